@@ -1,0 +1,67 @@
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+BUILD := build/dev
+export PATH := $(abspath $(BIN)):$(PATH)
+
+CPP_FILES := $(shell find cpp -name '*.cpp' -o -name '*.hpp')
+CMAKE_FILES := CMakeLists.txt $(shell find cpp -name CMakeLists.txt -o -name '*.cmake')
+PYTHON_FILES := $(shell find python -name '*.py')
+# The requirements under a key of pyproject.toml, such as ['project']['dependencies'].
+requirements = $(BIN)/python -c "import tomllib; \
+	print(*tomllib.load(open('pyproject.toml', 'rb'))$(1), sep='\n')"
+extra = $(call requirements,['project']['optional-dependencies']['$(1)'])
+PIP_INSTALL := $(BIN)/python -m pip install --quiet
+
+.PHONY: demo build test lint format bench papers clean
+
+demo: build
+	$(BIN)/slabwise demo
+
+build: $(VENV)/built
+
+test: build $(VENV)/dev
+	$(BIN)/ctest --test-dir $(BUILD) --output-on-failure
+	$(BIN)/pytest
+
+lint: build $(VENV)/dev
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/clang-format --dry-run --Werror $(CPP_FILES)
+	$(BIN)/python cpp/tidy.py $(BUILD)
+
+format: $(VENV)/dev
+	$(BIN)/ruff check --fix --select I
+	$(BIN)/ruff format
+	$(BIN)/clang-format -i $(CPP_FILES)
+
+bench: build $(VENV)/bench
+	$(BIN)/python -m bench.speed $(ARGS)
+
+papers: build $(VENV)/bench
+	$(BIN)/python -m bench.papers $(ARGS)
+
+clean:
+	rm -rf $(VENV) build
+
+$(VENV)/tools: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(call requirements,['build-system']['requires']) > $@.txt
+	$(call requirements,['project']['dependencies']) >> $@.txt
+	$(PIP_INSTALL) cmake ninja -r $@.txt
+	touch $@
+
+$(VENV)/dev $(VENV)/bench: $(VENV)/tools
+	$(call extra,$(@F)) > $@.txt
+	$(PIP_INSTALL) -r $@.txt
+	touch $@
+
+# Editable, in a build folder that is kept, so a change recompiles only what it touches.
+$(VENV)/built: $(VENV)/tools $(CPP_FILES) $(CMAKE_FILES) $(PYTHON_FILES)
+	@echo "Building slabwise; the first time takes a few minutes."
+	$(PIP_INSTALL) --no-build-isolation --no-deps --editable . \
+		--config-settings=build-dir=$(BUILD) \
+		--config-settings=cmake.define.SLABWISE_TESTS=ON \
+		--config-settings=cmake.define.CMAKE_EXPORT_COMPILE_COMMANDS=ON
+	touch $@

@@ -1,0 +1,41 @@
+// Passing data in and results out, for every method's bindings.
+#pragma once
+
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+
+#include <vector>
+
+#include "slabwise/control.hpp"
+#include "slabwise/data.hpp"
+#include "slabwise/selection.hpp"
+
+namespace slabwise::bindings {
+
+namespace py = pybind11;
+
+/// Views, and the arrays that they point into.
+struct HeldProblem {
+  Problem problem;
+  py::tuple arrays;
+};
+
+template <class Value>
+py::array to_array(const std::vector<Value>& values) {
+  return py::array_t<Value>(std::ssize(values), values.data());
+}
+
+py::array to_array(const Table& table);
+py::dict to_dict(const Selection& selection);
+py::dict to_dict(const Adjustment& adjustment);
+
+template <class Call>
+auto without_gil(const Call& call) {
+  const py::gil_scoped_release release;
+  return call();
+}
+
+void bind_data(py::module_& module);
+void bind_variational(py::module_& module);
+
+}  // namespace slabwise::bindings

@@ -1,0 +1,44 @@
+// Compiled once for each level of vector code, under the name SLABWISE_MODULE.
+#include <exception>
+
+#include "convert.hpp"
+#include "slabwise/build_info.hpp"
+#include "slabwise/error.hpp"
+
+namespace slabwise::bindings {
+namespace {
+
+py::dict build_info_fields() {
+  const BuildInfo info = build_info();
+  py::dict fields;
+  fields["version"] = info.version;
+  fields["simd"] = info.simd;
+  fields["openmp"] = info.openmp;
+  fields["eigen"] = info.eigen;
+  return fields;
+}
+
+/// A fault in a column becomes a `ColumnError`, to which Python adds the column's name.
+void translate(std::exception_ptr thrown) {  // NOLINT(performance-unnecessary-value-param)
+  try {
+    std::rethrow_exception(thrown);
+  } catch (const InvalidInput& error) {
+    if (error.matrix() == InvalidInput::Matrix::none) {
+      throw;
+    }
+    const py::object type = py::module_::import("slabwise._errors").attr("ColumnError");
+    const bool in_covariates = error.matrix() == InvalidInput::Matrix::covariates;
+    py::set_error(type, type(error.what(), error.column(), in_covariates));
+  }
+}
+
+}  // namespace
+}  // namespace slabwise::bindings
+
+PYBIND11_MODULE(SLABWISE_MODULE, module) {
+  namespace bindings = slabwise::bindings;
+  pybind11::register_local_exception_translator(bindings::translate);
+  module.def("build_info", &bindings::build_info_fields);
+  bindings::bind_data(module);
+  bindings::bind_variational(module);
+}

@@ -1,0 +1,114 @@
+#include "core/active_cholesky.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "core/require.hpp"
+
+namespace slabwise {
+
+void require_consistent(double squared_norm, double scale) {
+  require(squared_norm > -1e-6 * scale,
+          "xtx, xty and yty cannot come from one data set: together they imply a negative sum of "
+          "squares");
+}
+
+void ActiveCholesky::reset(double ridge) {
+  size_ = 0;
+  ridge_ = ridge;
+}
+
+void ActiveCholesky::reset(const Matrix& gram, double ridge) {
+  reset(ridge);
+  for (Index i = 0; i < gram.cols(); ++i) {
+    add(gram.col(i), gram(i, i));
+  }
+}
+
+void ActiveCholesky::add(const Eigen::Ref<const Vector>& cross, double diagonal) {
+  if (size_ == upper_.cols()) {
+    const Index capacity = std::max<Index>(16, 2 * size_);
+    upper_.conservativeResize(capacity, capacity);
+  }
+  double* column = &upper_(0, size_);
+  std::copy_n(cross.data(), size_, column);
+  solve_lower(column, 0);
+  double unexplained = diagonal;
+  for (Index i = 0; i < size_; ++i) {
+    unexplained -= column[i] * column[i];
+  }
+  require_consistent(unexplained, diagonal);
+  column[size_] = std::sqrt(std::max(unexplained, 0.0) + ridge_);
+  ++size_;
+}
+
+void ActiveCholesky::remove(Index position) {
+  --size_;
+  for (Index j = position; j < size_; ++j) {
+    std::copy_n(&upper_(0, j + 1), j + 2, &upper_(0, j));
+  }
+  // Givens rotations clear the entries that now lie below the diagonal.
+  for (Index i = position; i < size_; ++i) {
+    const double length =
+        std::sqrt((upper_(i, i) * upper_(i, i)) + (upper_(i + 1, i) * upper_(i + 1, i)));
+    const double cosine = upper_(i, i) / length;
+    const double sine = upper_(i + 1, i) / length;
+    for (Index j = i; j < size_; ++j) {
+      const double top = upper_(i, j);
+      const double bottom = upper_(i + 1, j);
+      upper_(i, j) = (cosine * top) + (sine * bottom);
+      upper_(i + 1, j) = (cosine * bottom) - (sine * top);
+    }
+  }
+}
+
+double ActiveCholesky::log_determinant() const {
+  double sum = 0;
+  for (Index i = 0; i < size_; ++i) {
+    sum += std::log(upper_(i, i));
+  }
+  return 2 * sum;
+}
+
+void ActiveCholesky::solve_lower(double* v, Index first) const {
+  for (Index j = first; j < size_; ++j) {
+    const double* column = &upper_(0, j);
+    // Two sums halve the chain of dependent additions.
+    double even = 0;
+    double odd = 0;
+    Index i = first;
+    for (; i + 1 < j; i += 2) {
+      even += column[i] * v[i];
+      odd += column[i + 1] * v[i + 1];
+    }
+    if (i < j) {
+      even += column[i] * v[i];
+    }
+    v[j] = (v[j] - even - odd) / column[j];
+  }
+}
+
+void ActiveCholesky::solve_upper(Vector& v) const {
+  for (Index j = size_ - 1; j >= 0; --j) {
+    const double* column = &upper_(0, j);
+    const double value = v[j] / column[j];
+    v[j] = value;
+    for (Index i = 0; i < j; ++i) {
+      v[i] -= column[i] * value;
+    }
+  }
+}
+
+void ActiveCholesky::solve(Vector& v) const {
+  solve_lower(v);
+  solve_upper(v);
+}
+
+void ActiveCholesky::inverse_column(Index position, Vector& column) const {
+  column.setZero(size_);
+  column[position] = 1;
+  solve_lower(column.data(), position);
+  solve_upper(column);
+}
+
+}  // namespace slabwise

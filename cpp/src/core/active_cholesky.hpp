@@ -1,0 +1,49 @@
+#pragma once
+
+#include "core/types.hpp"
+
+namespace slabwise {
+
+/// The Cholesky factor L L' of G + ridge I for a set of columns that grows and shrinks. Each change
+/// costs O(k^2). Vectors passed in may be longer than the set; the rest is ignored.
+class ActiveCholesky {
+ public:
+  /// Empties the set. `ridge` must be positive.
+  void reset(double ridge);
+
+  /// Factorises a whole Gram block.
+  void reset(const Matrix& gram, double ridge);
+
+  /// Appends a column, given its products with the members and with itself.
+  void add(const Eigen::Ref<const Vector>& cross, double diagonal);
+
+  void remove(Index position);
+
+  [[nodiscard]] Index size() const { return size_; }
+  [[nodiscard]] double ridge() const { return ridge_; }
+  [[nodiscard]] double log_determinant() const;
+
+  /// v = L^-1 v.
+  void solve_lower(Vector& v) const { solve_lower(v.data(), 0); }
+  /// v = L'^-1 v.
+  void solve_upper(Vector& v) const;
+  /// v = (G + ridge I)^-1 v.
+  void solve(Vector& v) const;
+  /// Sets `column` to one column of (G + ridge I)^-1.
+  void inverse_column(Index position, Vector& column) const;
+
+ private:
+  /// The entries before `first` must be zero.
+  void solve_lower(double* v, Index first) const;
+
+  /// L', so that appending a member appends a contiguous column.
+  Matrix upper_;
+  Index size_ = 0;
+  double ridge_ = 1;
+};
+
+/// Rounding cannot make a squared norm clearly negative, but summary statistics that no data set
+/// has can. Throws in that case.
+void require_consistent(double squared_norm, double scale);
+
+}  // namespace slabwise

@@ -1,0 +1,38 @@
+// Products of a long matrix with a few vectors: the loops that nearly all time is spent in.
+//
+// Every output is summed in one fixed order, whatever vectors share the call and however the
+// outputs are split between calls. That is what makes results independent of threads and caching.
+#pragma once
+
+#include <cstdint>
+#include <span>
+
+namespace slabwise::kernels {
+
+/// The vectors that one register tile serves. Up to this many cost little more than one.
+constexpr std::int64_t tile_vectors = 6;
+
+/// `out[j] = sum over i of a(i, j) * vector[i]`, or of `a(i, j)^2 * vector[i]` if `squared`.
+struct Product {
+  const double* vector = nullptr;
+  double* out = nullptr;
+  bool squared = false;
+};
+
+/// Outputs `first` to `first + count - 1`, for a(i, j) = `data[i * stride + j] - origin[j]`.
+template <class Scalar>
+void multiply_row_major(const Scalar* data, std::int64_t stride, std::int64_t rows,
+                        const double* origin, std::int64_t first, std::int64_t count,
+                        std::span<const Product> products);
+
+/// The same for a(i, j) = `data[j * stride + i] - origin[j]`.
+template <class Scalar>
+void multiply_column_major(const Scalar* data, std::int64_t stride, std::int64_t rows,
+                           const double* origin, std::int64_t first, std::int64_t count,
+                           std::span<const Product> products);
+
+/// The same for a(i, j) = `rows[i][j]`.
+void multiply_scattered(std::span<const double* const> rows, std::int64_t first, std::int64_t count,
+                        std::span<const Product> products);
+
+}  // namespace slabwise::kernels

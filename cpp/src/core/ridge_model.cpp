@@ -1,0 +1,149 @@
+#include "core/ridge_model.hpp"
+
+#include <algorithm>
+#include <utility>
+
+#include "core/kernels.hpp"
+
+namespace slabwise {
+namespace {
+
+// A strip of the Gram columns and loadings this long stays in cache while it is used.
+constexpr Index strip = 512;
+// Below this many multiplications, threads cost more than they save.
+constexpr Index parallel_work = 500'000;
+
+}  // namespace
+
+void RidgeModel::reset(const Columns& members, double ridge) {
+  const Design& design = gram_.design();
+  const Index p = design.n_columns();
+  gram_columns_ = gram_.get(members);
+  members_ = members;
+  const Index k = size();
+  cholesky_.reset(gram_block(), ridge);
+  solve_coef();
+
+  while (std::ssize(loadings_) < k) {
+    loadings_.emplace_back(p);
+  }
+  score_.resize(p);
+  unexplained_.resize(p);
+  std::vector<Vector> inverse(k);
+  std::vector<kernels::Product> products{{.vector = coef_.data(), .out = score_.data()}};
+  for (Index i = 0; i < k; ++i) {
+    cholesky_.inverse_column(i, inverse[i]);
+    products.push_back({.vector = inverse[i].data(), .out = loadings_[i].data()});
+  }
+  const std::vector<const double*> pointers = gram_pointers();
+  const Index step = strip * (1 + (parallel_work / (strip * (k + 1) * (k + 1))));
+  gram_.runtime().parallel_ranges(p, step, [&](Index begin, Index length) {
+    for (Index first = begin; first < begin + length; first += strip) {
+      const Index count = std::min(strip, begin + length - first);
+      kernels::multiply_scattered(pointers, first, count, products);
+      score_.segment(first, count) =
+          xty_.segment(first, count) - score_.segment(first, count);
+      auto unexplained = unexplained_.segment(first, count).array();
+      unexplained.setConstant(design.n());
+      for (Index i = 0; i < k; ++i) {
+        unexplained -= loadings_[i].segment(first, count).array() *
+                       gram_columns_[i]->segment(first, count).array();
+      }
+      unexplained = unexplained.max(0.0) + ridge;
+    }
+  });
+}
+
+void RidgeModel::add(Index column, GramCache::Column gram_column) {
+  const Index p = gram_.design().n_columns();
+  const Index k = size();
+  if (std::ssize(loadings_) == k) {
+    loadings_.emplace_back(p);
+  }
+  const Vector cross = member_entries(*gram_column);
+  Vector slopes = cross;
+  cholesky_.solve(slopes);
+  const double diagonal = (*gram_column)[column];
+  const double pivot = std::max(diagonal - cross.dot(slopes), 0.0) + cholesky_.ridge();
+
+  Vector& loading = loadings_[k];
+  const kernels::Product explained{.vector = slopes.data(), .out = loading.data()};
+  kernels::multiply_scattered(gram_pointers(), 0, p, {&explained, 1});
+  loading = (*gram_column - loading) * (1 / pivot);
+  for (Index i = 0; i < k; ++i) {
+    loadings_[i] -= slopes[i] * loading;
+  }
+  const double new_score = score_[column];
+  score_ -= new_score * loading;
+  unexplained_ = (unexplained_.array() - pivot * loading.array().square()).max(cholesky_.ridge());
+
+  cholesky_.add(cross, diagonal);
+  members_.push_back(column);
+  gram_columns_.push_back(std::move(gram_column));
+  solve_coef();
+}
+
+void RidgeModel::remove(Index position) {
+  Vector inverse;
+  cholesky_.inverse_column(position, inverse);
+  const double pivot = 1 / inverse[position];
+  const Vector& loading = loadings_[position];
+  score_ += (coef_[position] * pivot) * loading;
+  unexplained_.array() += pivot * loading.array().square();
+  for (Index i = 0; i < size(); ++i) {
+    if (i != position) {
+      loadings_[i] -= (inverse[i] * pivot) * loading;
+    }
+  }
+  // The leaving column's own entries were not kept up while it was a member.
+  const Index column = members_[position];
+  score_[column] = coef_[position] * pivot;
+  unexplained_[column] = pivot;
+  for (Index i = 0; i < size(); ++i) {
+    loadings_[i][column] = -inverse[i] * pivot;
+  }
+
+  std::rotate(loadings_.begin() + position, loadings_.begin() + position + 1,
+              loadings_.begin() + size());
+  members_.erase(members_.begin() + position);
+  gram_columns_.erase(gram_columns_.begin() + position);
+  cholesky_.remove(position);
+  solve_coef();
+}
+
+Matrix RidgeModel::gram_block() const {
+  Matrix block(size(), size());
+  for (Index b = 0; b < size(); ++b) {
+    for (Index a = 0; a <= b; ++a) {
+      block(a, b) = block(b, a) = (*gram_columns_[b])[members_[a]];
+    }
+  }
+  return block;
+}
+
+Vector RidgeModel::member_entries(const Vector& values) const {
+  Vector entries(size());
+  for (Index i = 0; i < size(); ++i) {
+    entries[i] = values[members_[i]];
+  }
+  return entries;
+}
+
+std::vector<const double*> RidgeModel::gram_pointers() const {
+  std::vector<const double*> pointers(gram_columns_.size());
+  std::ranges::transform(gram_columns_, pointers.begin(),
+                         [](const GramCache::Column& column) { return column->data(); });
+  return pointers;
+}
+
+void RidgeModel::solve_coef() {
+  const double yty = gram_.design().n();
+  coef_ = member_entries(xty_);
+  cholesky_.solve_lower(coef_);
+  rss_ = yty - coef_.squaredNorm();
+  require_consistent(rss_, yty);
+  rss_ = std::max(rss_, 1e-14 * yty);
+  cholesky_.solve_upper(coef_);
+}
+
+}  // namespace slabwise

@@ -1,0 +1,117 @@
+#include "core/runtime.hpp"
+
+#include <algorithm>
+#include <exception>
+
+#include "core/require.hpp"
+
+#ifdef _OPENMP
+#include <omp.h>
+#endif
+
+namespace slabwise {
+namespace {
+
+constexpr std::chrono::milliseconds callback_interval{50};
+constexpr std::chrono::milliseconds spin_limit{2};
+
+int resolve_threads(int requested) {
+  require(requested >= 0, "threads must not be negative, got ", requested);
+#ifdef _OPENMP
+  // OpenMP ends the process when it cannot start a thread, so a wild request is capped.
+  return std::min(requested > 0 ? requested : omp_get_max_threads(), 4 * omp_get_num_procs());
+#else
+  return 1;
+#endif
+}
+
+}  // namespace
+
+Runtime::Runtime(const Control& control)
+    : control_(control),
+      threads_(resolve_threads(control.threads)),
+      next_callback_(Clock::now() + callback_interval) {}
+
+void Runtime::poll() {
+  if (stopping_.load(std::memory_order_relaxed)) {
+    throw Cancelled();
+  }
+  if (std::this_thread::get_id() != caller_ || Clock::now() < next_callback_) {
+    return;
+  }
+  if (control_.cancelled && control_.cancelled()) {
+    throw Cancelled();
+  }
+  if (control_.progress && !progress_.stage.empty()) {
+    control_.progress(progress_);
+  }
+  next_callback_ = Clock::now() + callback_interval;
+}
+
+void Runtime::report(std::string_view stage, std::int64_t done, std::int64_t total) {
+  if (std::this_thread::get_id() == caller_) {
+    const bool new_stage = stage != progress_.stage;
+    progress_ = {.stage = stage, .done = done, .total = total};
+    if (new_stage && control_.progress) {
+      control_.progress(progress_);
+    }
+  }
+  poll();
+}
+
+void Runtime::parallel_for(std::int64_t count, const std::function<void(std::int64_t)>& task) {
+  const auto team = static_cast<int>(std::min<std::int64_t>(threads(), count));
+  if (team > 1) {
+    run_team(team, count, task);
+    return;
+  }
+  for (std::int64_t i = 0; i < count; ++i) {
+    poll();
+    task(i);
+  }
+}
+
+void Runtime::parallel_ranges(std::int64_t size, std::int64_t step,
+                              const std::function<void(std::int64_t, std::int64_t)>& task) {
+  parallel_for((size + step - 1) / step,
+               [&](std::int64_t i) { task(i * step, std::min(step, size - (i * step))); });
+}
+
+void Runtime::run_team([[maybe_unused]] int team, std::int64_t count,
+                       const std::function<void(std::int64_t)>& task) {
+  std::atomic<std::int64_t> next = 0;
+  std::atomic<std::int64_t> finished = 0;
+  std::exception_ptr failure;
+  in_loop_ = true;
+#pragma omp parallel num_threads(team)
+  {
+    try {
+      for (std::int64_t i = next++; i < count; i = next++) {
+        poll();
+        task(i);
+        ++finished;
+      }
+      // Only the caller's thread hears Ctrl-C, so it must not go to sleep at the barrier.
+      const auto idle_since = Clock::now();
+      while (std::this_thread::get_id() == caller_ && finished < count) {
+        poll();
+        if (Clock::now() - idle_since < spin_limit) {
+          std::this_thread::yield();
+        } else {
+          std::this_thread::sleep_for(std::chrono::microseconds(100));
+        }
+      }
+    } catch (...) {
+      if (!stopping_.exchange(true)) {
+        failure = std::current_exception();
+      }
+    }
+  }
+  in_loop_ = false;
+  if (failure) {
+    stopping_ = false;
+    std::rethrow_exception(failure);
+  }
+}
+
+}  // namespace slabwise

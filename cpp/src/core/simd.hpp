@@ -1,0 +1,89 @@
+// The few vector operations that the hand-written kernels need.
+#pragma once
+
+#include <array>
+#include <cmath>
+
+#ifdef __AVX2__
+#include <immintrin.h>
+#endif
+
+namespace slabwise::simd {
+
+/// A single lane, for the ends of rows. It rounds exactly as one lane of `Pack` does.
+struct Lane {
+  static constexpr int width = 1;
+  double value;
+
+  static Lane all(double x) { return {x}; }
+  template <class Scalar>
+  static Lane load(const Scalar* from) {
+    return {static_cast<double>(*from)};
+  }
+  void store(double* to) const { *to = value; }
+  friend Lane operator-(Lane a, Lane b) { return {a.value - b.value}; }
+  friend Lane operator*(Lane a, Lane b) { return {a.value * b.value}; }
+  friend Lane multiply_add(Lane a, Lane b, Lane c) {
+#ifdef __AVX2__
+    return {std::fma(a.value, b.value, c.value)};
+#else
+    return {(a.value * b.value) + c.value};
+#endif
+  }
+};
+
+#ifdef __AVX2__
+
+struct Pack {
+  static constexpr int width = 4;
+  __m256d value;
+
+  static Pack all(double x) { return {_mm256_set1_pd(x)}; }
+  static Pack load(const double* from) { return {_mm256_loadu_pd(from)}; }
+  static Pack load(const float* from) { return {_mm256_cvtps_pd(_mm_loadu_ps(from))}; }
+  void store(double* to) const { _mm256_storeu_pd(to, value); }
+  [[nodiscard]] double sum() const {
+    const __m128d half = _mm_add_pd(_mm256_castpd256_pd128(value), _mm256_extractf128_pd(value, 1));
+    return _mm_cvtsd_f64(_mm_add_sd(half, _mm_unpackhi_pd(half, half)));
+  }
+  friend Pack operator-(Pack a, Pack b) { return {_mm256_sub_pd(a.value, b.value)}; }
+  friend Pack operator*(Pack a, Pack b) { return {_mm256_mul_pd(a.value, b.value)}; }
+  friend Pack multiply_add(Pack a, Pack b, Pack c) {
+    return {_mm256_fmadd_pd(a.value, b.value, c.value)};
+  }
+};
+
+#else
+
+/// Compilers map the pair onto SSE2 or NEON.
+struct Pack {
+  static constexpr int width = 2;
+  Lane low;
+  Lane high;
+
+  static Pack all(double x) { return {.low = {x}, .high = {x}}; }
+  template <class Scalar>
+  static Pack load(const Scalar* from) {
+    return {.low = Lane::load(from), .high = Lane::load(from + 1)};
+  }
+  void store(double* to) const {
+    low.store(to);
+    high.store(to + 1);
+  }
+  [[nodiscard]] double sum() const { return low.value + high.value; }
+  friend Pack operator-(Pack a, Pack b) { return {.low = a.low - b.low, .high = a.high - b.high}; }
+  friend Pack operator*(Pack a, Pack b) { return {.low = a.low * b.low, .high = a.high * b.high}; }
+  friend Pack multiply_add(Pack a, Pack b, Pack c) {
+    return {.low = multiply_add(a.low, b.low, c.low), .high = multiply_add(a.high, b.high, c.high)};
+  }
+};
+
+#endif
+
+inline void prefetch([[maybe_unused]] const void* address) {
+#ifdef __GNUC__
+  __builtin_prefetch(address);
+#endif
+}
+
+}  // namespace slabwise::simd

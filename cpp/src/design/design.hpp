@@ -1,0 +1,101 @@
+#pragma once
+
+#include <memory>
+#include <span>
+#include <string_view>
+#include <vector>
+
+#include "core/runtime.hpp"
+#include "core/types.hpp"
+#include "slabwise/data.hpp"
+#include "slabwise/selection.hpp"
+
+namespace slabwise {
+
+/// What was done to the data to standardise them, and so how to undo it.
+///
+/// Raw column j, weighted, is origin_j + basis * loadings_j + scale_j * (standardised column j),
+/// where the basis is orthonormal and spans the intercept (its first vector) and the covariates.
+struct Scaling {
+  /// Rows with a positive weight.
+  Index n_rows = 0;
+  Vector x_origin;
+  /// p x basis.
+  Matrix x_loadings;
+  /// 0 marks a constant column.
+  Vector x_scale;
+  double y_origin = 0;
+  Vector y_loadings;
+  double y_scale = 1;
+  Vector covariate_means;
+  /// Maps centred covariates to the basis vectors after the first.
+  Matrix whitening;
+  Columns redundant_covariates;
+};
+
+/// The parts of a design that only data with rows have. Vectors run over the rows in use.
+class Rows {
+ public:
+  virtual ~Rows() = default;
+
+  [[nodiscard]] virtual const Vector& y() const = 0;
+  /// The orthonormal basis of the intercept and covariates.
+  [[nodiscard]] virtual const Matrix& basis() const = 0;
+  [[nodiscard]] virtual Vector column(Index column) const = 0;
+  /// X[columns] b.
+  [[nodiscard]] virtual Vector times(std::span<const Index> columns, const Vector& b) const = 0;
+  /// X'v, in one pass over X.
+  [[nodiscard]] virtual Vector transposed_times(const Vector& v, Runtime& runtime) const = 0;
+  /// Spreads values over the caller's rows, with 0 where the weight is 0.
+  [[nodiscard]] virtual Vector to_all_rows(const Vector& values) const = 0;
+};
+
+/// The only way a method reaches the data. Through it, the columns and y are weighted, free of the
+/// intercept and covariates, and scaled to the squared norm `n()`; a constant column is all zeros.
+/// The caller's X is neither copied nor changed.
+class Design {
+ public:
+  /// Checks the data, and throws `InvalidInput` at the first fault.
+  static std::unique_ptr<Design> create(const Problem& problem, Runtime& runtime);
+
+  virtual ~Design() = default;
+
+  /// The rows in use less the rank of the covariates: the size of an equivalent centred problem.
+  [[nodiscard]] double n() const {
+    return static_cast<double>(scaling_.n_rows - scaling_.whitening.cols());
+  }
+  [[nodiscard]] Index n_columns() const { return xty_.size(); }
+  [[nodiscard]] bool varies(Index column) const { return scaling_.x_scale[column] > 0; }
+  [[nodiscard]] Index n_varying() const { return (scaling_.x_scale.array() > 0).count(); }
+  [[nodiscard]] double squared_norm(Index column) const { return varies(column) ? n() : 0; }
+  [[nodiscard]] const Vector& xty() const { return xty_; }
+
+  /// Columns of X'X. Methods get them through `GramCache`.
+  [[nodiscard]] virtual std::vector<Vector> gram_columns(std::span<const Index> columns,
+                                                         Runtime& runtime) const = 0;
+  /// How many Gram columns are worth computing together.
+  [[nodiscard]] virtual Index gram_batch() const = 0;
+  [[nodiscard]] virtual Index stored_bytes() const = 0;
+
+  /// Throws, naming `purpose`, if the data are summary statistics.
+  [[nodiscard]] virtual const Rows& rows(std::string_view purpose) const = 0;
+
+  /// The standard deviation of y, after the covariates.
+  [[nodiscard]] double y_scale() const { return scaling_.y_scale; }
+  /// Turns a standardised coefficient into the caller's units.
+  [[nodiscard]] double unit(Index column) const {
+    return varies(column) ? scaling_.y_scale / scaling_.x_scale[column] : 0;
+  }
+
+  /// A result in the caller's units that selects the scores above one half. `basis_coef` is given
+  /// by a method that fits the intercept and covariates other than by least squares.
+  [[nodiscard]] Selection selection(const Vector& scores, const Vector& coef,
+                                    const Vector& basis_coef = {}) const;
+  [[nodiscard]] Adjustment adjustment(const Columns& columns) const;
+
+ protected:
+  Scaling scaling_;
+  Vector xty_;
+};
+
+}  // namespace slabwise

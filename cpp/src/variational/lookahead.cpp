@@ -1,0 +1,193 @@
+// The default search. Each model is scored by a run of the ascent at its own best lambda; the next
+// column to add or remove is picked by a closed form, so a step costs one run, not p.
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <map>
+
+#include "core/dense.hpp"
+#include "core/ridge_model.hpp"
+#include "core/scalar.hpp"
+#include "variational/search.hpp"
+
+namespace slabwise::variational {
+namespace {
+
+// The closed form ignores that a run can switch columns off, so its first choices are all tried.
+constexpr Index removals_tried = 2;
+
+/// What the search keeps of a run.
+struct Visit {
+  double bound = 0;
+  /// Of the Gaussian regression that stands in for the run, on the design's scale.
+  double precision = 0;
+  double ridge = 0;
+  /// That regression's response, if it is not y.
+  Vector response;
+  /// The steps from this model, once known.
+  Index to_add = -1;
+  Index to_remove = -1;
+};
+
+/// The bound that a column adds to a 0/1 model at fixed tau, before the prior and times two.
+template <class Score, class Unexplained>
+Vector gain(const Visit& visit, const Score& score, const Unexplained& unexplained) {
+  return visit.precision * score.square() / unexplained - unexplained.log();
+}
+
+class Lookahead {
+ public:
+  Lookahead(const Ascent& ascent, Index max_size)
+      : ascent_(ascent),
+        design_(ascent.design()),
+        runtime_(ascent.gram().runtime()),
+        grid_(log_odds_grid(ascent.options())),
+        max_size_(std::min({max_size, ascent.n_candidates(), static_cast<Index>(design_.n() / 2)})),
+        xty_(design_.xty()),
+        regression_(ascent.gram(), xty_) {
+    // Above even odds, pure noise now and then ends in the full model.
+    if (!ascent.options().log_prior_odds) {
+      std::erase_if(grid_, [](double value) { return value > 0; });
+    }
+  }
+
+  Approximation run() {
+    best_bound_ = visit(best_).bound;
+    for (bool improved = true; improved;) {
+      const double before = best_bound_;
+      Columns model = best_;
+      for (Index idle = 0; idle < ascent_.options().patience && std::ssize(model) < max_size_;) {
+        model = flipped(model, addition(model));
+        idle = consider(model) ? 0 : idle + 1;
+      }
+      while (!model.empty()) {
+        model = flipped(model, removal(model));
+        consider(model);
+      }
+      improved = best_bound_ > before;
+    }
+    return ascent_.run(best_, log_odds_for(best_));
+  }
+
+ private:
+  [[nodiscard]] double log_odds_for(const Columns& model) const {
+    return std::ranges::max(grid_, {}, [&](double log_odds) {
+      return (static_cast<double>(model.size()) * log_odds) -
+             (static_cast<double>(ascent_.n_candidates()) * log_add(0, log_odds));
+    });
+  }
+
+  bool consider(const Columns& model) {
+    const double bound = visit(model).bound;
+    if (bound <= best_bound_ + least_improvement) {
+      return false;
+    }
+    best_ = model;
+    best_bound_ = bound;
+    return true;
+  }
+
+  /// Later rounds mostly retrace earlier ones, so every model is run once.
+  Visit& visit(const Columns& model) {
+    const auto known = visits_.find(model);
+    if (known != visits_.end()) {
+      return known->second;
+    }
+    runtime_.report("searching models", std::ssize(visits_));
+    const Approximation fit = ascent_.run(model, log_odds_for(model));
+    Visit& result = visits_[model];
+    result.bound = fit.bound();
+    double tau = fit.tau;
+    double scale = ascent_.response_scale();
+    if (fit.row_weights.size() > 0) {
+      // Outliers would steer the steps, so they enter with their shrunken residuals.
+      const Rows& rows = design_.rows("Laplace noise");
+      const double mean_weight = fit.row_weights.mean();
+      result.response = rows.times(fit.live, fit.w.cwiseProduct(fit.mean)) +
+                        fit.row_weights.cwiseProduct(fit.residuals) / mean_weight;
+      scale = result.response.norm() / std::sqrt(design_.n());
+      result.response /= scale;
+      tau *= mean_weight;
+    }
+    result.precision = tau * scale * scale;
+    result.ridge = std::max(1 / (tau * fit.slab), 1e-12 * design_.n());
+    return result;
+  }
+
+  Index addition(const Columns& model) {
+    Visit& from = visit(model);
+    if (from.to_add >= 0) {
+      return from.to_add;
+    }
+    if (from.response.size() > 0) {
+      xty_ = design_.rows("Laplace noise").transposed_times(from.response, runtime_);
+    }
+    regression_.reset(model, from.ridge);
+    Vector gains = gain(from, regression_.score().array(), regression_.unexplained().array());
+    constexpr double never = -std::numeric_limits<double>::infinity();
+    gains(model).setConstant(never);
+    for (Index j = 0; j < gains.size(); ++j) {
+      gains[j] = design_.varies(j) ? gains[j] : never;
+    }
+    from.to_add = first_near_maximum(gains);
+
+    // The runners-up are the likeliest next steps: fetch their Gram columns in the same pass.
+    if (!ascent_.gram().find(from.to_add)) {
+      const Eigen::VectorXf promise = (gains.array() + std::log(design_.n())).cast<float>();
+      static_cast<void>(ascent_.gram().get(from.to_add, {promise.data(), promise.data() + promise.size()}));
+    }
+    return from.to_add;
+  }
+
+  Index removal(const Columns& model) {
+    Visit& from = visit(model);
+    if (from.to_remove >= 0) {
+      return from.to_remove;
+    }
+    const Index k = std::ssize(model);
+    Vector xty = design_.xty()(model);
+    for (Index i = 0; i < k && from.response.size() > 0; ++i) {
+      xty[i] = design_.rows("Laplace noise").column(model[i]).dot(from.response);
+    }
+    Matrix inverse = ascent_.gram().block(model);
+    inverse.diagonal().array() += from.ridge;
+    invert_positive_definite(inverse, runtime_);
+    const Vector coef = inverse * xty;
+    const Vector unexplained = inverse.diagonal().cwiseInverse();
+    // Reversed, so that of two duplicates the later one goes.
+    Vector saving =
+        -gain(from, coef.array() * unexplained.array(), unexplained.array()).reverse();
+
+    double best = -std::numeric_limits<double>::infinity();
+    for (Index trial = 0; trial < std::min(removals_tried, k); ++trial) {
+      const Index place = first_near_maximum(saving);
+      saving[place] = -std::numeric_limits<double>::infinity();
+      const Index column = model[k - 1 - place];
+      const double bound = visit(flipped(model, column)).bound;
+      if (bound > best + least_improvement) {
+        best = bound;
+        from.to_remove = column;
+      }
+    }
+    return from.to_remove;
+  }
+
+  const Ascent& ascent_;
+  const Design& design_;
+  Runtime& runtime_;
+  std::vector<double> grid_;
+  Index max_size_;
+  Vector xty_;
+  RidgeModel regression_;
+  std::map<Columns, Visit> visits_;
+  Columns best_;
+  double best_bound_ = 0;
+};
+
+}  // namespace
+
+Approximation search_lookahead(const Ascent& ascent, Index max_size) {
+  return Lookahead(ascent, max_size).run();
+}
+
+}  // namespace slabwise::variational

@@ -1,0 +1,3 @@
+from slabwise.cli import main
+
+main()

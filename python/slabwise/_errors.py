@@ -1,0 +1,24 @@
+from collections.abc import Sequence
+from difflib import get_close_matches
+
+
+class ColumnError(ValueError):
+    """The core's report of a fault in one column. Its message ends with the column's index."""
+
+    def __init__(self, message: str, column: int = -1, in_covariates: bool = False) -> None:
+        super().__init__(message)
+        self.column = column
+        self.in_covariates = in_covariates
+
+
+def suggestion(word: str, known: Sequence[str]) -> str:
+    """The end of a message about an unknown name."""
+    by_lower_case = {name.lower(): name for name in known}
+    if close := get_close_matches(word.lower(), by_lower_case):
+        return f"did you mean {' or '.join(repr(by_lower_case[name]) for name in close)}?"
+    return f"the choices are {abridged([repr(name) for name in known])}"
+
+
+def abridged(items: Sequence[str], limit: int = 8) -> str:
+    shown = ", ".join(items[:limit])
+    return shown if len(items) <= limit else f"{shown} and {len(items) - limit} more"

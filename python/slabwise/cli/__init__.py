@@ -1,0 +1,30 @@
+"""The `slabwise` command."""
+
+import sys
+from collections.abc import Sequence
+
+import click
+
+from slabwise import __version__
+from slabwise.cli.demo import demo
+from slabwise.cli.fit import fit
+
+
+@click.group(commands=[demo, fit], context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="slabwise")
+def command() -> None:
+    """Bayesian variable selection for linear regression."""
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the command. A user's mistake gives one line on standard error and exit status 2."""
+    try:
+        command(arguments, prog_name="slabwise", standalone_mode=False)
+    except click.exceptions.NoArgsIsHelpError as error:
+        click.echo(error.format_message())
+    except click.Abort:
+        sys.exit(130)
+    except (click.ClickException, ValueError) as error:
+        message = error.format_message() if isinstance(error, click.ClickException) else str(error)
+        click.echo(f"slabwise: error: {' '.join(message.splitlines())}", err=True)
+        sys.exit(2)

@@ -1,0 +1,95 @@
+"""What the commands that fit a model share: choosing it, and printing its result."""
+
+import ast
+import warnings
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import click
+from sklearn.exceptions import ConvergenceWarning
+
+from slabwise._errors import suggestion
+from slabwise.estimators.base import Estimator
+from slabwise.estimators.variational import VariationalSpikeSlab
+
+Command = TypeVar("Command", bound=Callable[..., None])
+
+# The first is the default.
+METHODS: dict[str, type[Estimator[Any]]] = {"variational": VariationalSpikeSlab}
+
+_OPTIONS = [
+    click.option(
+        "--method", type=click.Choice(list(METHODS)), default=next(iter(METHODS)), show_default=True
+    ),
+    click.option(
+        "--set",
+        "settings",
+        metavar="NAME=VALUE",
+        multiple=True,
+        help="A setting of the method's estimator, such as noise=laplace. May be repeated.",
+    ),
+    click.option(
+        "--seed", type=click.IntRange(0), default=0, show_default=True, help="For random methods."
+    ),
+    click.option("--threads", type=click.IntRange(1), help="All cores by default."),
+    click.option(
+        "--format",
+        "output_format",
+        type=click.Choice(["text", "tsv"]),
+        default="text",
+        show_default=True,
+        help="A report, or one row for each variable.",
+    ),
+]
+
+
+def method_options(function: Command) -> Command:
+    for option in reversed(_OPTIONS):
+        function = option(function)
+    return function
+
+
+def note(message: str) -> None:
+    click.echo(f"slabwise: {message}", err=True)
+
+
+def make_estimator(
+    method: str, settings: tuple[str, ...], seed: int, threads: int | None
+) -> Estimator[Any]:
+    estimator = METHODS[method](n_threads=threads)
+    known = list(estimator.get_params())
+    if "random_state" in known:
+        estimator.set_params(random_state=seed)
+    for setting in settings:
+        name, equals, value = setting.partition("=")
+        if not equals:
+            raise ValueError(f"--set takes NAME=VALUE, got {setting!r}")
+        if name not in known:
+            raise ValueError(f"--set: {method} has no setting {name!r}; {suggestion(name, known)}")
+        estimator.set_params(**{name: _literal(value)})
+    return estimator
+
+
+def fit_and_print(
+    estimator: Estimator[Any], X: Any, y: Any, covariates: Any, output_format: str
+) -> None:
+    with warnings.catch_warnings():
+        # The result carries them, and they are printed from there.
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        try:
+            result = estimator.fit(X, y, covariates).result_
+        except TypeError as error:
+            raise ValueError(f"--set: {error}") from None
+    if output_format == "text":
+        click.echo(repr(result))
+        return
+    click.echo(result.to_frame().to_csv(sep="\t", index=False, lineterminator="\n"), nl=False)
+    for message in [*result._notes(), *(f"warning: {warning}" for warning in result.warnings)]:
+        note(message)
+
+
+def _literal(text: str) -> Any:
+    try:
+        return ast.literal_eval({"true": "True", "false": "False"}.get(text, text))
+    except (ValueError, SyntaxError):
+        return text

@@ -1,0 +1,1 @@
+"""Turning what users pass into what the core reads. Internal, but for `SummaryStats`."""

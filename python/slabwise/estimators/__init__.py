@@ -1,0 +1,1 @@
+"""The scikit-learn estimators. Import these from `slabwise`."""

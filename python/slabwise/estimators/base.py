@@ -1,0 +1,131 @@
+import warnings
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import Any, Generic, Self, TypeVar
+
+import numpy as np
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.feature_selection import SelectorMixin
+from sklearn.utils.validation import check_is_fitted
+
+from slabwise._errors import ColumnError
+from slabwise._native import core
+from slabwise._types import Floats, Mask, Progress, RandomState
+from slabwise.data.problem import Problem
+from slabwise.data.summary import SummaryStats
+from slabwise.estimators import settings
+from slabwise.estimators.progress import progress_callback
+from slabwise.results.base import Result
+from slabwise.results.uncertain import UncertainResult
+
+ResultT = TypeVar("ResultT", bound=Result)
+UncertainT = TypeVar("UncertainT", bound=UncertainResult)
+
+
+class Estimator(SelectorMixin, RegressorMixin, BaseEstimator, Generic[ResultT]):
+    """A scikit-learn regressor and feature selector. A method adds its settings and `_solve`."""
+
+    n_threads: int | None
+    progress: Progress
+    result_: ResultT
+
+    def fit(self, X: Any, y: Any, covariates: Any = None, weights: Any = None) -> Self:
+        """Select columns of X to explain y. An intercept is always fitted.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (n, p)
+            float64 and float32 arrays are read in place, in either memory order.
+        y : array-like of shape (n,)
+        covariates : array-like of shape (n, c), optional
+            Columns that are always in the model.
+        weights : array-like of shape (n,), optional
+            Relative precisions of the rows, as in R's `lm`. Zero removes a row.
+        """
+        return self._fit(Problem.from_rows(X, y, covariates, weights))
+
+    def fit_stats(self, stats: SummaryStats) -> Self:
+        """Fit from cross-products, with the result that their rows would give."""
+        return self._fit(Problem.from_stats(stats))
+
+    def predict(self, X: Any, covariates: Any = None) -> Any:
+        """The expected response for new rows. A fit with covariates needs them here too."""
+        return self._result().predict(X, covariates)
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None, covariates: Any = None) -> float:
+        """The R^2 of the predictions for X."""
+        from sklearn.metrics import r2_score
+
+        return float(r2_score(y, self.predict(X, covariates), sample_weight=sample_weight))
+
+    @property
+    def support_(self) -> Mask:
+        """The selected columns, as a boolean mask."""
+        return self._result().support
+
+    @property
+    def scores_(self) -> Floats:
+        """The evidence for each column, on the method's own scale."""
+        return self._result().scores
+
+    @property
+    def coef_(self) -> Floats:
+        """The coefficients, in the units of the data."""
+        return self._result().coef
+
+    @property
+    def intercept_(self) -> float:
+        return self._result().intercept
+
+    @abstractmethod
+    def _solve(self, problem: Problem) -> ResultT: ...
+
+    def _result(self) -> ResultT:
+        if "result_" not in vars(self):
+            check_is_fitted(self, "result_")
+        return self.result_
+
+    def _get_support_mask(self) -> Mask:
+        return self.support_
+
+    def _fit(self, problem: Problem) -> Self:
+        result = self.result_ = self._solve(problem)
+        self.n_features_in_ = len(result.coef)
+        vars(self).pop("feature_names_in_", None)
+        if result.column_names is not None:
+            self.feature_names_in_ = np.array(result.column_names, dtype=object)
+        for message in result.warnings:
+            warnings.warn(message, ConvergenceWarning, stacklevel=3)
+        return self
+
+    def _options(self, defaults: Any) -> Any:
+        """The core's option struct, whose fields bear the settings' names."""
+        names = [name for name in dir(defaults) if not name.startswith("_")]
+        return settings.fill(defaults, {name: getattr(self, name) for name in names})
+
+    def _call(
+        self,
+        function: Callable[..., dict[str, Any]],
+        problem: Problem,
+        *arguments: Any,
+        random_state: RandomState = 0,
+    ) -> dict[str, Any]:
+        threads, seed = settings.thread_count(self.n_threads), settings.seed(random_state)
+        with progress_callback(self.progress) as callback:
+            try:
+                return function(problem.handle, *arguments, core.Control(threads, seed, callback))
+            except ColumnError as error:
+                raise problem.named(error) from None
+
+
+class UncertainEstimator(Estimator[UncertainT]):
+    """An estimator whose result has a posterior over the coefficients."""
+
+    def predict(self, X: Any, covariates: Any = None, *, return_std: bool = False) -> Any:
+        """The expected response for new rows. A fit with covariates needs them here too.
+
+        With `return_std`, also the standard deviation of a new response, noise included.
+        """
+        mean = super().predict(X, covariates)
+        return (mean, self.result_.predict_sd(X, covariates)) if return_std else mean

@@ -1,0 +1,1 @@
+"""What a fit returns: plain data that knows no estimator. Import these from `slabwise`."""

@@ -1,0 +1,174 @@
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from slabwise._errors import abridged
+from slabwise._types import Floats, Indices, Mask, Matrix, Names
+from slabwise.data.arrays import as_covariates, as_matrix, column_names, require_finite
+from slabwise.results import text
+from slabwise.results.record import Record, names_or_numbers
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_REPORT_ROWS = 30
+# Prediction converts and checks this many values at a time, so that it never copies X.
+_BLOCK_VALUES = 2_000_000
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result(Record):
+    """What every method returns. It holds no X, and prints as a short report.
+
+    Attributes
+    ----------
+    support : ndarray of bool, shape (p,)
+        The selected columns.
+    scores : ndarray of shape (p,)
+        The evidence for each column, on the method's own scale.
+    coef, intercept, covariate_coef
+        In the units of the data.
+    n_rows : int
+        The rows with a positive weight.
+    column_names, covariate_names : tuple of str, or None
+        The names that came with the data. `names` is always filled.
+    constant_columns : ndarray of int
+        Columns that are constant, or that the covariates explain. Their score and coef are 0.
+    redundant_covariates : ndarray of int
+        Covariates that the intercept and earlier covariates explain. Their coef is 0.
+    warnings : tuple of str
+        Reasons to doubt the result.
+    """
+
+    _title: ClassVar[str]
+    _score_heading: ClassVar[str] = "score"
+
+    support: Mask
+    scores: Floats
+    coef: Floats
+    intercept: float
+    covariate_coef: Floats
+    n_rows: int
+    column_names: Names | None
+    covariate_names: Names | None
+    constant_columns: Indices
+    redundant_covariates: Indices
+    warnings: tuple[str, ...]
+
+    @cached_property
+    def names(self) -> Names:
+        """The columns' names: x0, x1 and so on if the data had none."""
+        return names_or_numbers(self.column_names, len(self.coef))
+
+    @property
+    def selected(self) -> Names:
+        """The names of the selected columns."""
+        return tuple(self.names[j] for j in np.flatnonzero(self.support))
+
+    def predict(self, X: Any, covariates: Any = None) -> Floats:
+        """The expected response for new rows. A fit with covariates needs them here too."""
+        return self._mean(*self._new_rows(X, covariates))
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row for each column of X: variable, selected, score, coef, and the method's own."""
+        import pandas as pd
+
+        shared = {"variable": self.names, "selected": self.support, "score": self.scores}
+        return pd.DataFrame({**shared, "coef": self.coef, **self._own_fields()})
+
+    def __repr__(self) -> str:
+        size = f"{text.counted(self.n_rows, 'row')}, {text.counted(len(self.coef), 'column')}"
+        if len(self.covariate_coef):
+            size += f", {text.counted(len(self.covariate_coef), 'covariate')}"
+        sections = [
+            [f"{self._title}: {size}; {self.support.sum()} selected"],
+            self._variable_lines(),
+            *self._own_sections(),
+            [f"Note: {note}" for note in self._notes()],
+            [f"Warning: {warning}" for warning in self.warnings],
+        ]
+        return "\n\n".join("\n".join(lines) for lines in sections if lines)
+
+    def _own_fields(self) -> dict[str, Any]:
+        return {}
+
+    def _own_cells(self, shown: Indices) -> dict[str, list[str]]:
+        return {}
+
+    def _own_sections(self) -> list[list[str]]:
+        return []
+
+    def _variable_lines(self) -> list[str]:
+        chosen = np.flatnonzero(self.support)
+        # Scores that print alike keep the order of the data.
+        order = chosen[np.argsort(-self.scores[chosen].round(3), kind="stable")]
+        shown = order[:_REPORT_ROWS]
+        cells = {
+            "variable": [text.printable(self.names[j]) for j in shown],
+            self._score_heading: [f"{score:.3f}" for score in self.scores[shown]],
+            "coef": [text.number(value) for value in self.coef[shown]],
+            **self._own_cells(shown),
+        }
+        lines = text.table({**cells}) if len(shown) else ["No column was selected."]
+        if len(order) > len(shown):
+            lines.append(f"... and {len(order) - len(shown)} more")
+        fixed = [
+            f"{text.printable(name)} {text.number(value)}"
+            for name, value in zip(self._covariate_labels(), self.covariate_coef, strict=True)
+        ]
+        always = abridged([f"intercept {text.number(self.intercept)}", *fixed])
+        return [*lines, "", f"Always in the model: {always}"]
+
+    def _covariate_labels(self) -> Names:
+        return names_or_numbers(self.covariate_names, len(self.covariate_coef), "covariate ")
+
+    def _notes(self) -> list[str]:
+        notes = []
+        if len(self.constant_columns):
+            listed = abridged([text.printable(self.names[j]) for j in self.constant_columns])
+            reason = "constant" + (" given the covariates" if len(self.covariate_coef) else "")
+            notes.append(f"left out as {reason}: {listed}")
+        if len(self.redundant_covariates):
+            labels = self._covariate_labels()
+            listed = abridged([text.printable(labels[j]) for j in self.redundant_covariates])
+            notes.append(f"left out as redundant, given the covariates before them: {listed}")
+        return notes
+
+    def _new_rows(self, X: Any, covariates: Any) -> tuple[Matrix, Floats]:
+        x = as_matrix(X, "X")
+        if x.shape[1] != len(self.coef):
+            raise ValueError(
+                f"X has {x.shape[1]} features, but slabwise is expecting {len(self.coef)} "
+                "features as input, as in the fit"
+            )
+        _require_same_names(X, self.column_names, "X")
+        fixed = as_covariates(covariates, len(x))
+        if fixed.shape[1] != len(self.covariate_coef):
+            raise ValueError(
+                f"covariates has {text.counted(fixed.shape[1], 'column')}, but the fit had "
+                f"{len(self.covariate_coef)}"
+            )
+        _require_same_names(covariates, self.covariate_names, "covariates")
+        require_finite(fixed, "covariates", self.covariate_names)
+        return x, fixed
+
+    def _mean(self, x: Matrix, covariates: Floats) -> Floats:
+        mean = self.intercept + covariates @ self.covariate_coef
+        step = max(1, _BLOCK_VALUES // x.shape[1])
+        for start in range(0, len(x), step):
+            block = x[start : start + step]
+            require_finite(block, "X", self.column_names, start)
+            mean[start : start + step] += block @ self.coef
+        return mean
+
+
+def _require_same_names(values: Any, fitted: Names | None, argument: str) -> None:
+    given = column_names(values, argument)
+    if given and fitted and given != fitted:
+        place = next(j for j, pair in enumerate(zip(given, fitted, strict=True)) if pair[0] != pair[1])
+        raise ValueError(
+            f"{argument} has {given[place]!r} as column {place}, where the fit had "
+            f"{fitted[place]!r}: pass the same columns in the same order"
+        )

@@ -1,0 +1,24 @@
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from slabwise._types import Names
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Record:
+    """Plain data whose arrays cannot be written to."""
+
+    def __post_init__(self) -> None:
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.__post_init__()
+
+
+def names_or_numbers(names: Names | None, count: int, prefix: str = "x") -> Names:
+    return names or tuple(f"{prefix}{j}" for j in range(count))

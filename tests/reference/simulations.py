@@ -1,0 +1,71 @@
+"""Simulated data for the tests and the benchmarks. Each design returns X, y and the true effects."""
+
+import numpy as np
+
+
+def sparse_normal(rng, n=120, p=30, effects=(1.5, -1.0, 0.8)):
+    """Normal columns that share one factor, with the effects on the first few."""
+    X = rng.normal(size=(n, p))
+    X += 0.5 * rng.normal(size=(n, 1))
+    beta = np.r_[effects, np.zeros(p - len(effects))]
+    return X, 2 + X @ beta + rng.normal(size=n), beta
+
+
+def diet(rng, kappa=1, n=80, m=40, laplace=False):
+    """Ormerod et al., Sections 5.2 and 6.1. Their figures need X standardised before y is drawn."""
+    z = np.where(np.arange(n) >= n / 2, 1.0, -1.0)
+    v = np.r_[rng.uniform(0.25, 0.75, int(0.75 * m)), np.zeros(m - int(0.75 * m))]
+    X = np.c_[z, rng.uniform(size=(n, m)) + np.outer(z, v)]
+    X = (X - X.mean(0)) / X.std(0)
+    beta = (1 - (kappa - 1) / 12) * np.r_[4.5, 3, -3, -3, np.zeros(m - 4), 3]
+    noise = rng.laplace(scale=0.5**0.5, size=n) if laplace else rng.normal(size=n)
+    return X, X @ beta + noise, beta
+
+
+def diet_with_outliers(rng):
+    """Four of the 80 responses are moved by 15 noise standard deviations."""
+    X, y, beta = diet(rng, kappa=4)
+    y[rng.choice(80, 4, replace=False)] += 15 * rng.choice([-1, 1], 4)
+    return X, y, beta
+
+
+def snp(rng, n=500, p=1000, m=20, sigma=3.0):
+    """Ormerod et al., Section 5.4."""
+    X = rng.binomial(2, rng.uniform(0.05, 0.5, p), (n, p)).astype(float)
+    beta = np.zeros(p)
+    beta[rng.choice(p, m, replace=False)] = rng.normal(size=m)
+    return X, X @ beta + sigma * rng.normal(size=n), beta
+
+
+def qtl(rng, n=600, markers=121):
+    """Ormerod et al., Section 5.5: a backcross with markers 15 cM apart, and all their pairs.
+
+    The paper takes its effects from another one; here 22 of the stated sizes are drawn.
+    """
+    flips = rng.random((n, markers)) < np.r_[0.5, np.full(markers - 1, 0.5 * (1 - np.exp(-0.3)))]
+    M = np.where(np.cumsum(flips, 1) % 2, 1.0, -1.0)
+    i, j = np.triu_indices(markers, 1)
+    X = np.c_[M, M[:, i] * M[:, j]]
+    beta = np.zeros(X.shape[1])
+    on = np.r_[rng.choice(markers, 9, replace=False), markers + rng.choice(len(i), 13, False)]
+    beta[on] = rng.uniform(0.77, 4.77, 22) * rng.choice([-1, 1], 22)
+    return X, X @ beta + 20**0.5 * rng.normal(size=n), beta
+
+
+def trait(rng, X, replicate):
+    """One to five normal effects on given genotypes, explaining 10%, 20% or 40% of the variance."""
+    count, share = 1 + replicate % 5, (0.1, 0.2, 0.4)[replicate % 3]
+    beta = np.zeros(X.shape[1])
+    beta[rng.choice(len(beta), count, replace=False)] = rng.normal(size=count)
+    signal = X @ beta
+    return X, signal + rng.normal(size=len(X)) * signal.std() * np.sqrt(1 / share - 1), beta
+
+
+def standardize(X, y, scale_y=True):
+    """Centre both; the columns, and y, get mean square one."""
+    X, y = X - X.mean(0), y - y.mean()
+    return X / X.std(0), y / y.std() if scale_y else y
+
+
+def f1(selected, beta):
+    return 2 * np.sum(selected & (beta != 0)) / (selected.sum() + np.count_nonzero(beta))
