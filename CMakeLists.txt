@@ -26,12 +26,21 @@ if(SLABWISE_TESTS AND NOT MSVC)
   add_compile_options(-Wall -Wextra -Wshadow)
 endif()
 
+# Parsing Eigen and pybind11 takes most of a file's time, so each folder compiles as one unit.
+set(CMAKE_UNITY_BUILD ON)
+set(CMAKE_UNITY_BUILD_BATCH_SIZE 0)
 file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS cpp/src/*.cpp)
+foreach(source IN LISTS core_sources)
+  cmake_path(GET source PARENT_PATH folder)
+  cmake_path(GET folder FILENAME folder)
+  set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${folder})
+endforeach()
 
 # One copy of the core for each level of vector code; further arguments are its compiler flags.
 function(slabwise_add_core level)
   set(target slabwise_${level})
   add_library(${target} STATIC ${core_sources})
+  set_target_properties(${target} PROPERTIES UNITY_BUILD_MODE GROUP)
   target_compile_features(${target} PUBLIC cxx_std_20)
   target_include_directories(${target} PUBLIC cpp/include PRIVATE cpp/src)
   # Eigen's own threads would make sums depend on the thread count.

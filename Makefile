@@ -11,6 +11,11 @@ PYTHON_FILES := $(shell find python -name '*.py')
 requirements = $(BIN)/python -c "import tomllib; \
 	print(*tomllib.load(open('pyproject.toml', 'rb'))$(1), sep='\n')"
 extra = $(call requirements,['project']['optional-dependencies']['$(1)'])
+# The build's units, each of which includes a folder's sources. One level of vector code is enough.
+tidy_units = $(BIN)/python -c "import json; \
+	units = [unit['file'] for unit in json.load(open('$(BUILD)/compile_commands.json'))]; \
+	skip = '_baseline.dir' if any('_avx2.dir' in unit for unit in units) else '_avx2.dir'; \
+	print(*(unit for unit in units if skip not in unit))"
 PIP_INSTALL := $(BIN)/python -m pip install --quiet
 
 .PHONY: demo build test lint format bench papers clean
@@ -29,7 +34,7 @@ lint: build $(VENV)/dev
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/clang-format --dry-run --Werror $(CPP_FILES)
-	$(BIN)/python cpp/tidy.py $(BUILD)
+	$(tidy_units) | xargs -n 1 -P 2 $(BIN)/clang-tidy -p $(BUILD) --quiet --config-file=.clang-tidy
 
 format: $(VENV)/dev
 	$(BIN)/ruff check --fix --select I
@@ -62,6 +67,7 @@ $(VENV)/built: $(VENV)/tools $(CPP_FILES) $(CMAKE_FILES) $(PYTHON_FILES)
 	@echo "Building slabwise; the first time takes a few minutes."
 	$(PIP_INSTALL) --no-build-isolation --no-deps --editable . \
 		--config-settings=build-dir=$(BUILD) \
+		--config-settings=install.strip=false \
 		--config-settings=cmake.define.SLABWISE_TESTS=ON \
 		--config-settings=cmake.define.CMAKE_EXPORT_COMPILE_COMMANDS=ON
 	touch $@

@@ -1,4 +1,7 @@
-# The bindings hold no arithmetic, so one compilation serves every level.
+# The bindings hold no arithmetic, so one lightly optimised compilation serves every level.
+if(NOT MSVC)
+  add_compile_options(-O1)
+endif()
 file(GLOB binding_sources CONFIGURE_DEPENDS *.cpp)
 list(FILTER binding_sources EXCLUDE REGEX "/(module|cpu)\\.cpp$")
 add_library(slabwise_bindings OBJECT ${binding_sources})

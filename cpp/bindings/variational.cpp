@@ -7,10 +7,8 @@
 namespace slabwise::bindings {
 namespace {
 
-using variational::GibbsOptions;
-using variational::Options;
-
-py::dict fit(const HeldProblem& data, const Options& options, const Control& control) {
+py::dict fit_variational(const HeldProblem& data, const variational::Options& options,
+                         const Control& control) {
   const auto result = without_gil([&] { return variational::fit(data.problem, options, control); });
   py::dict fields = to_dict(result.selection);
   fields["coef_sd"] = to_array(result.coef_sd);
@@ -29,8 +27,8 @@ py::dict fit(const HeldProblem& data, const Options& options, const Control& con
   return fields;
 }
 
-py::dict path(const HeldProblem& data, const Options& options, const std::vector<double>& grid,
-              const Control& control) {
+py::dict path(const HeldProblem& data, const variational::Options& options,
+              const std::vector<double>& grid, const Control& control) {
   const auto result =
       without_gil([&] { return variational::path(data.problem, options, grid, control); });
   py::dict fields;
@@ -40,8 +38,8 @@ py::dict path(const HeldProblem& data, const Options& options, const std::vector
   return fields;
 }
 
-py::dict gibbs_check(const HeldProblem& data, const Options& options, const GibbsOptions& gibbs,
-                     const Control& control) {
+py::dict gibbs_check(const HeldProblem& data, const variational::Options& options,
+                     const variational::GibbsOptions& gibbs, const Control& control) {
   const auto result =
       without_gil([&] { return variational::gibbs_check(data.problem, options, gibbs, control); });
   py::dict fields;
@@ -55,6 +53,8 @@ py::dict gibbs_check(const HeldProblem& data, const Options& options, const Gibb
 }  // namespace
 
 void bind_variational(py::module_& module) {
+  using variational::GibbsOptions;
+  using variational::Options;
   py::module_ method = module.def_submodule("variational");
   py::enum_<variational::Search>(method, "Search", py::module_local())
       .value("lookahead", variational::Search::lookahead)
@@ -79,7 +79,7 @@ void bind_variational(py::module_& module) {
       .def(py::init())
       .def_readwrite("n_draws", &GibbsOptions::n_draws)
       .def_readwrite("n_warmup", &GibbsOptions::n_warmup);
-  method.def("fit", &fit);
+  method.def("fit", &fit_variational);
   method.def("path", &path);
   method.def("gibbs_check", &gibbs_check);
 }

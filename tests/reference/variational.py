@@ -24,7 +24,8 @@ class Fit:
 def algorithm1(X, y, w0, lam, slab=10.0, laplace=False, tol=1e-6):
     """Algorithm 1, or Algorithm 3 with `laplace`, on all the columns that start above 0.
 
-    With `slab=None` the slab variance maximises the bound too, but stays at least 10 / n.
+    With `slab=None` the slab variance maximises the bound too, but stays at least 10 / n. It
+    averages over the live columns, so then columns leave as their w vanishes.
     `cov` covers only the columns that take part.
     """
     n, p = X.shape
@@ -55,6 +56,9 @@ def algorithm1(X, y, w0, lam, slab=10.0, laplace=False, tol=1e-6):
         if laplace:
             omega = np.outer(w, w) + np.diag(w * (1 - w))
             a = (tau * (y**2 - 2 * y * (Z @ (w * mu)) + np.sum((Z @ (omega * M)) * Z, 1))) ** -0.5
+        if estimate:
+            live = w >= 1e-12
+            on, Z, w, k = on[live], Z[:, live], w[live], live.sum()
     all_w, all_mu = np.zeros(p), np.zeros(p)
     all_w[on], all_mu[on] = w, mu
     return Fit(trace[-1], all_w, all_mu, S, tau, slab, trace, a)

@@ -82,6 +82,7 @@ struct StridedRows {
   [[nodiscard]] Lanes load(int64_t i, int64_t j) const {
     return Lanes::load(data + (i * stride) + j) - Lanes::load(origin + j);
   }
+  void prefetch(int64_t i, int64_t j) const { simd::prefetch(data + (i * stride) + j, 256); }
 };
 
 struct ScatteredRows {
@@ -91,6 +92,7 @@ struct ScatteredRows {
   [[nodiscard]] Lanes load(int64_t i, int64_t j) const {
     return Lanes::load(rows[i] + j);
   }
+  void prefetch(int64_t /*i*/, int64_t /*j*/) const {}
 };
 
 /// Adds rows [begin, end) to `Across * Lanes::width` outputs from j on.
@@ -106,6 +108,7 @@ inline void row_tile(const Rows& rows, int64_t begin, int64_t end, int64_t j,
     }
   }
   for (int64_t i = begin; i < end; ++i) {
+    rows.prefetch(i, j);
     std::array<Lanes, Across> x;
     SLABWISE_UNROLL
     for (int64_t a = 0; a < Across; ++a) {

@@ -41,8 +41,7 @@ void RidgeModel::reset(const Columns& members, double ridge) {
     for (Index first = begin; first < begin + length; first += strip) {
       const Index count = std::min(strip, begin + length - first);
       kernels::multiply_scattered(pointers, first, count, products);
-      score_.segment(first, count) =
-          xty_.segment(first, count) - score_.segment(first, count);
+      score_.segment(first, count) = xty_.segment(first, count) - score_.segment(first, count);
       auto unexplained = unexplained_.segment(first, count).array();
       unexplained.setConstant(design.n());
       for (Index i = 0; i < k; ++i) {

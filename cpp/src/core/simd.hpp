@@ -1,8 +1,8 @@
 // The few vector operations that the hand-written kernels need.
 #pragma once
 
-#include <array>
 #include <cmath>
+#include <cstdint>
 
 #ifdef __AVX2__
 #include <immintrin.h>
@@ -80,9 +80,13 @@ struct Pack {
 
 #endif
 
-inline void prefetch([[maybe_unused]] const void* address) {
+/// The address may lie past the end of the array, so it is not formed as a pointer into it.
+inline void prefetch([[maybe_unused]] const void* address,
+                     [[maybe_unused]] std::uintptr_t bytes_ahead = 0) {
 #ifdef __GNUC__
-  __builtin_prefetch(address);
+  // NOLINTNEXTLINE(performance-no-int-to-ptr)
+  __builtin_prefetch(
+      reinterpret_cast<void*>(reinterpret_cast<std::uintptr_t>(address) + bytes_ahead));
 #endif
 }
 

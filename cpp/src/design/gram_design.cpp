@@ -123,7 +123,8 @@ std::vector<Vector> GramDesign::gram_columns(std::span<const Index> columns,
 }
 
 const Rows& GramDesign::rows(std::string_view purpose) const {
-  throw InvalidInput(join(purpose, " needs the rows of X and y; summary statistics are not enough"));
+  throw InvalidInput(
+      join(purpose, " needs the rows of X and y; summary statistics are not enough"));
 }
 
 }  // namespace slabwise

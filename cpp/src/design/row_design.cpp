@@ -42,7 +42,8 @@ void RowDesign::set_response(std::span<const double> y) {
   scaling_.y_origin = parts.origin;
   scaling_.y_loadings = parts.loadings;
   scaling_.y_scale = parts.residual.norm() / std::sqrt(n());
-  require(scaling_.y_scale > 0, "y is constant once the covariates are taken out: they fit it exactly");
+  require(scaling_.y_scale > 0,
+          "y is constant once the covariates are taken out: they fit it exactly");
   y_ = parts.residual / scaling_.y_scale;
 }
 

@@ -45,7 +45,8 @@ Result fit(const Problem& problem, const Options& options, const Control& contro
   result.selection = ascent.selection(best);
   add_uncertainty(ascent, best, result);
   if (options.noise == Noise::laplace) {
-    result.row_weights = to_std(ascent.design().rows("Laplace noise").to_all_rows(best.row_weights));
+    result.row_weights =
+        to_std(ascent.design().rows("Laplace noise").to_all_rows(best.row_weights));
   }
   result.bound_trace = best.trace;
   result.log_prior_odds = best.log_odds;

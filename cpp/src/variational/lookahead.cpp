@@ -134,7 +134,8 @@ class Lookahead {
     // The runners-up are the likeliest next steps: fetch their Gram columns in the same pass.
     if (!ascent_.gram().find(from.to_add)) {
       const Eigen::VectorXf promise = (gains.array() + std::log(design_.n())).cast<float>();
-      static_cast<void>(ascent_.gram().get(from.to_add, {promise.data(), promise.data() + promise.size()}));
+      static_cast<void>(
+          ascent_.gram().get(from.to_add, {promise.data(), promise.data() + promise.size()}));
     }
     return from.to_add;
   }
@@ -155,8 +156,7 @@ class Lookahead {
     const Vector coef = inverse * xty;
     const Vector unexplained = inverse.diagonal().cwiseInverse();
     // Reversed, so that of two duplicates the later one goes.
-    Vector saving =
-        -gain(from, coef.array() * unexplained.array(), unexplained.array()).reverse();
+    Vector saving = -gain(from, coef.array() * unexplained.array(), unexplained.array()).reverse();
 
     double best = -std::numeric_limits<double>::infinity();
     for (Index trial = 0; trial < std::min(removals_tried, k); ++trial) {

@@ -66,16 +66,20 @@ def read_table(path: str) -> Table:
         raise ValueError(f"{source} has no data: a table needs a header and rows below it")
     separator = _separator(list(numbered.values())[:_SNIFFED_LINES], source)
     header, line_numbers = _layout(numbered, separator, source)
-    cells = pd.read_csv(
-        io.StringIO("\n".join(numbered.values())),
-        sep=separator,
-        header=0,
-        names=range(len(header)),
-        index_col=False,
-        skipinitialspace=True,
-        float_precision="round_trip",
-        low_memory=False,
-    ).set_axis(line_numbers)
+    try:
+        cells = pd.read_csv(
+            io.StringIO("\n".join(numbered.values())),
+            sep=separator,
+            header=0,
+            names=range(len(header)),
+            index_col=False,
+            skipinitialspace=True,
+            low_memory=False,
+        ).set_axis(line_numbers)
+    except pd.errors.ParserError:
+        # Every row has the right length, so only the last can be at fault.
+        line = line_numbers[-1] if line_numbers else min(numbered)
+        raise ValueError(f"{source}, line {line}: a quotation mark is never closed") from None
 
     named = [place for place, name in enumerate(header) if name]
     for place in sorted({*range(len(header))} - {*named}):
@@ -94,7 +98,9 @@ def _read_bytes(path: str) -> bytes:
             raw = file.read()
         return gzip.decompress(raw) if raw.startswith(b"\x1f\x8b") else raw
     except (OSError, EOFError, zlib.error) as error:
-        raise ValueError(f"cannot read {path}: {getattr(error, 'strerror', None) or error}") from None
+        raise ValueError(
+            f"cannot read {path}: {getattr(error, 'strerror', None) or error}"
+        ) from None
 
 
 def _decode(raw: bytes, source: str) -> tuple[str, list[str]]:
@@ -139,15 +145,16 @@ def _layout(numbered: dict[int, str], separator: str, source: str) -> tuple[list
     """The header, and each row's line number. pandas would pad a short row without a word."""
     numbers = list(numbered)
     reader = _split(list(numbered.values()), separator)
-    found = []
+    found = [numbers[0]]
     try:
         header = [name.strip() for name in next(reader)]
-        for row in reader:
-            found.append(numbers[reader.line_num - 1])
+        while reader.line_num < len(numbers):
+            found.append(numbers[reader.line_num])
+            row = next(reader)
             if len(row) != len(header):
                 raise csv.Error(
                     f"it has {len(row)} cells, but the header on line {numbers[0]} has {len(header)}"
                 )
     except csv.Error as error:
-        raise ValueError(f"{source}, line {numbers[reader.line_num - 1]}: {error}") from None
-    return header, found
+        raise ValueError(f"{source}, line {found[-1]}: {error}") from None
+    return header, found[1:]

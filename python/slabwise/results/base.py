@@ -167,7 +167,9 @@ class Result(Record):
 def _require_same_names(values: Any, fitted: Names | None, argument: str) -> None:
     given = column_names(values, argument)
     if given and fitted and given != fitted:
-        place = next(j for j, pair in enumerate(zip(given, fitted, strict=True)) if pair[0] != pair[1])
+        place = next(
+            j for j, pair in enumerate(zip(given, fitted, strict=True)) if pair[0] != pair[1]
+        )
         raise ValueError(
             f"{argument} has {given[place]!r} as column {place}, where the fit had "
             f"{fitted[place]!r}: pass the same columns in the same order"

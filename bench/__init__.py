@@ -1,0 +1,1 @@
+"""Benchmarks: `make bench` for speed beside the peers, `make papers` for the papers' tables."""

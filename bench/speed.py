@@ -1,0 +1,13 @@
+from bench import scale, selection
+from bench.common import run_studies
+
+if __name__ == "__main__":
+    run_studies(
+        "Speed and accuracy beside the peers, on the same data in the same run.",
+        {
+            "memory": scale.memory,
+            "diet": selection.diet,
+            "snp": selection.snp,
+            "qtl": selection.qtl,
+        },
+    )

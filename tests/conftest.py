@@ -1,0 +1,40 @@
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import settings
+
+from tests.reference import simulations
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.fixture
+def data():
+    """120 x 30, with effects on the first three columns."""
+    return simulations.sparse_normal(np.random.default_rng(1))[:2]
+
+
+@pytest.fixture
+def frame(data):
+    X, y = data
+    return pd.DataFrame(X, columns=[f"gene{j}" for j in range(X.shape[1])]), pd.Series(y)
+
+
+@pytest.fixture(scope="session")
+def data_file():
+    def find(name):
+        path = Path(os.environ.get("SLABWISE_DATA", ""), name)
+        if not path.is_file():
+            pytest.skip(f"set SLABWISE_DATA to the folder that holds {name}")
+        return path
+
+    return find

@@ -1,0 +1,33 @@
+"""The shared suite: every test that takes `model` runs on each case below.
+
+A new method joins by adding its cases here.
+"""
+
+import pytest
+from sklearn.base import clone
+
+from slabwise import VariationalSpikeSlab
+
+CASES = {
+    "variational": VariationalSpikeSlab(),
+    "variational-stepwise": VariationalSpikeSlab(search="stepwise"),
+    "variational-laplace": VariationalSpikeSlab(noise="laplace"),
+}
+# Summary statistics are not enough for these, and their fit is not one of least squares.
+NEED_ROWS = {"variational-laplace"}
+
+
+@pytest.fixture(params=CASES)
+def model(request):
+    return clone(CASES[request.param])
+
+
+@pytest.fixture(params=[name for name in CASES if name not in NEED_ROWS])
+def gram_model(request):
+    """The cases that see the data only through their cross-products."""
+    return clone(CASES[request.param])
+
+
+@pytest.fixture(params=sorted(NEED_ROWS))
+def row_model(request):
+    return clone(CASES[request.param])
