@@ -47,6 +47,10 @@ function(slabwise_add_core level)
   target_compile_definitions(${target} PRIVATE EIGEN_DONT_PARALLELIZE
                                                SLABWISE_VERSION="${PROJECT_VERSION}")
   target_compile_options(${target} PRIVATE ${ARGN})
+  if(NOT MSVC)
+    # These let loops with a square root or a comparison vectorise; they change no value.
+    target_compile_options(${target} PRIVATE -fno-math-errno -fno-trapping-math -fopenmp-simd)
+  endif()
   target_link_libraries(${target} PRIVATE Eigen3::Eigen Threads::Threads
                                           $<TARGET_NAME_IF_EXISTS:OpenMP::OpenMP_CXX>)
 endfunction()

@@ -1,15 +1,26 @@
-"""Time and memory on large data."""
+"""Large data: time, memory, threads, and how soon Ctrl-C is heard."""
 
 import re
+import signal
+import time
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 import slabwise
 from bench.common import Count, UnavailableError, print_table, print_target
-from bench.peers import timed
+from bench.peers import mean_seconds, ours, race, timed
+from tests.reference import simulations
 
 STATUS = Path("/proc/self/status")
+
+
+def estimators(**settings: Any) -> list[Any]:
+    return [
+        slabwise.VariationalSpikeSlab(**settings),
+        slabwise.SpikeSlab(random_state=0, **settings),
+    ]
 
 
 def megabytes(field: str) -> float:
@@ -26,7 +37,7 @@ def memory(_: Count) -> None:
     # Memory that an earlier fit freed would hide some of a later fit's, so the baseline is one.
     before = megabytes("VmRSS")
     rows, shares = [], {}
-    for estimator in [slabwise.VariationalSpikeSlab(n_threads=1)]:
+    for estimator in estimators(n_threads=1):
         Path("/proc/self/clear_refs").write_text("5")  # Resets the peak.
         seconds, model = timed(lambda estimator=estimator: estimator.fit(X, y))
         extra = megabytes("VmHWM") - before
@@ -45,3 +56,57 @@ def memory(_: Count) -> None:
     print()
     for name, share in shares.items():
         print_target(f"{name}'s extra memory under half of X", f"{share:.2f} of X", share < 0.5)
+
+
+def threads(count: Count) -> None:
+    contenders = {
+        (type(estimator).__name__, n_threads): ours(estimator)
+        for n_threads in (1, 2)
+        for estimator in estimators(n_threads=n_threads)
+    }
+    outcomes, _ = race(contenders, lambda i: simulations.qtl(np.random.default_rng(i)), count(10))
+    seconds = {key: mean_seconds(found) for key, found in outcomes.items()}
+    gains = {name: seconds[name, 1] / seconds[name, 2] for name, _ in seconds}
+    rows = [
+        {
+            "Method": name,
+            "ms, one thread": f"{1000 * seconds[name, 1]:.0f}",
+            "ms, two threads": f"{1000 * seconds[name, 2]:.0f}",
+            "Gain": f"{gain:.2f}",
+        }
+        for name, gain in gains.items()
+    ]
+    print_table(f"QTL, 600 x 7381, {count(10)} data sets", rows)
+    print()
+    gain = gains["SpikeSlab"]
+    print_target("SpikeSlab 1.6x faster on two threads", f"{gain:.2f}x", gain >= 1.6)
+
+
+def interrupt(_: Count) -> None:
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(5000, 5000))
+    y = X[:, :1000] @ 0.995 ** np.arange(1000)
+    models = {
+        "Variational, look-ahead": slabwise.VariationalSpikeSlab(),
+        "Variational, stepwise": slabwise.VariationalSpikeSlab(search="stepwise"),
+        "Variational, Laplace": slabwise.VariationalSpikeSlab(noise="laplace"),
+        "Variational, dense start": slabwise.VariationalSpikeSlab(search="none"),
+        "SpikeSlab": slabwise.SpikeSlab(random_state=0),
+    }
+    signal.signal(signal.SIGALRM, signal.default_int_handler)
+
+    def delay(model: Any, after: float) -> float:
+        signal.setitimer(signal.ITIMER_REAL, after)
+        due = time.perf_counter() + after
+        try:
+            model.fit(X, y)
+        except KeyboardInterrupt:
+            return time.perf_counter() - due
+        raise RuntimeError("the fit ended before the interrupt; the data must be larger")
+
+    worst = {name: max(delay(m, after) for after in (0.3, 2, 7)) for name, m in models.items()}
+    rows = [{"Method": name, "Longest delay, ms": f"{1000 * s:.0f}"} for name, s in worst.items()]
+    print_table("Ctrl-C at 0.3, 2 and 7 seconds into a fit of 5000 x 5000", rows)
+    print()
+    longest = max(worst.values())
+    print_target("Ctrl-C within a second", f"{longest:.2f} s", longest < 1)

@@ -11,7 +11,7 @@ from bench import peers
 from bench.common import Count, mean_and_error, print_table, print_target
 from tests.reference import simulations
 
-VARIATIONAL = "VariationalSpikeSlab"
+VARIATIONAL, SAMPLER = "VariationalSpikeSlab", "SpikeSlab"
 
 
 def compare(
@@ -20,6 +20,7 @@ def compare(
     """Prints the table, and returns each contender's mean F1 and mean time."""
     makers = {
         VARIATIONAL: lambda: peers.ours(slabwise.VariationalSpikeSlab(n_threads=1)),
+        SAMPLER: lambda: peers.ours(slabwise.SpikeSlab(random_state=0, n_threads=1)),
         "susieR": lambda: peers.r_peer("susieR", max_effects),
         "glmnet": lambda: peers.r_peer("glmnet"),
         "abess": peers.abess,
@@ -41,7 +42,8 @@ def compare(
             "Method": name,
             "F1 (s.e.)": mean_and_error(scores[name]),
             "ms": f"{1000 * seconds[name]:.1f}",
-            "Time over the variational fit's": f"{seconds[name] / seconds[VARIATIONAL]:.1f}",
+            "Time / variational": f"{seconds[name] / seconds[VARIATIONAL]:.3g}",
+            "Time / SpikeSlab": f"{seconds[name] / seconds[SAMPLER]:.3g}",
         }
         for name in outcomes
     ]
@@ -51,7 +53,7 @@ def compare(
 
 
 def check_speed(seconds: dict[str, float], ours: str, factors: dict[str, float]) -> None:
-    for peer in factors.keys() & seconds.keys():
+    for peer in (name for name in factors if name in seconds):
         ratio = seconds[peer] / seconds[ours]
         claim = f"{ours} {factors[peer]}x faster than {peer}"
         print_target(claim, f"{ratio:.1f}x", ratio >= factors[peer])
@@ -70,16 +72,23 @@ def check_variational(f1: dict[str, float], seconds: dict[str, float]) -> None:
     check_f1(f1, VARIATIONAL, list(factors), 0.01)
 
 
+def check_sampler(f1: dict[str, float], seconds: dict[str, float]) -> None:
+    check_speed(seconds, SAMPLER, {"susieR": 10})
+    check_f1(f1, SAMPLER, ["susieR"], 0)
+
+
 def diet(count: Count) -> None:
     design = partial(simulations.diet, kappa=7)
-    compare("Diet, kappa = 7, 80 x 41", design, count(50), 10, tall=True)
+    check_sampler(*compare("Diet, kappa = 7, 80 x 41", design, count(50), 10, tall=True))
 
 
 def snp(count: Count) -> None:
     figures = compare("SNP, 500 x 1000", simulations.snp, count(30), 30)
     check_variational(*figures)
+    check_sampler(*figures)
 
 
 def qtl(count: Count) -> None:
     figures = compare("QTL, 600 x 7381", simulations.qtl, count(10), 30)
     check_variational(*figures)
+    check_sampler(*figures)

@@ -1,4 +1,4 @@
-from bench import scale, selection
+from bench import finemap, scale, selection
 from bench.common import run_studies
 
 if __name__ == "__main__":
@@ -9,5 +9,8 @@ if __name__ == "__main__":
             "diet": selection.diet,
             "snp": selection.snp,
             "qtl": selection.qtl,
+            "finemap": finemap.finemap,
+            "threads": scale.threads,
+            "interrupt": scale.interrupt,
         },
     )

@@ -19,8 +19,11 @@ def rng():
 
 @pytest.fixture
 def data():
-    """120 x 30, with effects on the first three columns."""
-    return simulations.sparse_normal(np.random.default_rng(1))[:2]
+    """120 x 30, with effects on the first three columns, and noise that favours no other."""
+    X, y, beta = simulations.sparse_normal(np.random.default_rng(1))
+    with_intercept = np.c_[np.ones(120), X]
+    noise = y - with_intercept @ np.linalg.lstsq(with_intercept, y, rcond=None)[0]
+    return X, 2 + X @ beta + noise
 
 
 @pytest.fixture

@@ -36,6 +36,7 @@ auto without_gil(const Call& call) {
 }
 
 void bind_data(py::module_& module);
+void bind_posterior(py::module_& module);
 void bind_variational(py::module_& module);
 
 }  // namespace slabwise::bindings

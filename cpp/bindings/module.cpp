@@ -1,5 +1,6 @@
 // Compiled once for each level of vector code, under the name SLABWISE_MODULE.
 #include <exception>
+#include <utility>
 
 #include "convert.hpp"
 #include "slabwise/build_info.hpp"
@@ -19,9 +20,9 @@ py::dict build_info_fields() {
 }
 
 /// A fault in a column becomes a `ColumnError`, to which Python adds the column's name.
-void translate(std::exception_ptr thrown) {  // NOLINT(performance-unnecessary-value-param)
+void translate(std::exception_ptr thrown) {
   try {
-    std::rethrow_exception(thrown);
+    std::rethrow_exception(std::move(thrown));
   } catch (const InvalidInput& error) {
     if (error.matrix() == InvalidInput::Matrix::none) {
       throw;
@@ -40,5 +41,6 @@ PYBIND11_MODULE(SLABWISE_MODULE, module) {
   pybind11::register_local_exception_translator(bindings::translate);
   module.def("build_info", &bindings::build_info_fields);
   bindings::bind_data(module);
+  bindings::bind_posterior(module);
   bindings::bind_variational(module);
 }

@@ -13,7 +13,7 @@ std::vector<std::pair<const char*, void (*)()>>& registry() {
 
 }  // namespace
 
-slabwise::testing::Test::Test(const char* name, void (*body)()) noexcept {
+void slabwise::testing::Test::add(const char* name, void (*body)()) noexcept {
   registry().emplace_back(name, body);
 }
 

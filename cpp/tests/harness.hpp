@@ -10,7 +10,13 @@ namespace slabwise::testing {
 
 /// Registers a test when constructed.
 struct Test {
-  Test(const char* name, void (*body)()) noexcept;
+  template <class Body>
+  Test(const char* name, Body body) noexcept {
+    add(name, body);
+  }
+
+ private:
+  static void add(const char* name, void (*body)()) noexcept;
 };
 
 inline void expect(bool condition, std::source_location where = std::source_location::current()) {

@@ -100,7 +100,8 @@ const Test updates("a model kept by updates equals one computed afresh", [] {
   Matrix inverse = gram(members, members);
   inverse.diagonal().array() += ridge;
   const double log_determinant = invert_positive_definite(inverse, workspace.runtime);
-  expect(std::abs(model.cholesky().log_determinant() - log_determinant) < 1e-9);
+  expect(std::abs(model.cholesky().log_determinant_over_ridge() +
+                  (static_cast<double>(model.size()) * std::log(ridge)) - log_determinant) < 1e-9);
   const Vector coef = inverse * Vector(xty(members));
   expect(close(model.coef(), coef));
   for (Index j = 0; j < Example::p; ++j) {
@@ -119,13 +120,14 @@ const Test inverses("small and large inverses are right", [] {
   Runtime runtime(control);
   for (const Index size : {1, 7, 64, 65, 150}) {
     const Matrix root = normal_matrix(size + 9, size);
-    const Matrix matrix = root.transpose().lazyProduct(root);
+    const Matrix gram = root.transpose().lazyProduct(root);
+    const Matrix matrix = gram + Matrix::Identity(size, size);
     Matrix inverse = matrix;
     const double log_determinant = invert_positive_definite(inverse, runtime);
     expect(close(inverse.lazyProduct(matrix), Matrix::Identity(size, size)));
     ActiveCholesky cholesky;
-    cholesky.reset(matrix, 1e-300);
-    expect(std::abs(log_determinant - cholesky.log_determinant()) < 1e-9);
+    cholesky.reset(gram, 1);
+    expect(std::abs(log_determinant - cholesky.log_determinant_over_ridge()) < 1e-9);
   }
 });
 

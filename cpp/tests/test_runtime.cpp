@@ -3,6 +3,8 @@
 #include <new>
 #include <vector>
 
+#include "core/fast_math.hpp"
+#include "core/mixing.hpp"
 #include "core/random.hpp"
 #include "core/runtime.hpp"
 #include "core/scalar.hpp"
@@ -75,6 +77,7 @@ const Test moments("the distributions have their moments", [] {
   expect(has_moments(0, 1, [&] { return random.normal(); }));
   expect(has_moments(1, 1, [&] { return random.exponential(); }));
   expect(has_moments(2, 2, [&] { return static_cast<double>(random.below(5)); }));
+  expect(has_moments(3.5, 3.5, [&] { return static_cast<double>(random.poisson(3.5)); }));
   const std::vector<double> weights{0, 1, 0, 3, 0};
   expect(has_moments(2.5, 0.75, [&] { return static_cast<double>(random.pick(weights)); }));
   for (const double shape : {0.5, 1.0, 40.0}) {
@@ -87,6 +90,35 @@ const Test streams("streams repeat, and are uncorrelated", [] {
   Random first(0, 1);
   Random second(1, 0);
   expect(has_moments(0, 1, [&] { return first.normal() * second.normal(); }));
+});
+
+const Test fast_values("the fast log and exp agree with the standard library", [] {
+  for (int step = -9000; step <= 9000; ++step) {
+    const float x = std::pow(10.0F, static_cast<float>(step) / 300);
+    const double log_value = std::log1p(double{x}) / std::numbers::ln2;
+    expect(std::abs((fast::log2_one_plus(x) / log_value) - 1) < 5e-7);
+    const float exponent = -static_cast<float>(step + 9000) / 144;
+    expect(std::abs((fast::exp2(exponent) / std::exp2(double{exponent})) - 1) < 5e-7);
+  }
+  expect(fast::log2_one_plus(0) == 0 && fast::exp2(0) == 1);
+});
+
+const Test mixing("R-hat and the effective sample size are those of a known process", [] {
+  // An autoregression with coefficient 0.8 has an autocorrelation time of 9.
+  Random random(4, 0);
+  Matrix draws = Matrix::Zero(20'000, 4);
+  for (Index c = 0; c < draws.cols(); ++c) {
+    for (Index t = 1; t < draws.rows(); ++t) {
+      draws(t, c) = (0.8 * draws(t - 1, c)) + (0.6 * random.normal());
+    }
+  }
+  const Mixing mixed = measure_mixing(draws, 1e-3);
+  expect(std::abs(mixed.r_hat - 1) < 0.002);
+  expect(std::abs((mixed.effective_sample_size * 9 / 80'000) - 1) < 0.1);
+  // Two of eight half-chains now lie 2 away, so the variance between them is 6 / 7.
+  draws.col(0).array() += 2;
+  expect(std::abs(measure_mixing(draws, 1e-3).r_hat - std::sqrt(13.0 / 7)) < 0.03);
+  expect(measure_mixing(Matrix::Ones(10, 2), 1e-3).r_hat == 1);
 });
 
 const Test log_gamma_values("log_gamma agrees with the standard library", [] {

@@ -6,9 +6,10 @@ A new method joins by adding its cases here.
 import pytest
 from sklearn.base import clone
 
-from slabwise import VariationalSpikeSlab
+from slabwise import SpikeSlab, VariationalSpikeSlab
 
 CASES = {
+    "posterior": SpikeSlab(random_state=0),
     "variational": VariationalSpikeSlab(),
     "variational-stepwise": VariationalSpikeSlab(search="stepwise"),
     "variational-laplace": VariationalSpikeSlab(noise="laplace"),

@@ -123,11 +123,11 @@ def test_exact_fit(model, data):
     assert_allclose([result.intercept, *result.coef[[4, 9]]], [1, 3, -2], atol=0.01)
 
 
-def test_only_constant_columns(model, data):
-    result = fitted(model, np.ones((120, 3)), data[1])
+def test_only_constant_columns(model):
+    result = fitted(model, np.ones((120, 3)), np.linspace(1, 3, 120))
     assert_finite(result)
     assert not result.support.any()
-    assert result.intercept == pytest.approx(data[1].mean(), abs=0.2)
+    assert result.intercept == pytest.approx(2)
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")

@@ -13,6 +13,9 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import check_estimator
 
+from slabwise._native import core
+from slabwise.cli.run import METHODS
+from slabwise.data.problem import Problem
 from tests.reference import simulations
 
 
@@ -53,6 +56,14 @@ def test_pickles_without_the_data_and_stays_frozen(model, rng):
         copy.result_.coef[0] = 1
     with pytest.raises(AttributeError):
         copy.result_.intercept = 1
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_python_and_the_core_have_the_same_defaults(method):
+    options = getattr(core, method).Options
+    filled, defaults = METHODS[method]()._options(options(), Problem(None, None)), options()
+    for name in (name for name in dir(defaults) if not name.startswith("_")):
+        assert getattr(filled, name) == getattr(defaults, name)
 
 
 def test_needs_a_fit_first(model, data):

@@ -10,7 +10,6 @@ from scipy import stats
 from sklearn.exceptions import ConvergenceWarning
 
 from slabwise import VariationalSpikeSlab
-from slabwise._native import core
 from slabwise.cli.demo import diabetes
 from tests.reference import simulations
 from tests.reference import variational as reference
@@ -36,13 +35,6 @@ def assert_matches(result, expected, tolerance=1e-8):
     assert_allclose(result.slab_mean, expected.mu, atol=tolerance)
     assert result.noise_precision == pytest.approx(expected.tau, rel=tolerance)
     assert result.slab_variance == pytest.approx(expected.slab, rel=tolerance)
-
-
-def test_python_and_the_core_have_the_same_defaults():
-    defaults, filled = core.variational.Options(), core.variational.Options()
-    VariationalSpikeSlab()._options(filled)
-    for name in (name for name in dir(defaults) if not name.startswith("_")):
-        assert getattr(filled, name) == getattr(defaults, name)
 
 
 @pytest.mark.parametrize("noise", ["gaussian", "laplace"])

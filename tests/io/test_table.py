@@ -48,7 +48,7 @@ def test_forms_of_one_table(tmp_path, form):
         ("a,b\n1,NA\n", "line 2, column 'b': a value is missing"),
         ("a,b\n1,inf\n", "line 2, column 'b': 'inf' is not a finite number"),
         ("a;b\n1,5;2\n", "line 2, column 'a': '1,5' is not a finite number"),
-        ("a,b,c\n1,2,3\n1,2\n", "line 3: it has 2 cells, but the header on line 1 has 3"),
+        ("a,b,c\n1,2,3\n1,2\n", "line 3: it has 2 cells, but the header (line 1) has 3"),
         ("a,b\n1,2,3\n", "line 2: it has 3 cells"),
         ('a,b\n1,"2\n3,4\n', "line 2: a quotation mark is never closed"),
         ("a,a\n1,2\n", "has 2 columns named 'a'"),

@@ -1,4 +1,4 @@
-"""Simulated data for the tests and the benchmarks. Each design returns X, y and the true effects."""
+"""Simulated data for tests and benchmarks. Each design returns X, y and the true effects."""
 
 import numpy as np
 

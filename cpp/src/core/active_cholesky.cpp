@@ -13,6 +13,11 @@ void require_consistent(double squared_norm, double scale) {
           "squares");
 }
 
+double checked_rss(double rss, double yty) {
+  require_consistent(rss, yty);
+  return std::max(rss, 1e-14 * yty);
+}
+
 void ActiveCholesky::reset(double ridge) {
   size_ = 0;
   ridge_ = ridge;
@@ -29,6 +34,7 @@ void ActiveCholesky::add(const Eigen::Ref<const Vector>& cross, double diagonal)
   if (size_ == upper_.cols()) {
     const Index capacity = std::max<Index>(16, 2 * size_);
     upper_.conservativeResize(capacity, capacity);
+    reciprocals_.conservativeResize(capacity);
   }
   double* column = &upper_(0, size_);
   std::copy_n(cross.data(), size_, column);
@@ -39,6 +45,7 @@ void ActiveCholesky::add(const Eigen::Ref<const Vector>& cross, double diagonal)
   }
   require_consistent(unexplained, diagonal);
   column[size_] = std::sqrt(std::max(unexplained, 0.0) + ridge_);
+  reciprocals_[size_] = 1 / column[size_];
   ++size_;
 }
 
@@ -51,8 +58,9 @@ void ActiveCholesky::remove(Index position) {
   for (Index i = position; i < size_; ++i) {
     const double length =
         std::sqrt((upper_(i, i) * upper_(i, i)) + (upper_(i + 1, i) * upper_(i + 1, i)));
-    const double cosine = upper_(i, i) / length;
-    const double sine = upper_(i + 1, i) / length;
+    reciprocals_[i] = 1 / length;
+    const double cosine = upper_(i, i) * reciprocals_[i];
+    const double sine = upper_(i + 1, i) * reciprocals_[i];
     for (Index j = i; j < size_; ++j) {
       const double top = upper_(i, j);
       const double bottom = upper_(i + 1, j);
@@ -62,12 +70,19 @@ void ActiveCholesky::remove(Index position) {
   }
 }
 
-double ActiveCholesky::log_determinant() const {
+double ActiveCholesky::log_determinant_over_ridge() const {
+  // Every factor is at least 1, so one log serves until the product nears overflow.
   double sum = 0;
+  double product = 1;
+  const double slab = 1 / ridge_;
   for (Index i = 0; i < size_; ++i) {
-    sum += std::log(upper_(i, i));
+    product *= upper_(i, i) * upper_(i, i) * slab;
+    if (product > 1e100) {
+      sum += std::log(product);
+      product = 1;
+    }
   }
-  return 2 * sum;
+  return sum + std::log(product);
 }
 
 void ActiveCholesky::solve_lower(double* v, Index first) const {
@@ -84,14 +99,14 @@ void ActiveCholesky::solve_lower(double* v, Index first) const {
     if (i < j) {
       even += column[i] * v[i];
     }
-    v[j] = (v[j] - even - odd) / column[j];
+    v[j] = (v[j] - even - odd) * reciprocals_[j];
   }
 }
 
 void ActiveCholesky::solve_upper(Vector& v) const {
   for (Index j = size_ - 1; j >= 0; --j) {
     const double* column = &upper_(0, j);
-    const double value = v[j] / column[j];
+    const double value = v[j] * reciprocals_[j];
     v[j] = value;
     for (Index i = 0; i < j; ++i) {
       v[i] -= column[i] * value;
@@ -102,6 +117,13 @@ void ActiveCholesky::solve_upper(Vector& v) const {
 void ActiveCholesky::solve(Vector& v) const {
   solve_lower(v);
   solve_upper(v);
+}
+
+double ActiveCholesky::pivot(Index position, Vector& scratch) const {
+  scratch.setZero(size_);
+  scratch[position] = 1;
+  solve_lower(scratch.data(), position);
+  return 1 / scratch.squaredNorm();
 }
 
 void ActiveCholesky::inverse_column(Index position, Vector& column) const {

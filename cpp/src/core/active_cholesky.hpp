@@ -21,7 +21,8 @@ class ActiveCholesky {
 
   [[nodiscard]] Index size() const { return size_; }
   [[nodiscard]] double ridge() const { return ridge_; }
-  [[nodiscard]] double log_determinant() const;
+  /// log det(I + G / ridge).
+  [[nodiscard]] double log_determinant_over_ridge() const;
 
   /// v = L^-1 v.
   void solve_lower(Vector& v) const { solve_lower(v.data(), 0); }
@@ -29,6 +30,8 @@ class ActiveCholesky {
   void solve_upper(Vector& v) const;
   /// v = (G + ridge I)^-1 v.
   void solve(Vector& v) const;
+  /// The reciprocal of a diagonal entry of (G + ridge I)^-1. `scratch` is overwritten.
+  [[nodiscard]] double pivot(Index position, Vector& scratch) const;
   /// Sets `column` to one column of (G + ridge I)^-1.
   void inverse_column(Index position, Vector& column) const;
 
@@ -38,6 +41,8 @@ class ActiveCholesky {
 
   /// L', so that appending a member appends a contiguous column.
   Matrix upper_;
+  /// Of its diagonal. A division at each step of a solve would be most of its time.
+  Vector reciprocals_;
   Index size_ = 0;
   double ridge_ = 1;
 };
@@ -45,5 +50,8 @@ class ActiveCholesky {
 /// Rounding cannot make a squared norm clearly negative, but summary statistics that no data set
 /// has can. Throws in that case.
 void require_consistent(double squared_norm, double scale);
+
+/// A residual sum of squares that is checked in that way, and kept above rounding error.
+[[nodiscard]] double checked_rss(double rss, double yty);
 
 }  // namespace slabwise

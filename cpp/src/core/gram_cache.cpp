@@ -12,7 +12,7 @@ constexpr Index least_budget_bytes = Index{64} << 20;
 constexpr Index largest_batch = 8 * kernels::tile_vectors;
 
 Index affordable_columns(const Design& design) {
-  const Index budget = std::max(least_budget_bytes, design.stored_bytes() / 4);
+  const Index budget = std::max(least_budget_bytes, design.stored_bytes() / 8);
   return std::max(largest_batch, budget / (design.n_columns() * Index{sizeof(double)}));
 }
 
@@ -44,7 +44,7 @@ GramCache::Column GramCache::get(Index column, std::span<const float> promise) {
     const std::scoped_lock lock(mutex_);
     const auto more_promising = [&](Index a, Index b) { return promise[a] > promise[b]; };
     float threshold = 0;
-    for (Index j = 0; j < std::ssize(promise); ++j) {
+    for (Index j = 0; j < std::min(std::ssize(promise), std::ssize(claimed_)); ++j) {
       if (promise[j] > threshold && claimed_[j] == 0 && j != column) {
         batch.insert(std::upper_bound(batch.begin() + 1, batch.end(), j, more_promising), j);
         if (std::ssize(batch) >= batch_size) {

@@ -47,6 +47,17 @@ class Random {
 
   double exponential() { return -std::log(uniform()); }
 
+  /// By counting arrivals, so in time proportional to the mean.
+  std::int64_t poisson(double mean) {
+    std::int64_t count = 0;
+    double time = exponential();
+    while (time < mean) {
+      ++count;
+      time += exponential();
+    }
+    return count;
+  }
+
   /// Marsaglia's polar method.
   double normal() {
     if (has_spare_) {

@@ -94,13 +94,6 @@ void RidgeModel::remove(Index position) {
       loadings_[i] -= (inverse[i] * pivot) * loading;
     }
   }
-  // The leaving column's own entries were not kept up while it was a member.
-  const Index column = members_[position];
-  score_[column] = coef_[position] * pivot;
-  unexplained_[column] = pivot;
-  for (Index i = 0; i < size(); ++i) {
-    loadings_[i][column] = -inverse[i] * pivot;
-  }
 
   std::rotate(loadings_.begin() + position, loadings_.begin() + position + 1,
               loadings_.begin() + size());
@@ -139,9 +132,7 @@ void RidgeModel::solve_coef() {
   const double yty = gram_.design().n();
   coef_ = member_entries(xty_);
   cholesky_.solve_lower(coef_);
-  rss_ = yty - coef_.squaredNorm();
-  require_consistent(rss_, yty);
-  rss_ = std::max(rss_, 1e-14 * yty);
+  rss_ = checked_rss(yty - coef_.squaredNorm(), yty);
   cholesky_.solve_upper(coef_);
 }
 

@@ -13,7 +13,8 @@ namespace slabwise {
 /// swap in O(p). Adding or removing a member costs O(pk), and a new ridge O(pk^2).
 ///
 /// With C the members' Gram columns and S = (C[members] + ridge I)^-1, adding column j lowers `rss`
-/// by score_j^2 / unexplained_j and multiplies the determinant of S^-1 by unexplained_j.
+/// by score_j^2 / unexplained_j and multiplies the determinant of S^-1 by unexplained_j. A member's
+/// entries are those that a copy of it would have.
 class RidgeModel {
  public:
   /// `xty` must outlive the model, and belong to a response of squared norm at most n.
@@ -33,11 +34,13 @@ class RidgeModel {
 
   /// S X[members]'y.
   [[nodiscard]] const Vector& coef() const { return coef_; }
+  /// The `unexplained` that a member would have if it left.
+  [[nodiscard]] double pivot(Index position) const { return cholesky_.pivot(position, scratch_); }
   /// The penalised residual sum of squares.
   [[nodiscard]] double rss() const { return rss_; }
-  /// x_j'(y - X coef). Meaningless for members.
+  /// x_j'(y - X coef).
   [[nodiscard]] const Vector& score() const { return score_; }
-  /// x_j'x_j + ridge - C_j S C_j'. Meaningless for members.
+  /// x_j'x_j + ridge - C_j S C_j'.
   [[nodiscard]] const Vector& unexplained() const { return unexplained_; }
   /// One column of C S: each column's regression coefficient on that member.
   [[nodiscard]] const Vector& loading(Index position) const { return loadings_[position]; }
@@ -58,6 +61,7 @@ class RidgeModel {
   Vector score_;
   Vector unexplained_;
   double rss_ = 0;
+  mutable Vector scratch_;
 };
 
 }  // namespace slabwise

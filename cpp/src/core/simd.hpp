@@ -84,9 +84,8 @@ struct Pack {
 inline void prefetch([[maybe_unused]] const void* address,
                      [[maybe_unused]] std::uintptr_t bytes_ahead = 0) {
 #ifdef __GNUC__
-  // NOLINTNEXTLINE(performance-no-int-to-ptr)
-  __builtin_prefetch(
-      reinterpret_cast<void*>(reinterpret_cast<std::uintptr_t>(address) + bytes_ahead));
+  const std::uintptr_t ahead = reinterpret_cast<std::uintptr_t>(address) + bytes_ahead;
+  __builtin_prefetch(reinterpret_cast<void*>(ahead));  // NOLINT(performance-no-int-to-ptr)
 #endif
 }
 

@@ -264,6 +264,16 @@ class Run {
 
 }  // namespace
 
+Columns Approximation::selected() const {
+  Columns columns;
+  for (Index i = 0; i < w.size(); ++i) {
+    if (w[i] > 0.5) {
+      columns.push_back(live[i]);
+    }
+  }
+  return columns;
+}
+
 Matrix masked_covariance(const Vector& w, const Vector& mean, const Matrix& covariance) {
   Matrix masked = w.asDiagonal() * covariance * w.asDiagonal();
   masked.diagonal().array() +=

@@ -35,6 +35,8 @@ struct Approximation {
   Vector basis_coef;
 
   [[nodiscard]] double bound() const { return trace.back(); }
+  /// The columns with w > 0.5.
+  [[nodiscard]] Columns selected() const;
 };
 
 /// The covariance of gamma * beta, for independent gamma_j ~ Bernoulli(w_j).

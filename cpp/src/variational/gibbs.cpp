@@ -25,13 +25,8 @@ class Sampler {
         random_(ascent.gram().runtime().seed(), 0),
         xty_(ascent.response_scale() * design_.xty()),
         variance_(1 / fit.tau),
-        beta_(design_.n_columns()) {
-    for (Index i = 0; i < fit.w.size(); ++i) {
-      if (fit.w[i] > 0.5) {
-        model_.push_back(fit.live[i]);
-      }
-    }
-  }
+        beta_(design_.n_columns()),
+        model_(fit.selected()) {}
 
   /// Draws beta and sigma^2. Outside the model beta_j follows its prior, and is drawn when needed.
   void draw_parameters() {

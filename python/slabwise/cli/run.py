@@ -10,12 +10,16 @@ from sklearn.exceptions import ConvergenceWarning
 
 from slabwise._errors import suggestion
 from slabwise.estimators.base import Estimator
+from slabwise.estimators.posterior import SpikeSlab
 from slabwise.estimators.variational import VariationalSpikeSlab
 
 Command = TypeVar("Command", bound=Callable[..., None])
 
 # The first is the default.
-METHODS: dict[str, type[Estimator[Any]]] = {"variational": VariationalSpikeSlab}
+METHODS: dict[str, type[Estimator[Any]]] = {
+    "posterior": SpikeSlab,
+    "variational": VariationalSpikeSlab,
+}
 
 _OPTIONS = [
     click.option(
@@ -26,7 +30,7 @@ _OPTIONS = [
         "settings",
         metavar="NAME=VALUE",
         multiple=True,
-        help="A setting of the method's estimator, such as noise=laplace. May be repeated.",
+        help="A setting of the method's estimator, such as coverage=0.9. May be repeated.",
     ),
     click.option(
         "--seed", type=click.IntRange(0), default=0, show_default=True, help="For random methods."

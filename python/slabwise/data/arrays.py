@@ -58,7 +58,7 @@ def as_vector(values: Any, argument: str) -> Floats:
     array = _as_floats(values, argument)
     if array.ndim == 2 and array.shape[1] == 1:
         warnings.warn(
-            f"A column-vector {argument} was passed when a 1d array was expected; it is read as one",
+            f"A column-vector {argument} was passed when a 1d array was expected; it is flattened",
             DataConversionWarning,
             stacklevel=4,
         )

@@ -92,17 +92,19 @@ class Estimator(SelectorMixin, RegressorMixin, BaseEstimator, Generic[ResultT]):
     def _fit(self, problem: Problem) -> Self:
         result = self.result_ = self._solve(problem)
         self.n_features_in_ = len(result.coef)
-        vars(self).pop("feature_names_in_", None)
         if result.column_names is not None:
             self.feature_names_in_ = np.array(result.column_names, dtype=object)
+        elif hasattr(self, "feature_names_in_"):
+            del self.feature_names_in_
         for message in result.warnings:
             warnings.warn(message, ConvergenceWarning, stacklevel=3)
         return self
 
-    def _options(self, defaults: Any) -> Any:
+    def _options(self, defaults: Any, problem: Problem) -> Any:
         """The core's option struct, whose fields bear the settings' names."""
         names = [name for name in dir(defaults) if not name.startswith("_")]
-        return settings.fill(defaults, {name: getattr(self, name) for name in names})
+        values = {name: getattr(self, name) for name in names}
+        return settings.fill(defaults, values, problem.column_names)
 
     def _call(
         self,

@@ -6,25 +6,25 @@ from typing import Any
 
 import numpy as np
 
-from slabwise._errors import suggestion
-from slabwise._types import RandomState
-from slabwise.data.arrays import as_vector
+from slabwise._errors import abridged, suggestion
+from slabwise._types import Names, RandomState
+from slabwise.data.arrays import as_vector, unique_names
 
 
-def fill(options: Any, settings: dict[str, Any]) -> Any:
+def fill(options: Any, settings: dict[str, Any], columns: Names | None = None) -> Any:
     """Set each field of `options`; the type of its default says what a setting must be."""
     for name, value in settings.items():
-        setattr(options, name, _converted(name, value, getattr(options, name)))
+        setattr(options, name, _converted(name, value, getattr(options, name), columns))
     return options
 
 
-def _converted(name: str, value: Any, default: Any) -> Any:
+def _converted(name: str, value: Any, default: Any, columns: Names | None) -> Any:
     if choices := getattr(default, "__members__", None):
         if not isinstance(value, str) or value not in choices:
             raise ValueError(f"{name} cannot be {value!r}; {suggestion(str(value), list(choices))}")
         return choices[value]
     if isinstance(default, list):
-        return [] if value is None else as_vector(value, name).tolist()
+        return [] if value is None else _per_column(name, value, columns)
     if isinstance(default, bool):
         if not isinstance(value, bool | np.bool_):
             raise TypeError(f"{name} must be True or False, got {value!r}")
@@ -36,6 +36,18 @@ def _converted(name: str, value: Any, default: Any) -> Any:
     if isinstance(value, bool) or not isinstance(value, Real):
         raise TypeError(f"{name} must be a number{' or None' * (default is None)}, got {value!r}")
     return float(value)
+
+
+def _per_column(name: str, values: Any, columns: Names | None) -> list[float]:
+    """Values labelled with text, as in a series or a dict, are matched to the columns by name."""
+    labels = list(values.keys()) if hasattr(values, "keys") else []
+    if columns and any(isinstance(label, str) for label in labels):
+        by_name = dict(zip(unique_names(labels, name), (v for _, v in values.items()), strict=True))
+        if missing := [repr(column) for column in columns if column not in by_name]:
+            raise ValueError(f"{name} has no value for {abridged(missing)}")
+        values = [by_name[column] for column in columns]
+    vector: list[float] = as_vector(values, name).tolist()
+    return vector
 
 
 def _whole_number(name: str, value: Any) -> int:

@@ -119,7 +119,7 @@ class VariationalSpikeSlab(UncertainEstimator[VariationalResult]):
         if log_prior_odds is None:
             log_prior_odds = np.linspace(-15, 5, 50)
         grid = as_vector(log_prior_odds, "log_prior_odds").copy()
-        options = self._options(core.variational.Options())
+        options = self._options(core.variational.Options(), problem)
         fields = self._call(core.variational.path, problem, options, grid.tolist())
         names = names_or_numbers(problem.column_names, fields["coef"].shape[1])
         return VariationalPath(names=names, log_prior_odds=grid, **fields)
@@ -141,7 +141,7 @@ class VariationalSpikeSlab(UncertainEstimator[VariationalResult]):
         estimator is left as it was.
         """
         problem = Problem.from_rows(X, y, covariates, weights)
-        options = self._options(core.variational.Options())
+        options = self._options(core.variational.Options(), problem)
         length = settings.fill(
             core.variational.GibbsOptions(), {"n_draws": n_draws, "n_warmup": n_warmup}
         )
@@ -152,7 +152,7 @@ class VariationalSpikeSlab(UncertainEstimator[VariationalResult]):
         return GibbsCheck(names=names, **fields)
 
     def _solve(self, problem: Problem) -> VariationalResult:
-        options = self._options(core.variational.Options())
+        options = self._options(core.variational.Options(), problem)
         fields = self._call(core.variational.fit, problem, options)
         return VariationalResult(
             column_names=problem.column_names,

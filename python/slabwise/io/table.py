@@ -153,7 +153,7 @@ def _layout(numbered: dict[int, str], separator: str, source: str) -> tuple[list
             row = next(reader)
             if len(row) != len(header):
                 raise csv.Error(
-                    f"it has {len(row)} cells, but the header on line {numbers[0]} has {len(header)}"
+                    f"it has {len(row)} cells, but the header (line {numbers[0]}) has {len(header)}"
                 )
     except csv.Error as error:
         raise ValueError(f"{source}, line {found[-1]}: {error}") from None

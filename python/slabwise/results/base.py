@@ -103,23 +103,20 @@ class Result(Record):
     def _variable_lines(self) -> list[str]:
         chosen = np.flatnonzero(self.support)
         # Scores that print alike keep the order of the data.
-        order = chosen[np.argsort(-self.scores[chosen].round(3), kind="stable")]
-        shown = order[:_REPORT_ROWS]
+        shown = chosen[np.argsort(-self.scores[chosen].round(3), kind="stable")]
         cells = {
             "variable": [text.printable(self.names[j]) for j in shown],
             self._score_heading: [f"{score:.3f}" for score in self.scores[shown]],
             "coef": [text.number(value) for value in self.coef[shown]],
             **self._own_cells(shown),
         }
-        lines = text.table({**cells}) if len(shown) else ["No column was selected."]
-        if len(order) > len(shown):
-            lines.append(f"... and {len(order) - len(shown)} more")
+        lines = text.table(cells) if len(shown) else ["No column was selected."]
         fixed = [
             f"{text.printable(name)} {text.number(value)}"
             for name, value in zip(self._covariate_labels(), self.covariate_coef, strict=True)
         ]
         always = abridged([f"intercept {text.number(self.intercept)}", *fixed])
-        return [*lines, "", f"Always in the model: {always}"]
+        return [*text.shortened(lines, 1 + _REPORT_ROWS), "", f"Always in the model: {always}"]
 
     def _covariate_labels(self) -> Names:
         return names_or_numbers(self.covariate_names, len(self.covariate_coef), "covariate ")

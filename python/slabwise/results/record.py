@@ -20,5 +20,9 @@ class Record:
         self.__post_init__()
 
 
+def name_of(names: Names | None, index: int) -> str:
+    return names[index] if names else f"x{index}"
+
+
 def names_or_numbers(names: Names | None, count: int, prefix: str = "x") -> Names:
     return names or tuple(f"{prefix}{j}" for j in range(count))

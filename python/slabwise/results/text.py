@@ -1,10 +1,21 @@
 """The layout of printed reports."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 
 
 def number(value: float) -> str:
     return f"{value:.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:.4g}"
+
+
+def from_log(log_value: float) -> str:
+    """A number that may be too large for a float, given its natural log."""
+    digits = log_value / math.log(10)
+    return f"{10**digits:.3g}" if abs(digits) < 3 else f"10^{digits:.1f}"
+
+
+def shortened(lines: list[str], limit: int) -> list[str]:
+    return lines if len(lines) <= limit else [*lines[:limit], f"... and {len(lines) - limit} more"]
 
 
 def counted(count: int, noun: str) -> str:
@@ -16,7 +27,7 @@ def printable(name: str) -> str:
     return name if name.isprintable() else repr(name)
 
 
-def table(columns: dict[str, Sequence[str]], left: Sequence[str] = ()) -> list[str]:
+def table(columns: Mapping[str, Sequence[str]], left: Sequence[str] = ()) -> list[str]:
     """Lines of aligned cells. The first column, and those headed by `left`, align to the left."""
     aligned = []
     for place, (heading, cells) in enumerate(columns.items()):

@@ -116,7 +116,7 @@ class VariationalPath(Record):
                 for row in support[changes]
             ],
         }
-        return "\n".join(text.table({**cells}, left=["selected"]))
+        return "\n".join(text.table(cells, left=["selected"]))
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

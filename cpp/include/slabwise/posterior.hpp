@@ -1,0 +1,117 @@
+// The exact spike and slab posterior: inclusion probabilities and credible sets.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "slabwise/control.hpp"
+#include "slabwise/data.hpp"
+#include "slabwise/error.hpp"
+#include "slabwise/selection.hpp"
+
+namespace slabwise::posterior {
+
+enum class Algorithm : std::uint8_t {
+  /// Enumerates up to 12 candidate columns, and samples beyond.
+  automatic,
+  sample,
+  /// For up to 20 candidate columns.
+  enumerate,
+};
+
+struct Options {
+  /// The prior mean of the number of columns in the model. About 1 when absent.
+  std::optional<double> expected_size;
+  /// Each multiplies its column's prior odds, after scaling to mean 1. Zero rules a column out.
+  std::vector<double> prior_weights;
+  /// The least probability that a credible set holds an effect.
+  double coverage = 0.95;
+  /// The least absolute correlation between two columns of a set.
+  double min_purity = 0.5;
+
+  Algorithm algorithm = Algorithm::automatic;
+  std::int64_t n_chains = 4;
+  /// Sampling ends once the chains agree and no PIP has a larger Monte Carlo standard error.
+  double tolerance = 0.02;
+  /// For each chain, after its warm-up.
+  std::int64_t max_sweeps = 2000;
+  /// The prior rules out larger models.
+  std::int64_t max_size = 500;
+};
+
+struct CredibleSet {
+  /// The most probable first, so the first is the lead.
+  std::vector<std::int64_t> indices;
+  /// That at least one of the columns is in the model.
+  double probability = 0;
+  /// The least absolute correlation between two of them.
+  double purity = 1;
+};
+
+struct DroppedSet {
+  CredibleSet set;
+  std::string reason;
+};
+
+struct Model {
+  std::vector<std::int64_t> indices;
+  double probability = 0;
+};
+
+/// After enumeration there are no chains, and the errors are 0.
+struct Diagnostics {
+  bool converged = true;
+  std::int64_t n_chains = 0;
+  /// For each chain.
+  std::int64_t n_warmup = 0;
+  std::int64_t n_sweeps = 0;
+  /// The largest Monte Carlo standard error of a PIP.
+  double pip_error = 0;
+  /// The largest difference between two chains' estimates of a PIP.
+  double chain_spread = 0;
+  /// The worse of the values for the log posterior and for the model size.
+  double r_hat = 1;
+  double effective_sample_size = 0;
+  /// Chains by sweeps.
+  Table log_posterior_trace;
+};
+
+/// Equally likely draws. Draw d has the coefficients `coef[i]` on the columns `indices[i]`, for i
+/// from `offsets[d]` to `offsets[d + 1] - 1`, and 0 elsewhere.
+struct Draws {
+  std::vector<std::int64_t> offsets{0};
+  std::vector<std::int64_t> indices;
+  std::vector<double> coef;
+  std::vector<double> noise_sd;
+};
+
+struct Result {
+  /// `scores` holds the PIPs, and `coef` model-averaged coefficients. `support` marks the PIPs
+  /// above one half and the lead of each credible set.
+  Selection selection;
+  std::vector<double> pip_error;
+  std::vector<double> coef_sd;
+  double noise_sd = 0;
+  std::vector<CredibleSet> credible_sets;
+  std::vector<DroppedSet> dropped_sets;
+
+  /// Of the sizes 0, 1, 2 and so on.
+  std::vector<double> size_probabilities;
+  /// Up to 20, the most probable first.
+  std::vector<Model> top_models;
+  /// The natural log, for "some column has an effect" against the empty model.
+  double log_bayes_factor = 0;
+  /// Its Monte Carlo standard error. Infinite when the estimate is only a lower bound.
+  double log_bayes_factor_error = 0;
+
+  Draws draws;
+  /// For the columns that appear in the draws.
+  Adjustment adjustment;
+  Diagnostics diagnostics;
+};
+
+[[nodiscard]] Result fit(const Problem& problem, const Options& options, const Control& control);
+
+}  // namespace slabwise::posterior

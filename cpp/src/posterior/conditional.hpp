@@ -1,0 +1,69 @@
+#pragma once
+
+#include <vector>
+
+#include "core/ridge_model.hpp"
+#include "posterior/posterior.hpp"
+#include "posterior/target.hpp"
+
+namespace slabwise::posterior {
+
+/// One slot's distribution over "empty" and all free columns, given the other slots and g.
+class Conditional {
+ public:
+  static constexpr Index empty = -1;
+  /// Columns are skipped in blocks of this many. `Moments` must be padded to a multiple of it.
+  static constexpr Index block = 32;
+
+  explicit Conditional(const Target& target);
+
+  [[nodiscard]] Index padded_size() const { return weights_.size(); }
+
+  /// For the slot of the member at `position`, or for an `empty` one. The empty state has the
+  /// weight `spare`, against each column's posterior odds.
+  void compute(const RidgeModel& model, Index position, double spare);
+
+  /// A column, or `empty`.
+  [[nodiscard]] Index draw(Random& random) const;
+  /// Adds the columns' probabilities and coefficient moments, `times` over.
+  void accumulate(double times, Moments& moments) const;
+  /// Adds each column's probability against an empty slot alone.
+  void accumulate_by_column(Vector& inclusion) const;
+  /// That probability for one column.
+  [[nodiscard]] double probability_by_column(Index column) const;
+
+  /// Proportional to the columns' probabilities.
+  [[nodiscard]] const Eigen::ArrayXf& weights();
+  [[nodiscard]] float weight(Index column) const;
+  [[nodiscard]] double total_weight() const { return total_weight_; }
+
+ private:
+  /// Fills `variance_`, `coef_` and `gain_`, and returns the rss without the slot.
+  double score_columns(const RidgeModel& model, Index position);
+  void weigh_blocks(double least_gain, double best_gain, const Columns& members, Index own);
+
+  const Target& target_;
+  Eigen::ArrayXf prior_;
+  float largest_prior_;
+  /// Columns that vary but that the prior rules out.
+  Columns ruled_out_;
+
+  /// For each column if it took the slot: its coefficient's variance over the noise's, its mean,
+  /// and the fall in the rss.
+  Eigen::ArrayXd variance_;
+  Eigen::ArrayXd coef_;
+  Eigen::ArrayXd gain_;
+  Eigen::ArrayXd block_gain_;
+  double rss_ = 0;
+
+  /// Valid in the `active_` blocks; the others are negligible.
+  Eigen::ArrayXf weights_;
+  std::vector<Index> active_;
+  std::vector<double> block_weights_;
+  double total_weight_ = 0;
+  double filled_probability_ = 0;
+  /// The weight of a column whose posterior odds are even.
+  double even_weight_ = 1;
+};
+
+}  // namespace slabwise::posterior

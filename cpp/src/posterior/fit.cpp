@@ -1,0 +1,128 @@
+#include <algorithm>
+#include <cmath>
+#include <iomanip>
+#include <utility>
+
+#include "core/require.hpp"
+#include "core/scalar.hpp"
+#include "core/workspace.hpp"
+#include "posterior/duplicates.hpp"
+#include "posterior/posterior.hpp"
+#include "posterior/sets.hpp"
+
+namespace slabwise::posterior {
+namespace {
+
+constexpr Index enumerated_by_default = 12;
+constexpr Index most_top_models = 20;
+
+Posterior solve(const Target& target) {
+  const Algorithm algorithm = target.options().algorithm;
+  const Index p = std::ssize(target.candidates());
+  const bool exact = algorithm == Algorithm::enumerate || p == 0 ||
+                     (algorithm == Algorithm::automatic && p <= enumerated_by_default);
+  return exact ? enumerate(target) : sample(target);
+}
+
+void add_coefficients(const Design& design, const Moments& moments, const Vector& pips,
+                      Result& result) {
+  Vector coef = Vector::Zero(pips.size());
+  result.coef_sd.resize(pips.size());
+  for (Index j = 0; j < pips.size(); ++j) {
+    if (pips[j] > 0) {
+      // Given that the column is in the model; the noise in its PIP cancels from these.
+      const double mean = moments.first[j] / moments.inclusion[j];
+      const double variance =
+          std::max((moments.second[j] / moments.inclusion[j]) - (mean * mean), 0.0);
+      coef[j] = pips[j] * mean;
+      result.coef_sd[j] =
+          design.unit(j) * std::sqrt(pips[j] * (variance + ((1 - pips[j]) * mean * mean)));
+    }
+  }
+  result.selection = design.selection(pips, coef);
+}
+
+void add_draws(const Design& design, Draws draws, Result& result) {
+  for (Index i = 0; i < std::ssize(draws.coef); ++i) {
+    draws.coef[i] *= design.unit(draws.indices[i]);
+  }
+  double squares = 0;
+  for (double& sd : draws.noise_sd) {
+    sd *= design.y_scale();
+    squares += sd * sd;
+  }
+  result.noise_sd = std::sqrt(squares / static_cast<double>(draws.noise_sd.size()));
+  std::vector<bool> drawn(design.n_columns());
+  for (const Index j : draws.indices) {
+    drawn[j] = true;
+  }
+  Columns columns;
+  for (Index j = 0; j < design.n_columns(); ++j) {
+    if (drawn[j]) {
+      columns.push_back(j);
+    }
+  }
+  result.adjustment = design.adjustment(columns);
+  result.draws = std::move(draws);
+}
+
+void add_models(const Target& target, Posterior& posterior, Result& result) {
+  std::vector<WeightedModel>& models = posterior.models;
+  for (const WeightedModel& model : models) {
+    result.size_probabilities.resize(
+        std::max(result.size_probabilities.size(), model.columns.size() + 1));
+    result.size_probabilities[model.columns.size()] += model.weight;
+  }
+  const auto top = models.begin() + std::min(most_top_models, std::ssize(models));
+  std::ranges::partial_sort(models, top, std::greater(), &WeightedModel::log_posterior);
+  const double log_total = log_add(0, posterior.log_mass);
+  for (auto model = models.begin(); model != top; ++model) {
+    result.top_models.push_back(
+        {.indices = model->columns, .probability = std::exp(model->log_posterior - log_total)});
+  }
+  if (!target.candidates().empty()) {
+    result.log_bayes_factor = posterior.log_mass - target.log_prior_of_any();
+    result.log_bayes_factor_error = posterior.log_mass_error;
+  }
+}
+
+void add_warnings(const Target& target, Result& result) {
+  const Diagnostics& diagnostics = result.diagnostics;
+  if (!diagnostics.converged) {
+    result.selection.warnings.push_back(
+        join(std::setprecision(3), "the chains had not settled after ", diagnostics.n_sweeps,
+             " sweeps: PIPs are uncertain by up to ", diagnostics.pip_error, " and R-hat is ",
+             diagnostics.r_hat, "; raise max_sweeps"));
+  }
+  if (target.max_size() < std::ssize(target.candidates()) &&
+      std::ssize(result.size_probabilities) > target.max_size() &&
+      result.size_probabilities.back() > 0.01) {
+    result.selection.warnings.push_back(
+        join("the model reached max_size (", target.max_size(), "), so effects may be missing"));
+  }
+}
+
+}  // namespace
+
+Result fit(const Problem& problem, const Options& options, const Control& control) {
+  Workspace workspace(problem, control);
+  const Target target(workspace.gram, options);
+  Posterior posterior = solve(target);
+  share_among_duplicates(target, posterior);
+  const Vector pips = posterior.moments.inclusion.cwiseMin(1.0);
+
+  Result result;
+  add_coefficients(target.design(), posterior.moments, pips, result);
+  find_credible_sets(target, posterior.models, pips, result);
+  for (const CredibleSet& set : result.credible_sets) {
+    result.selection.support[set.indices.front()] = 1;
+  }
+  add_draws(target.design(), std::move(posterior.draws), result);
+  add_models(target, posterior, result);
+  result.pip_error = to_std(posterior.pip_error);
+  result.diagnostics = std::move(posterior.diagnostics);
+  add_warnings(target, result);
+  return result;
+}
+
+}  // namespace slabwise::posterior

@@ -1,0 +1,70 @@
+#include "posterior/forecast.hpp"
+
+#include <limits>
+
+#include "core/kernels.hpp"
+
+namespace slabwise::posterior {
+namespace {
+
+// With fewer columns, all Gram columns are soon cached anyway.
+constexpr Index least_forecast_columns = 200;
+// Of the weight of all columns in a conditional.
+constexpr double improbable_share = 0.02;
+constexpr float least_overlap = 0.5F;
+
+/// As `Random::pick`, but over blocks first, whose sums vectorise.
+Index pick_by_blocks(const Eigen::ArrayXf& weights, Random& random) {
+  constexpr Index block = Conditional::block;
+  Eigen::ArrayXf sums(weights.size() / block);
+  for (Index b = 0; b < sums.size(); ++b) {
+    sums[b] = weights.segment<block>(b * block).sum();
+  }
+  const Index first = block * random.pick(sums);
+  return first + random.pick(weights.segment<block>(first));
+}
+
+}  // namespace
+
+Index Forecast::redraw(Index drawn, Conditional& conditional, bool of_empty_slot, Random& random) {
+  const auto limit = static_cast<float>(improbable_share * conditional.total_weight());
+  if (drawn == Conditional::empty || conditional.padded_size() < least_forecast_columns ||
+      conditional.weight(drawn) >= limit) {
+    return drawn;
+  }
+  Eigen::ArrayXf& actual = scratch_;
+  actual = conditional.weights();
+  for (float& weight : actual) {
+    weight = weight < limit ? weight : 0;
+  }
+  actual *= 1 / actual.sum();
+
+  // Nothing here may depend on what the queue holds, or its columns would not follow the forecast.
+  if (forecast_.size() == 0 || actual.min(forecast_).sum() < least_overlap) {
+    if (!of_empty_slot) {
+      return drawn;
+    }
+    forecast_ = actual;
+    queue_.clear();
+  }
+  while (std::ssize(queue_) < kernels::tile_vectors) {
+    queue_.push_back(pick_by_blocks(forecast_, random));
+  }
+  const Index next = queue_.front();
+  queue_.pop_front();
+  if (random.uniform() * forecast_[next] < actual[next]) {
+    return next;
+  }
+  actual = (actual - forecast_).max(0.0F);
+  return actual.sum() > 0 ? pick_by_blocks(actual, random) : drawn;
+}
+
+std::span<const float> Forecast::promise(Conditional& conditional) {
+  scratch_ = conditional.weights();
+  for (const Index column : queue_) {
+    scratch_[column] = std::numeric_limits<float>::max();
+  }
+  return {scratch_.data(), scratch_.data() + scratch_.size()};
+}
+
+}  // namespace slabwise::posterior

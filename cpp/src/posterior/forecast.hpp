@@ -1,0 +1,35 @@
+#pragma once
+
+#include <deque>
+#include <span>
+
+#include "core/random.hpp"
+#include "core/types.hpp"
+#include "posterior/conditional.hpp"
+
+namespace slabwise::posterior {
+
+/// Knows in advance which improbable columns a chain will visit.
+///
+/// Most new Gram columns are for columns of tiny probability that enter the model for a sweep. One
+/// pass over X yields several at the price of one, but only if they are known. So a queue of them
+/// is drawn ahead from a forecast h of their distribution p. When the chain draws such a column, it
+/// takes the head of the queue with probability min(1, p / h), and otherwise draws from the excess
+/// of p over h. That is a maximal coupling: the column has exactly the distribution p.
+class Forecast {
+ public:
+  /// Takes the column that `conditional` drew, and returns one with the same distribution. Only an
+  /// empty slot's conditional is typical enough to become the forecast.
+  [[nodiscard]] Index redraw(Index drawn, Conditional& conditional, bool of_empty_slot,
+                             Random& random);
+
+  /// For `GramCache::get`: the queue comes first, then the conditional's likeliest columns.
+  [[nodiscard]] std::span<const float> promise(Conditional& conditional);
+
+ private:
+  Eigen::ArrayXf forecast_;
+  Eigen::ArrayXf scratch_;
+  std::deque<Index> queue_;
+};
+
+}  // namespace slabwise::posterior

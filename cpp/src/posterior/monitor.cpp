@@ -1,0 +1,142 @@
+#include "posterior/monitor.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "core/mixing.hpp"
+
+namespace slabwise::posterior {
+namespace {
+
+constexpr Index first_batch_length = 8;
+// At twice this many, neighbouring batches merge.
+constexpr Index least_batches = 5;
+// Until a column has been both in and out this often, the estimate by column can look steady
+// merely because it has not yet seen the other case.
+constexpr Index least_visits = 8;
+
+/// The squared standard error of the mean of independent values.
+double squared_error(const double* values, Index count) {
+  const auto size = static_cast<double>(count);
+  double mean = 0;
+  for (Index i = 0; i < count; ++i) {
+    mean += values[i] / size;
+  }
+  double squares = 0;
+  for (Index i = 0; i < count; ++i) {
+    squares += (values[i] - mean) * (values[i] - mean);
+  }
+  return squares / (size * (size - 1));
+}
+
+/// The share of `second` in the blend of least variance.
+double best_blend(const Matrix& first, const Matrix& second) {
+  const Eigen::ArrayXXd difference = (first - second).array() - (first - second).mean();
+  const double squares = difference.square().sum();
+  return squares > 0 ? std::clamp((first.array() * difference).sum() / squares, 0.0, 1.0) : 0;
+}
+
+}  // namespace
+
+Monitor::Monitor(std::span<const Chain> chains)
+    : chains_(chains), batch_length_(first_batch_length), sums_(chains.size()) {}
+
+void Monitor::add_batch() {
+  for (Index c = 0; c < std::ssize(chains_); ++c) {
+    const History& history = chains_[c].history();
+    sums_[c].push_back({.by_slot = history.moments.inclusion.cast<float>(),
+                        .by_column = history.inclusion_by_column.cast<float>()});
+  }
+  if (std::ssize(sums_.front()) == 2 * least_batches) {
+    for (auto& sums : sums_) {
+      for (Index b = 0; b < least_batches; ++b) {
+        sums[b] = std::move(sums[(2 * b) + 1]);
+      }
+      sums.resize(least_batches);
+    }
+    batch_length_ *= 2;
+  }
+}
+
+bool Monitor::ready() const { return std::ssize(sums_.front()) >= least_batches; }
+
+void Monitor::batch_means(Index column, Eigen::ArrayXf Sums::* which, Matrix& means) const {
+  const double per_sweep = 1 / static_cast<double>(batch_length_);
+  for (Index c = 0; c < means.cols(); ++c) {
+    double before = 0;
+    for (Index b = 0; b < means.rows(); ++b) {
+      const double after = (sums_[c][b].*which)[column];
+      means(b, c) = (after - before) * per_sweep;
+      before = after;
+    }
+  }
+}
+
+bool Monitor::comes_and_goes(Index column) const {
+  Index held = 0;
+  Index sweeps = 0;
+  for (const Chain& chain : chains_) {
+    held += chain.history().times_held[column];
+    sweeps += std::ssize(chain.history().models);
+  }
+  return std::min(held, sweeps - held) >= least_visits;
+}
+
+Monitor::Estimate Monitor::estimate() const {
+  const Index p = chains_.front().history().inclusion_by_column.size();
+  const Index n_chains = std::ssize(chains_);
+  const double per_sweep = 1 / static_cast<double>(chains_.front().history().models.size());
+  Estimate result{.pip = Vector(p), .error = Vector(p)};
+  Matrix means(std::ssize(sums_.front()), n_chains);
+  Matrix other_means = means;
+  Vector of_chains(n_chains);
+  for (Index j = 0; j < p; ++j) {
+    batch_means(j, &Sums::by_slot, means);
+    double blend = 0;
+    if (comes_and_goes(j)) {
+      batch_means(j, &Sums::by_column, other_means);
+      blend = best_blend(means, other_means);
+      means += blend * (other_means - means);
+    }
+    for (Index c = 0; c < n_chains; ++c) {
+      const History& history = chains_[c].history();
+      of_chains[c] = per_sweep * (((1 - blend) * history.moments.inclusion[j]) +
+                                  (blend * history.inclusion_by_column[j]));
+    }
+    result.pip[j] = of_chains.mean();
+    result.error[j] = std::sqrt(std::max(squared_error(means.data(), means.size()),
+                                         squared_error(of_chains.data(), n_chains)));
+    result.chain_spread =
+        std::max(result.chain_spread, of_chains.maxCoeff() - of_chains.minCoeff());
+  }
+  return result;
+}
+
+Diagnostics Monitor::diagnostics(const Estimate& estimate) const {
+  Diagnostics result;
+  result.n_chains = std::ssize(chains_);
+  result.n_sweeps = std::ssize(chains_.front().history().models);
+  result.pip_error = estimate.error.maxCoeff();
+  result.chain_spread = std::min(estimate.chain_spread, 1.0);
+
+  Matrix log_posteriors(result.n_sweeps, result.n_chains);
+  Matrix sizes(result.n_sweeps, result.n_chains);
+  for (Index c = 0; c < result.n_chains; ++c) {
+    const History& history = chains_[c].history();
+    for (Index t = 0; t < result.n_sweeps; ++t) {
+      log_posteriors(t, c) = history.log_posteriors[t];
+      sizes(t, c) = static_cast<double>(history.models[t].size());
+    }
+  }
+  constexpr double resolution = 0.01;
+  const Mixing of_posterior = measure_mixing(log_posteriors, resolution);
+  const Mixing of_size = measure_mixing(sizes, resolution);
+  result.r_hat = std::max(of_posterior.r_hat, of_size.r_hat);
+  result.effective_sample_size =
+      std::min(of_posterior.effective_sample_size, of_size.effective_sample_size);
+  result.log_posterior_trace = to_table(log_posteriors.transpose());
+  return result;
+}
+
+}  // namespace slabwise::posterior

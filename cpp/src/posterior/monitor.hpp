@@ -1,0 +1,53 @@
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "posterior/chain.hpp"
+
+namespace slabwise::posterior {
+
+/// Follows the chains in batches of sweeps, to estimate the PIPs and how far they can be trusted.
+///
+/// There are two unbiased estimates of each PIP; see `History`. Each column gets the blend of them
+/// that varies least between batches.
+class Monitor {
+ public:
+  struct Estimate {
+    Vector pip;
+    /// The larger of two standard errors: from the batches, and from the chains as wholes. The
+    /// second sees what is too slow to move between batches.
+    Vector error;
+    /// The largest difference between two chains.
+    double chain_spread = 0;
+  };
+
+  explicit Monitor(std::span<const Chain> chains);
+
+  /// The sweeps that each chain should make before the next `add_batch`.
+  [[nodiscard]] Index batch_length() const { return batch_length_; }
+  void add_batch();
+  /// Whether there are enough batches for an estimate.
+  [[nodiscard]] bool ready() const;
+
+  [[nodiscard]] Estimate estimate() const;
+  /// All fields but `converged` and `n_warmup`.
+  [[nodiscard]] Diagnostics diagnostics(const Estimate& estimate) const;
+
+ private:
+  /// A chain's running sums at the end of a batch.
+  struct Sums {
+    Eigen::ArrayXf by_slot;
+    Eigen::ArrayXf by_column;
+  };
+
+  /// Fills `means`, of batches by chains, with one column's batch means.
+  void batch_means(Index column, Eigen::ArrayXf Sums::* which, Matrix& means) const;
+  [[nodiscard]] bool comes_and_goes(Index column) const;
+
+  std::span<const Chain> chains_;
+  Index batch_length_;
+  std::vector<std::vector<Sums>> sums_;
+};
+
+}  // namespace slabwise::posterior

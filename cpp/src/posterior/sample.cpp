@@ -1,0 +1,124 @@
+// Starts the chains, warms them up, and runs them until the PIPs are precise.
+#include <algorithm>
+#include <limits>
+
+#include "posterior/chain.hpp"
+#include "posterior/monitor.hpp"
+#include "posterior/pool.hpp"
+#include "variational/start.hpp"
+
+namespace slabwise::posterior {
+namespace {
+
+constexpr Index warmup_round = 10;
+constexpr Index most_warmup_rounds = 20;
+constexpr double good_r_hat = 1.05;
+constexpr double poor_r_hat = 1.1;
+// Larger models are left to the chains, which grow faster than the variational search does.
+constexpr Index largest_start = 100;
+
+/// `size` columns drawn without replacement, in proportion to their squared correlation with y.
+Columns dispersed_model(const Target& target, Index size, Random& random) {
+  Vector chances = target.weights().array() * (target.design().xty().array().square() + 1e-9);
+  Columns model(std::min(size, target.max_size()));
+  for (Index& column : model) {
+    column = random.pick(chances);
+    chances[column] = 0;
+  }
+  return model;
+}
+
+/// The first chain starts at the variational fit, and the others at dispersed models.
+std::vector<Chain> start_chains(const Target& target) {
+  Columns fitted =
+      variational::starting_model(target.gram(), std::min(largest_start, target.max_size()));
+  std::erase_if(fitted, [&](Index j) { return target.weights()[j] == 0; });
+
+  const Index n_chains = target.options().n_chains;
+  std::vector<Chain> chains;
+  chains.reserve(n_chains);
+  for (Index c = 0; c < n_chains; ++c) {
+    Random random(target.runtime().seed(), c);
+    const Index size = 1 + (c * (std::ssize(fitted) + 1) / (n_chains - 1));
+    const Columns start = c == 0 ? fitted : dispersed_model(target, size, random);
+    chains.emplace_back(target, random, start);
+  }
+  return chains;
+}
+
+void advance(const Target& target, std::vector<Chain>& chains, Index sweeps) {
+  target.runtime().parallel_for(std::ssize(chains), [&](Index c) {
+    for (Index sweep = 0; sweep < sweeps; ++sweep) {
+      chains[c].sweep();
+    }
+  });
+}
+
+/// Whether the ranges of the chains' log posteriors have a point in common, give or take one unit.
+bool chains_overlap(const std::vector<Chain>& chains) {
+  double highest_low = -std::numeric_limits<double>::infinity();
+  double lowest_high = std::numeric_limits<double>::infinity();
+  for (const Chain& chain : chains) {
+    const auto [low, high] = std::ranges::minmax(chain.history().log_posteriors);
+    highest_low = std::max(highest_low, low);
+    lowest_high = std::min(lowest_high, high);
+  }
+  return lowest_high + 1 >= highest_low;
+}
+
+/// Returns the sweeps that it took.
+Index warm_up(const Target& target, std::vector<Chain>& chains) {
+  Index rounds = 0;
+  while (rounds == 0 || (rounds < most_warmup_rounds && !chains_overlap(chains))) {
+    target.runtime().report("warming up", rounds * warmup_round);
+    for (Chain& chain : chains) {
+      chain.restart_history();
+    }
+    advance(target, chains, warmup_round);
+    ++rounds;
+  }
+  for (Chain& chain : chains) {
+    chain.restart_history();
+  }
+  return rounds * warmup_round;
+}
+
+}  // namespace
+
+Posterior sample(const Target& target) {
+  const Options& options = target.options();
+  std::vector<Chain> chains = start_chains(target);
+  const Index n_warmup = warm_up(target, chains);
+
+  Monitor monitor(chains);
+  Monitor::Estimate estimate;
+  Diagnostics diagnostics;
+  for (Index sweeps = 0; sweeps < options.max_sweeps;) {
+    target.runtime().report("sampling", sweeps, options.max_sweeps);
+    const Index length = std::min(monitor.batch_length(), options.max_sweeps - sweeps);
+    advance(target, chains, length);
+    sweeps += length;
+    if (length == monitor.batch_length()) {
+      monitor.add_batch();
+    }
+    if (!monitor.ready()) {
+      continue;
+    }
+    estimate = monitor.estimate();
+    diagnostics = monitor.diagnostics(estimate);
+    if (diagnostics.pip_error <= options.tolerance && diagnostics.r_hat <= good_r_hat) {
+      break;
+    }
+  }
+
+  diagnostics.n_warmup = n_warmup;
+  diagnostics.converged =
+      diagnostics.pip_error <= 2 * options.tolerance && diagnostics.r_hat <= poor_r_hat;
+  Posterior posterior = pool(target, chains, diagnostics);
+  const Index p = target.design().n_columns();
+  posterior.moments.set_inclusion(estimate.pip.head(p));
+  posterior.pip_error = estimate.error.head(p);
+  return posterior;
+}
+
+}  // namespace slabwise::posterior

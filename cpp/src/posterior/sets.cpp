@@ -1,0 +1,248 @@
+// Credible sets: disjoint groups of correlated columns, each likely to hold an effect.
+//
+// A set grows from its lead by the column that adds most to its probability. That gain is the
+// column's PIP, which is precise, times the share of its models that the set does not meet yet,
+// which is read from the sample.
+#include "posterior/sets.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "core/require.hpp"
+#include "posterior/duplicates.hpp"
+
+namespace slabwise::posterior {
+namespace {
+
+constexpr double least_lead = 0.005;
+// Less probable candidates are not worth listing as dropped.
+constexpr double least_listed = 0.25;
+// A column less correlated with the lead is not taken for a stand-in, even to explain a drop.
+constexpr double least_relation = 0.1;
+
+/// Which models hold each column.
+struct Occurrences {
+  Occurrences(const std::vector<WeightedModel>& all, Index p) : models(all), of(p) {
+    for (Index m = 0; m < std::ssize(all); ++m) {
+      for (const Index j : all[m].columns) {
+        of[j].push_back(m);
+      }
+    }
+  }
+
+  const std::vector<WeightedModel>& models;
+  std::vector<std::vector<Index>> of;
+};
+
+class GrowingSet {
+ public:
+  /// `pool` holds the columns that may join, the lead among them.
+  GrowingSet(const Target& target, const Occurrences& occurrences, const Vector& pips, Columns pool,
+             double min_purity)
+      : target_(target),
+        occurrences_(occurrences),
+        pips_(pips),
+        min_purity_(min_purity),
+        pool_(std::move(pool)),
+        purity_with_set_(pool_.size(), 1),
+        gains_(pips.size()),
+        met_(occurrences.models.size()) {}
+
+  /// Grows until the coverage is reached, or nothing adds `least_share` of its own PIP.
+  CredibleSet grow(Index lead, double least_share) && {
+    add_with_duplicates(lead);
+    while (set_.probability < target_.options().coverage) {
+      target_.runtime().poll();
+      const Index best = best_addition(least_share);
+      if (best < 0) {
+        break;
+      }
+      add_with_duplicates(best);
+    }
+    set_.probability = std::min(set_.probability, 1.0);
+    std::ranges::stable_sort(set_.indices, [&](Index a, Index b) { return pips_[a] > pips_[b]; });
+    return std::move(set_);
+  }
+
+ private:
+  /// Of the weight of the models that hold `column`. Negative if the sample has none.
+  [[nodiscard]] double unmet_share(Index column) const {
+    double all = 0;
+    double unmet = 0;
+    for (const Index m : occurrences_.of[column]) {
+      all += occurrences_.models[m].weight;
+      unmet += met_[m] ? 0 : occurrences_.models[m].weight;
+    }
+    return all > 0 ? unmet / all : -1;
+  }
+
+  Index best_addition(double least_share) {
+    std::vector<double> shares(pool_.size());
+    double sum = 0;
+    double seen = 0;
+    for (Index i = 0; i < std::ssize(pool_); ++i) {
+      shares[i] = unmet_share(pool_[i]);
+      sum += std::max(shares[i], 0.0);
+      seen += shares[i] >= 0 ? 1 : 0;
+    }
+    unseen_share_ = seen > 0 ? sum / seen : 0;
+    Index best = -1;
+    double best_gain = 0;
+    double reachable = set_.probability;
+    for (Index i = 0; i < std::ssize(pool_); ++i) {
+      const double share = shares[i] >= 0 ? shares[i] : unseen_share_;
+      const double gain = share >= least_share ? share * pips_[pool_[i]] : 0;
+      gains_[pool_[i]] = static_cast<float>(gain);
+      reachable += gain;
+      if (gain > best_gain * (1 + 1e-6)) {
+        best_gain = gain;
+        best = pool_[i];
+      }
+    }
+    // A set that cannot reach the coverage is only listed, so its long tail is left off.
+    return reachable < target_.options().coverage && best_gain < least_lead ? -1 : best;
+  }
+
+  void add_with_duplicates(Index column) {
+    const GramCache::Column products = target_.gram().get(column, gains_);
+    const double n = target_.design().n();
+    Index kept = 0;
+    for (Index i = 0; i < std::ssize(pool_); ++i) {
+      const Index j = pool_[i];
+      const double correlation = std::abs((*products)[j]) / n;
+      gains_[j] = 0;
+      if (is_duplicate(correlation)) {
+        set_.purity = std::min(set_.purity, purity_with_set_[i]);
+        add(j);
+      } else if (correlation >= min_purity_) {
+        pool_[kept] = j;
+        purity_with_set_[kept++] = std::min(purity_with_set_[i], correlation);
+      }
+    }
+    pool_.resize(kept);
+  }
+
+  void add(Index column) {
+    const double share = unmet_share(column);
+    set_.probability += pips_[column] * (share >= 0 ? share : unseen_share_);
+    set_.indices.push_back(column);
+    for (const Index m : occurrences_.of[column]) {
+      met_[m] = true;
+    }
+  }
+
+  const Target& target_;
+  const Occurrences& occurrences_;
+  const Vector& pips_;
+  double min_purity_;
+  Columns pool_;
+  std::vector<double> purity_with_set_;
+  /// Over all columns, to tell the Gram cache what may come next.
+  std::vector<float> gains_;
+  std::vector<bool> met_;
+  /// A column that the sample never held is taken to be like those that it did.
+  double unseen_share_ = 1;
+  CredibleSet set_;
+};
+
+class SetFinder {
+ public:
+  SetFinder(const Target& target, const std::vector<WeightedModel>& models, const Vector& pips)
+      : target_(target),
+        options_(target.options()),
+        occurrences_(models, pips.size()),
+        pips_(pips),
+        taken_(pips.size()) {
+    for (const Index j : target.candidates()) {
+      if (pips[j] >= least_lead) {
+        leads_.push_back(j);
+      }
+    }
+    std::ranges::stable_sort(leads_, [&](Index a, Index b) { return pips[a] > pips[b]; });
+    static_cast<void>(target.gram().get(leads_));
+  }
+
+  std::vector<CredibleSet> credible_sets() {
+    std::vector<CredibleSet> sets;
+    for (const Index lead : leads_) {
+      CredibleSet set = grow(lead, options_.min_purity, 0, options_.coverage);
+      if (set.probability >= options_.coverage) {
+        take(set);
+        sets.push_back(std::move(set));
+      }
+    }
+    return sets;
+  }
+
+  /// Among the columns that `credible_sets` left.
+  std::vector<DroppedSet> dropped_sets() {
+    std::vector<DroppedSet> dropped;
+    for (const Index lead : leads_) {
+      const CredibleSet pure = grow(lead, options_.min_purity, 0, least_listed);
+      if (pure.probability < std::min(least_listed, options_.coverage)) {
+        continue;
+      }
+      // Only columns that seldom share a model with the set can be standing in for its effect.
+      const CredibleSet loose = grow(lead, least_relation, 0.75, options_.coverage);
+      if (loose.probability >= options_.coverage && loose.purity < options_.min_purity) {
+        dropped.push_back(
+            {.set = loose, .reason = join("its purity is below ", options_.min_purity)});
+      } else {
+        dropped.push_back(
+            {.set = pure, .reason = join("its probability is below ", options_.coverage)});
+      }
+      take(dropped.back().set);
+    }
+    return dropped;
+  }
+
+ private:
+  /// Gives an empty set at once if all the lead's correlates together fall short of `needed`.
+  [[nodiscard]] CredibleSet grow(Index lead, double min_purity, double least_share,
+                                 double needed) const {
+    if (taken_[lead]) {
+      return {};
+    }
+    const GramCache::Column products = target_.gram().get(lead, {});
+    const double least_product = (min_purity - 1e-12) * target_.design().n();
+    Columns pool;
+    double reachable = 0;
+    for (const Index j : target_.candidates()) {
+      if (std::abs((*products)[j]) >= least_product && !taken_[j]) {
+        pool.push_back(j);
+        reachable += pips_[j];
+      }
+    }
+    if (reachable < needed) {
+      return {};
+    }
+    return GrowingSet(target_, occurrences_, pips_, std::move(pool), min_purity)
+        .grow(lead, least_share);
+  }
+
+  void take(const CredibleSet& set) {
+    for (const Index j : set.indices) {
+      taken_[j] = true;
+    }
+  }
+
+  const Target& target_;
+  const Options& options_;
+  Occurrences occurrences_;
+  const Vector& pips_;
+  Columns leads_;
+  std::vector<bool> taken_;
+};
+
+}  // namespace
+
+void find_credible_sets(const Target& target, const std::vector<WeightedModel>& models,
+                        const Vector& pips, Result& result) {
+  target.runtime().report("finding credible sets", 0);
+  SetFinder finder(target, models, pips);
+  result.credible_sets = finder.credible_sets();
+  result.dropped_sets = finder.dropped_sets();
+}
+
+}  // namespace slabwise::posterior

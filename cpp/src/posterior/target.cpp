@@ -1,0 +1,187 @@
+#include "posterior/target.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+#include "core/require.hpp"
+#include "core/scalar.hpp"
+
+namespace slabwise::posterior {
+namespace {
+
+// Of the largest weight. The sampler's single-precision weights would underflow below it.
+constexpr double least_weight = 1e-12;
+constexpr Index most_chains = 256;
+
+void check(const Options& options) {
+  require(options.coverage > 0 && options.coverage < 1,
+          "coverage must lie strictly between 0 and 1, got ", options.coverage);
+  require(options.min_purity >= 0 && options.min_purity <= 1,
+          "min_purity must lie between 0 and 1, got ", options.min_purity);
+  require(options.n_chains >= 2 && options.n_chains <= most_chains,
+          "n_chains must lie between 2 and ", most_chains, ", got ", options.n_chains);
+  require(options.tolerance > 0 && std::isfinite(options.tolerance),
+          "tolerance must be positive and finite, got ", options.tolerance);
+  require(options.max_sweeps >= 50, "max_sweeps must be at least 50, got ", options.max_sweeps);
+  require(options.max_size >= 1, "max_size must be at least 1, got ", options.max_size);
+}
+
+}  // namespace
+
+Target::Target(GramCache& gram, const Options& options) : gram_(gram), options_(options) {
+  check(options);
+  const double n = design().n();
+  require(n >= 4,
+          "too few rows: the coefficients have a finite variance only from 4 rows on, "
+          "and one more for each covariate");
+  set_weights();
+  const auto p = static_cast<double>(candidates_.size());
+  max_size_ = std::min<Index>(options.max_size, std::ssize(candidates_));
+  b_ = p;
+  if (options.expected_size) {
+    const double size = *options.expected_size;
+    require(size >= 1e-12 && size < p, "expected_size must be positive and below the ", p,
+            " candidate columns, got ", size);
+    b_ = (p - size) / size;
+  }
+  for (int slab = 0; slab < n_slabs; ++slab) {
+    ridges_[slab] = std::pow(n, 1 - (slab / (n_slabs - 1.0))) / 10;
+  }
+  log_size_prior_.assign(max_size_ + 1, 0);
+  for (Index size = 0; size < max_size_; ++size) {
+    log_size_prior_[size + 1] = log_size_prior_[size] + std::log(addition_odds(size));
+  }
+}
+
+void Target::set_weights() {
+  const Index p = design().n_columns();
+  const std::vector<double>& given = options_.prior_weights;
+  require(given.empty() || std::ssize(given) == p, "prior_weights has ", given.size(),
+          " values, but X has ", p, " columns");
+  weights_.setZero(p);
+  for (Index j = 0; j < p; ++j) {
+    const double weight = given.empty() ? 1 : given[j];
+    if (weight < 0 || !std::isfinite(weight)) {
+      throw InvalidInput(
+          join("prior_weights must be finite and not negative, but is ", weight, " for"),
+          InvalidInput::Matrix::x, j);
+    }
+    if (weight > 0 && design().varies(j)) {
+      weights_[j] = weight;
+      candidates_.push_back(j);
+    }
+  }
+  require(!candidates_.empty() || design().n_varying() == 0,
+          "prior_weights is 0 for every column that varies");
+  if (!given.empty() && !candidates_.empty()) {
+    const double largest = weights_.maxCoeff();
+    for (const Index j : candidates_) {
+      weights_[j] = std::max(weights_[j] / largest, least_weight);
+    }
+    weights_ *= static_cast<double>(candidates_.size()) / weights_.sum();
+  }
+}
+
+double Target::addition_odds(Index size) const {
+  if (size >= max_size_) {
+    return 0;
+  }
+  return static_cast<double>(1 + size) /
+         (b_ + static_cast<double>(std::ssize(candidates_) - size - 1));
+}
+
+double Target::log_prior(const Columns& model) const {
+  double sum = log_size_prior_[model.size()];
+  if (!options_.prior_weights.empty()) {
+    for (const Index j : model) {
+      sum += std::log(weights_[j]);
+    }
+  }
+  return sum;
+}
+
+double Target::log_prior_of_any() const {
+  // mean_product[k] is the mean, over the models of size k, of the product of their weights.
+  const Index p = std::ssize(candidates_);
+  Vector mean_product = Vector::Ones(max_size_ + 1);
+  for (Index seen = 1; seen <= p && !options_.prior_weights.empty(); ++seen) {
+    runtime().poll();
+    const double weight = weights_[candidates_[seen - 1]];
+    for (Index k = std::min(seen, max_size_); k >= 1; --k) {
+      const double share = static_cast<double>(k) / static_cast<double>(seen);
+      mean_product[k] = std::clamp(
+          ((1 - share) * mean_product[k]) + (share * weight * mean_product[k - 1]), 1e-290, 1e290);
+    }
+  }
+  double total = -std::numeric_limits<double>::infinity();
+  double log_count = 0;
+  for (Index k = 1; k <= max_size_; ++k) {
+    log_count += std::log(static_cast<double>(p - k + 1) / static_cast<double>(k));
+    total = log_add(total, log_size_prior_[k] + log_count + std::log(mean_product[k]));
+  }
+  return total;
+}
+
+void Evidence::evaluate(const Columns& model, const Matrix& gram) {
+  const Design& design = target_.design();
+  const Index k = std::ssize(model);
+  model_ = model;
+  for (int slab = 0; slab < n_slabs; ++slab) {
+    if (k > 100) {
+      target_.runtime().poll();
+    }
+    factors_[slab].reset(gram, target_.ridge(slab));
+    Vector& whitened = whitened_[slab];
+    whitened.resize(k);
+    for (Index i = 0; i < k; ++i) {
+      whitened[i] = design.xty()[model[i]];
+    }
+    factors_[slab].solve_lower(whitened);
+    rss_[slab] = checked_rss(design.n() - whitened.squaredNorm(), design.n());
+    probabilities_[slab] = -(factors_[slab].log_determinant_over_ridge() +
+                             (target_.degrees_of_freedom() * std::log(rss_[slab] / design.n()))) /
+                           2;
+  }
+  const double largest = std::ranges::max(probabilities_);
+  double total = 0;
+  for (double& value : probabilities_) {
+    value = std::exp(value - largest);
+    total += value;
+  }
+  for (double& value : probabilities_) {
+    value /= total;
+  }
+  log_posterior_ = largest + std::log(total / n_slabs) + target_.log_prior(model);
+}
+
+void Evidence::moments(Index slab, Vector& mean, Vector& second_moment) const {
+  mean = whitened_[slab];
+  factors_[slab].solve_upper(mean);
+  second_moment = mean.cwiseAbs2();
+  const double noise_variance = rss_[slab] / (target_.degrees_of_freedom() - 2);
+  Vector column;
+  for (Index i = 0; i < mean.size(); ++i) {
+    factors_[slab].inverse_column(i, column);
+    second_moment[i] += noise_variance * column[i];
+  }
+}
+
+void Evidence::draw(Index slab, Index count, Random& random, Draws& draws) const {
+  Vector coef;
+  for (Index d = 0; d < count; ++d) {
+    const double noise_sd =
+        std::sqrt(rss_[slab] / (2 * random.gamma(target_.degrees_of_freedom() / 2)));
+    coef = whitened_[slab];
+    for (double& value : coef) {
+      value += noise_sd * random.normal();
+    }
+    factors_[slab].solve_upper(coef);
+    draws.indices.insert(draws.indices.end(), model_.begin(), model_.end());
+    draws.coef.insert(draws.coef.end(), coef.begin(), coef.end());
+    draws.offsets.push_back(std::ssize(draws.coef));
+    draws.noise_sd.push_back(noise_sd);
+  }
+}
+
+}  // namespace slabwise::posterior

@@ -1,0 +1,87 @@
+// The posterior over models, up to a constant, and that of the coefficients given a model.
+#pragma once
+
+#include <array>
+
+#include "core/active_cholesky.hpp"
+#include "core/gram_cache.hpp"
+#include "core/random.hpp"
+#include "core/types.hpp"
+#include "slabwise/posterior.hpp"
+
+namespace slabwise::posterior {
+
+/// The number of equally likely values of g, the slab's variance over the noise's.
+constexpr int n_slabs = 9;
+
+class Target {
+ public:
+  /// Checks the options.
+  Target(GramCache& gram, const Options& options);
+
+  [[nodiscard]] GramCache& gram() const { return gram_; }
+  [[nodiscard]] const Design& design() const { return gram_.design(); }
+  [[nodiscard]] Runtime& runtime() const { return gram_.runtime(); }
+  [[nodiscard]] const Options& options() const { return options_; }
+
+  /// The columns that vary and have a positive prior weight.
+  [[nodiscard]] const Columns& candidates() const { return candidates_; }
+  /// With mean 1 over the candidates, and 0 elsewhere.
+  [[nodiscard]] const Vector& weights() const { return weights_; }
+  [[nodiscard]] Index max_size() const { return max_size_; }
+  /// 1 / g.
+  [[nodiscard]] double ridge(Index slab) const { return ridges_[slab]; }
+  [[nodiscard]] double degrees_of_freedom() const { return design().n() - 1; }
+
+  /// The prior odds of adding a column of weight 1 to a model of `size` columns.
+  [[nodiscard]] double addition_odds(Index size) const;
+  /// Relative to the empty model.
+  [[nodiscard]] double log_prior(const Columns& model) const;
+  /// Of all other models together, relative to the empty one.
+  [[nodiscard]] double log_prior_of_any() const;
+
+ private:
+  void set_weights();
+
+  GramCache& gram_;
+  const Options& options_;
+  Columns candidates_;
+  Vector weights_;
+  Index max_size_ = 0;
+  /// The inclusion rate is Beta(1, b).
+  double b_ = 1;
+  std::array<double, n_slabs> ridges_{};
+  std::vector<double> log_size_prior_;
+};
+
+/// One model at every value of g, with the coefficients and the noise integrated out.
+class Evidence {
+ public:
+  explicit Evidence(const Target& target) : target_(target) {}
+
+  /// `gram` is the model's Gram block.
+  void evaluate(const Columns& model, const Matrix& gram);
+
+  /// Relative to the empty model.
+  [[nodiscard]] double log_posterior() const { return log_posterior_; }
+  [[nodiscard]] const std::array<double, n_slabs>& slab_probabilities() const {
+    return probabilities_;
+  }
+
+  /// The coefficients' posterior means and second moments, given g.
+  void moments(Index slab, Vector& mean, Vector& second_moment) const;
+  /// Appends draws of the coefficients and the noise given g, on the standardised scale.
+  void draw(Index slab, Index count, Random& random, Draws& draws) const;
+
+ private:
+  const Target& target_;
+  Columns model_;
+  std::array<ActiveCholesky, n_slabs> factors_;
+  /// L^-1 X'y.
+  std::array<Vector, n_slabs> whitened_;
+  std::array<double, n_slabs> rss_{};
+  std::array<double, n_slabs> probabilities_{};
+  double log_posterior_ = 0;
+};
+
+}  // namespace slabwise::posterior

@@ -1,0 +1,12 @@
+// The one header of this folder that other methods may include.
+#pragma once
+
+#include "core/gram_cache.hpp"
+#include "core/types.hpp"
+
+namespace slabwise::variational {
+
+/// The columns that the default fit selects, as a place for another method to start.
+[[nodiscard]] Columns starting_model(GramCache& gram, Index max_size);
+
+}  // namespace slabwise::variational

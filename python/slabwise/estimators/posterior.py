@@ -1,0 +1,134 @@
+from typing import Any, Literal
+
+from slabwise._native import core
+from slabwise._types import Floats, Progress, RandomState
+from slabwise.data.problem import Problem
+from slabwise.estimators.base import UncertainEstimator
+from slabwise.results.draws import Draws
+from slabwise.results.posterior import CredibleSet, Diagnostics, DroppedSet, Model, PosteriorResult
+from slabwise.results.record import name_of
+from slabwise.results.uncertain import Adjustment
+
+
+class SpikeSlab(UncertainEstimator[PosteriorResult]):
+    """The exact spike and slab posterior: calibrated inclusion probabilities and credible sets.
+
+    With up to 12 columns it weighs every model. With more it samples, for as long as the
+    probabilities need to become precise, and warns if they do not.
+
+    Parameters
+    ----------
+    expected_size : float, optional
+        The prior mean of the number of columns in the model; about 1 by default. The prior is wide,
+        and the data can move it far.
+    prior_weights : array-like of shape (p,), optional
+        Each multiplies its column's prior odds, after scaling to mean 1. Zero rules a column out.
+        A series is matched to a data frame's columns by name.
+    coverage : float, default 0.95
+        The least probability that a credible set holds an effect.
+    min_purity : float, default 0.5
+        The least absolute correlation between two columns of a set.
+    algorithm : {"auto", "sample", "enumerate"}, default "auto"
+        "enumerate" takes up to 20 columns.
+    n_chains : int, default 4
+    tolerance : float, default 0.02
+        Sampling ends once the chains agree and no PIP has a larger Monte Carlo standard error.
+    max_sweeps : int, default 2000
+        The most sweeps of each chain, after its warm-up.
+    max_size : int, default 500
+        The prior rules out larger models. A fit that reaches this size warns.
+    random_state : int or NumPy generator, optional
+        One seed gives the same result on any number of threads.
+    n_threads : int, optional
+        All that OpenMP offers by default.
+    progress : bool or callable, optional
+        By default a long fit shows a bar on a terminal. True always shows one, and False never.
+        A function is called with the stage's name, the steps done and their total (0 if unknown).
+
+    Attributes
+    ----------
+    pip_, scores_ : ndarray of shape (p,)
+        The posterior inclusion probabilities.
+    credible_sets_ : list of CredibleSet
+        Each has `indices`, `names`, `lead`, `probability` and `purity`.
+    support_ : ndarray of bool, shape (p,)
+        The columns with a PIP above 0.5, and the lead of each set.
+    coef_, intercept_
+        Averaged over the models, in the units of the data.
+    result_ : PosteriorResult
+        All of the above, with intervals, the top models, a Bayes factor and the diagnostics.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(100, 500))
+    >>> X[:, 4] = -X[:, 3]
+    >>> y = 2 * X[:, 3] - X[:, 7] + rng.normal(size=100)
+    >>> [found.names for found in SpikeSlab(random_state=0).fit(X, y).credible_sets_]
+    [('x7',), ('x3', 'x4')]
+    """
+
+    def __init__(
+        self,
+        *,
+        expected_size: float | None = None,
+        prior_weights: Any = None,
+        coverage: float = 0.95,
+        min_purity: float = 0.5,
+        algorithm: Literal["auto", "sample", "enumerate"] = "auto",
+        n_chains: int = 4,
+        tolerance: float = 0.02,
+        max_sweeps: int = 2000,
+        max_size: int = 500,
+        random_state: RandomState = None,
+        n_threads: int | None = None,
+        progress: Progress = None,
+    ) -> None:
+        self.expected_size = expected_size
+        self.prior_weights = prior_weights
+        self.coverage = coverage
+        self.min_purity = min_purity
+        self.algorithm = algorithm
+        self.n_chains = n_chains
+        self.tolerance = tolerance
+        self.max_sweeps = max_sweeps
+        self.max_size = max_size
+        self.random_state = random_state
+        self.n_threads = n_threads
+        self.progress = progress
+
+    @property
+    def pip_(self) -> Floats:
+        """The posterior inclusion probabilities."""
+        return self.scores_
+
+    @property
+    def credible_sets_(self) -> list[CredibleSet]:
+        """The credible sets, in the order of their leads' PIPs."""
+        return list(self._result().credible_sets)
+
+    def _solve(self, problem: Problem) -> PosteriorResult:
+        options = self._options(core.posterior.Options(), problem)
+        fields = self._call(core.posterior.fit, problem, options, random_state=self.random_state)
+
+        def named(record: type[Any], key: str) -> tuple[Any, ...]:
+            return tuple(
+                record(
+                    names=tuple(name_of(problem.column_names, j) for j in e["indices"].tolist()),
+                    **e,
+                )
+                for e in fields.pop(key)
+            )
+
+        return PosteriorResult(
+            column_names=problem.column_names,
+            covariate_names=problem.covariate_names,
+            credible_sets=named(CredibleSet, "credible_sets"),
+            dropped_sets=named(DroppedSet, "dropped_sets"),
+            top_models=named(Model, "top_models"),
+            diagnostics=Diagnostics(**fields.pop("diagnostics")),
+            _adjustment=Adjustment(**fields.pop("adjustment")),
+            _draws=Draws(**fields.pop("draws")),
+            **fields,
+        )

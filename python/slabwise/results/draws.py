@@ -1,0 +1,80 @@
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.special import ndtr, ndtri
+
+from slabwise._types import Floats, Indices
+from slabwise.results.record import Record
+
+# New rows are taken this many at a time, since each needs a value for every draw.
+_BLOCK_ROWS = 500
+_MOST_NEWTON_STEPS = 60
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Draws(Record):
+    """Equally likely draws of sparse coefficients and of the noise; see `posterior.hpp`.
+
+    Its methods work on the columns that appear in some draw, in their order.
+    """
+
+    offsets: Indices
+    indices: Indices
+    coef: Floats
+    noise_sd: Floats
+
+    def coef_quantile(self, probability: float) -> Floats:
+        # A column's draws in order are its negative values, its zeros, then its positive values.
+        order = np.lexsort((self.coef, self.indices))
+        values = self.coef[order]
+        _, first, count = np.unique(self.indices[order], return_index=True, return_counts=True)
+        if len(values) == 0:
+            return values
+        rank = round(probability * (len(self.noise_sd) - 1))
+        negatives = np.add.reduceat((values < 0).astype(np.int64), first)
+        past_zeros = rank - (len(self.noise_sd) - count)
+        place = np.where(rank < negatives, rank, past_zeros.clip(0))
+        return np.where((rank < negatives) | (past_zeros >= negatives), values[first + place], 0)
+
+    def effect_variance(self, adjusted: Floats) -> Floats:
+        return np.concatenate([effects.var(axis=1) for _, effects in self._effects(adjusted)])
+
+    def predictive_quantiles(
+        self, adjusted: Floats, leverage: Floats, probabilities: Sequence[float]
+    ) -> Floats:
+        """Of a new response less its mean, which is a mixture of one normal for each draw."""
+        quantiles = np.empty((len(adjusted), len(probabilities)))
+        for rows, effects in self._effects(adjusted):
+            sd = np.sqrt(1 + leverage[rows, None]) * self.noise_sd
+            for place, probability in enumerate(probabilities):
+                quantiles[rows, place] = _mixture_quantile(effects, sd, probability)
+        return quantiles
+
+    def _effects(self, adjusted: Floats) -> Iterator[tuple[slice, Floats]]:
+        """Blocks of rows by draws: each row times each draw's coefficients, less their mean."""
+        columns, places = np.unique(self.indices, return_inverse=True)
+        matrix = csr_array((self.coef, places, self.offsets), (len(self.noise_sd), len(columns)))
+        for start in range(0, len(adjusted), _BLOCK_ROWS):
+            rows = slice(start, start + _BLOCK_ROWS)
+            effects = (matrix @ adjusted[rows].T).T
+            yield rows, effects - effects.mean(axis=1, keepdims=True)
+
+
+def _mixture_quantile(mean: Floats, sd: Floats, probability: float) -> Floats:
+    """For each row's mixture of normals: Newton's method, kept inside a shrinking bracket."""
+    each = mean + sd * ndtri(probability)
+    low, high = each.min(axis=1), each.max(axis=1)
+    x: Floats = each.mean(axis=1)
+    for _ in range(_MOST_NEWTON_STEPS):
+        z = (x[:, None] - mean) / sd
+        excess = ndtr(z).mean(axis=1) - probability
+        unsettled = np.abs(excess) > 1e-6 * min(probability, 1 - probability)
+        if not unsettled.any():
+            break
+        low, high = np.where(excess < 0, x, low), np.where(excess < 0, high, x)
+        density = (np.exp(-0.5 * z**2) / sd).mean(axis=1) / np.sqrt(2 * np.pi)
+        step = x - excess / np.maximum(density, 1e-300)
+        x = np.where(unsettled, np.where((low < step) & (step < high), step, (low + high) / 2), x)
+    return x

@@ -1,0 +1,221 @@
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from slabwise._errors import abridged
+from slabwise._types import Floats, Indices, Mask, Names
+from slabwise.results import text
+from slabwise.results.draws import Draws
+from slabwise.results.record import Record
+from slabwise.results.uncertain import UncertainResult, require_proportion, tail_probability
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_REPORT_SETS = 30
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CredibleSet(Record):
+    """Correlated columns of which at least one is in the model.
+
+    Attributes
+    ----------
+    indices, names
+        The columns, the most probable first.
+    probability : float
+        That at least one of them is in the model.
+    purity : float
+        The least absolute correlation between two of them, after the covariates.
+    """
+
+    indices: Indices
+    names: Names
+    probability: float
+    purity: float
+
+    @property
+    def lead(self) -> int:
+        """The index of the most probable column."""
+        return int(self.indices[0])
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class DroppedSet(CredibleSet):
+    """A candidate that did not become a credible set, and the `reason`."""
+
+    reason: str
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Model(Record):
+    """One subset of the columns, and its posterior probability."""
+
+    indices: Indices
+    names: Names
+    probability: float
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Diagnostics(Record):
+    """How far the sampler can be trusted. After enumeration there are no chains, and no error.
+
+    Attributes
+    ----------
+    converged : bool
+        False when `pip_error` is above twice the tolerance, or `r_hat` above 1.1.
+    n_chains, n_warmup, n_sweeps : int
+        The sweeps are counted for each chain.
+    pip_error : float
+        The largest Monte Carlo standard error of a PIP.
+    chain_spread : float
+        The largest difference between two chains' estimates of a PIP.
+    r_hat, effective_sample_size : float
+        The worse of the values for the log posterior and for the model size.
+    log_posterior_trace : ndarray of shape (n_chains, n_sweeps)
+    """
+
+    converged: bool
+    n_chains: int
+    n_warmup: int
+    n_sweeps: int
+    pip_error: float
+    chain_spread: float
+    r_hat: float
+    effective_sample_size: float
+    log_posterior_trace: Floats
+
+    def __repr__(self) -> str:
+        if self.n_chains == 0:
+            return "Every model was enumerated, so the probabilities are exact"
+        return (
+            f"{self.n_chains} chains of {self.n_sweeps} sweeps: PIP error at most "
+            f"{self.pip_error:.3f}, chains within {self.chain_spread:.3f}, R-hat "
+            f"{self.r_hat:.3f}, effective sample size {self.effective_sample_size:.0f}"
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class PosteriorResult(UncertainResult):
+    """The result of `SpikeSlab`. `scores` holds the PIPs, and `coef` averages over the models.
+
+    Attributes
+    ----------
+    pip_error : ndarray of shape (p,)
+        The Monte Carlo standard error of each PIP.
+    credible_sets : tuple of CredibleSet
+    dropped_sets : tuple of DroppedSet
+        Candidates with a probability of at least 0.25 that failed the coverage or the purity.
+    size_probabilities : ndarray
+        That the model has 0, 1, 2, ... columns.
+    top_models : tuple of Model
+        Up to 20, the most probable first.
+    log_bayes_factor : float
+        The natural log of the Bayes factor for "some column has an effect" against the empty model.
+    log_bayes_factor_error : float
+        Its rough Monte Carlo standard error. Infinite when no two chains met the same model: the
+        Bayes factor is then a lower bound, and the top models' probabilities are upper bounds.
+    diagnostics : Diagnostics
+    """
+
+    _title = "Spike and slab posterior"
+    _score_heading = "PIP"
+
+    pip_error: Floats
+    credible_sets: tuple[CredibleSet, ...]
+    dropped_sets: tuple[DroppedSet, ...]
+    size_probabilities: Floats
+    top_models: tuple[Model, ...]
+    log_bayes_factor: float
+    log_bayes_factor_error: float
+    diagnostics: Diagnostics
+    _draws: Draws
+
+    @property
+    def pip(self) -> Floats:
+        """The posterior inclusion probabilities: another name for `scores`."""
+        return self.scores
+
+    def support_at_fdr(self, fdr: float) -> Mask:
+        """The largest selection whose expected share of false columns is at most `fdr`.
+
+        Columns with equal PIPs, such as duplicates, are taken or left together.
+        """
+        require_proportion(fdr, "fdr")
+        levels, counts = np.unique(1 - self.pip[self.pip > 0], return_counts=True)
+        allowed = levels[np.cumsum(levels * counts) <= fdr * np.cumsum(counts)]
+        chosen: Mask = (1 - self.pip) <= allowed.max(initial=-1)
+        return chosen
+
+    def predict_interval(self, X: Any, covariates: Any = None, *, level: float = 0.95) -> Floats:
+        """Equal-tailed intervals for a new response at each row, of shape (n, 2)."""
+        tail = tail_probability(level)
+        mean, adjusted, leverage = self._prediction_parts(X, covariates)
+        offsets = self._draws.predictive_quantiles(adjusted, leverage, [tail, 1 - tail])
+        return mean[:, None] + offsets
+
+    def sets_to_frame(self) -> "pd.DataFrame":
+        """One row for each credible set, numbered from 1 as in `to_frame`."""
+        import pandas as pd
+
+        rows = [
+            (number, s.names[0], len(s.names), s.probability, s.purity, ", ".join(s.names))
+            for number, s in enumerate(self.credible_sets, 1)
+        ]
+        return pd.DataFrame(
+            rows, columns=["set", "lead", "size", "probability", "purity", "variables"]
+        )
+
+    @cached_property
+    def _set_numbers(self) -> Indices:
+        numbers = np.zeros(len(self.coef), dtype=np.int64)
+        for number, found in enumerate(self.credible_sets, 1):
+            numbers[found.indices] = number
+        return numbers
+
+    def _coef_quantile(self, probability: float) -> Floats:
+        quantile = np.zeros(len(self.coef))
+        quantile[self._adjustment.columns] = self._draws.coef_quantile(probability)
+        return quantile
+
+    def _effect_variance(self, adjusted: Floats) -> Floats:
+        return self._draws.effect_variance(adjusted)
+
+    def _own_fields(self) -> dict[str, Any]:
+        return {**super()._own_fields(), "set": self._set_numbers, "pip_error": self.pip_error}
+
+    def _own_cells(self, shown: Indices) -> dict[str, list[str]]:
+        numbers = [str(number or "") for number in self._set_numbers[shown]]
+        return {**super()._own_cells(shown), "set": numbers}
+
+    def _own_sections(self) -> list[list[str]]:
+        size = self.size_probabilities @ np.arange(len(self.size_probabilities))
+        bound = "at least " if np.isinf(self.log_bayes_factor_error) else ""
+        overall = [
+            f"Expected model size {size:.1f}; noise sd {text.number(self.noise_sd)}; Bayes factor "
+            f"against the empty model {bound}{text.from_log(self.log_bayes_factor)}",
+            repr(self.diagnostics),
+        ]
+        dropped = [
+            f"Not a credible set, as {s.reason}: {_listed(s, 4)} (probability "
+            f"{s.probability:.3f}, purity {s.purity:.2f})"
+            for s in self.dropped_sets
+        ]
+        return [self._set_lines(), text.shortened(dropped, 5), overall]
+
+    def _set_lines(self) -> list[str]:
+        if not self.credible_sets:
+            return ["No credible set was found."]
+        cells = {
+            "set": [str(number + 1) for number in range(len(self.credible_sets))],
+            "probability": [f"{s.probability:.3f}" for s in self.credible_sets],
+            "purity": [f"{s.purity:.2f}" for s in self.credible_sets],
+            "variables": [_listed(s, 6) for s in self.credible_sets],
+        }
+        return text.shortened(text.table(cells, left=["variables"]), 1 + _REPORT_SETS)
+
+
+def _listed(found: CredibleSet, limit: int) -> str:
+    return abridged([text.printable(name) for name in found.names], limit)
