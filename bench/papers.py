@@ -1,4 +1,4 @@
-from bench import ormerod
+from bench import bondell, ishwaran, ormerod, wang
 from bench.common import run_studies
 
 if __name__ == "__main__":
@@ -10,5 +10,11 @@ if __name__ == "__main__":
             "ormerod-snp": ormerod.snp,
             "ormerod-qtl": ormerod.qtl,
             "ormerod-laplace": ormerod.laplace,
+            "wang-tables": wang.tables,
+            "wang-defaults": wang.defaults,
+            "ishwaran": ishwaran.breiman,
+            "bondell-ranking": bondell.ranking,
+            "bondell-selection": bondell.selection,
+            "bondell-riboflavin": bondell.riboflavin,
         },
     )

@@ -1,5 +1,6 @@
 """One adapter for each contender. Each times its whole call in its own process, on one thread."""
 
+import atexit
 import os
 import shutil
 import subprocess
@@ -77,13 +78,15 @@ def lasso_ebic(X: np.ndarray, y: np.ndarray) -> Outcome:
 @cache
 def _r_process() -> subprocess.Popen[str]:
     one_thread = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-    return subprocess.Popen(
+    process = subprocess.Popen(
         ["Rscript", Path(__file__).with_suffix(".R")],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         text=True,
         env=os.environ | one_thread,
     )
+    atexit.register(process.communicate)
+    return process
 
 
 def _ask_r(*request: object) -> str:

@@ -1,4 +1,4 @@
-from bench import finemap, scale, selection
+from bench import continuous, em, finemap, scale, selection
 from bench.common import run_studies
 
 if __name__ == "__main__":
@@ -10,6 +10,9 @@ if __name__ == "__main__":
             "snp": selection.snp,
             "qtl": selection.qtl,
             "finemap": finemap.finemap,
+            "em": em.speed,
+            "rescaled": continuous.rescaled,
+            "region": continuous.region,
             "threads": scale.threads,
             "interrupt": scale.interrupt,
         },

@@ -8,6 +8,7 @@
 
 #include "slabwise/control.hpp"
 #include "slabwise/data.hpp"
+#include "slabwise/diagnostics.hpp"
 #include "slabwise/selection.hpp"
 
 namespace slabwise::bindings {
@@ -26,6 +27,8 @@ py::array to_array(const std::vector<Value>& values) {
 }
 
 py::array to_array(const Table& table);
+py::object to_array_or_none(const std::vector<double>& values);
+py::dict to_dict(const Diagnostics& diagnostics);
 py::dict to_dict(const Selection& selection);
 py::dict to_dict(const Adjustment& adjustment);
 
@@ -36,7 +39,10 @@ auto without_gil(const Call& call) {
 }
 
 void bind_data(py::module_& module);
+void bind_em(py::module_& module);
 void bind_posterior(py::module_& module);
+void bind_region(py::module_& module);
+void bind_rescaled(py::module_& module);
 void bind_variational(py::module_& module);
 
 }  // namespace slabwise::bindings

@@ -73,6 +73,10 @@ py::array to_array(const Table& table) {
   return py::array_t<double>({table.rows, table.columns}, table.values.data());
 }
 
+py::object to_array_or_none(const std::vector<double>& values) {
+  return values.empty() ? py::object(py::none()) : to_array(values);
+}
+
 py::dict to_dict(const Selection& selection) {
   py::list warnings;
   for (const std::string& warning : selection.warnings) {
@@ -86,6 +90,7 @@ py::dict to_dict(const Selection& selection) {
   fields["covariate_coef"] = to_array(selection.covariate_coef);
   fields["n_rows"] = selection.n_rows;
   fields["constant_columns"] = to_array(selection.constant_columns);
+  fields["duplicate_columns"] = to_array(selection.duplicate_columns);
   fields["redundant_covariates"] = to_array(selection.redundant_covariates);
   fields["warnings"] = py::tuple(warnings);
   return fields;
@@ -98,6 +103,20 @@ py::dict to_dict(const Adjustment& adjustment) {
   fields["covariate_means"] = to_array(adjustment.covariate_means);
   fields["whitening"] = to_array(adjustment.whitening);
   fields["loadings"] = to_array(adjustment.loadings);
+  return fields;
+}
+
+py::dict to_dict(const Diagnostics& diagnostics) {
+  py::dict fields;
+  fields["converged"] = diagnostics.converged;
+  fields["n_chains"] = diagnostics.n_chains;
+  fields["n_warmup"] = diagnostics.n_warmup;
+  fields["n_sweeps"] = diagnostics.n_sweeps;
+  fields["score_error"] = diagnostics.score_error;
+  fields["chain_spread"] = diagnostics.chain_spread;
+  fields["r_hat"] = diagnostics.r_hat;
+  fields["effective_sample_size"] = diagnostics.effective_sample_size;
+  fields["trace"] = to_array(diagnostics.trace);
   return fields;
 }
 

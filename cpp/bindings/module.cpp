@@ -41,6 +41,9 @@ PYBIND11_MODULE(SLABWISE_MODULE, module) {
   pybind11::register_local_exception_translator(bindings::translate);
   module.def("build_info", &bindings::build_info_fields);
   bindings::bind_data(module);
+  bindings::bind_em(module);
   bindings::bind_posterior(module);
+  bindings::bind_region(module);
+  bindings::bind_rescaled(module);
   bindings::bind_variational(module);
 }

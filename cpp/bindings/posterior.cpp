@@ -15,20 +15,6 @@ py::dict set_fields(const posterior::CredibleSet& set) {
   return fields;
 }
 
-py::dict diagnostics_fields(const posterior::Diagnostics& diagnostics) {
-  py::dict fields;
-  fields["converged"] = diagnostics.converged;
-  fields["n_chains"] = diagnostics.n_chains;
-  fields["n_warmup"] = diagnostics.n_warmup;
-  fields["n_sweeps"] = diagnostics.n_sweeps;
-  fields["pip_error"] = diagnostics.pip_error;
-  fields["chain_spread"] = diagnostics.chain_spread;
-  fields["r_hat"] = diagnostics.r_hat;
-  fields["effective_sample_size"] = diagnostics.effective_sample_size;
-  fields["log_posterior_trace"] = to_array(diagnostics.log_posterior_trace);
-  return fields;
-}
-
 py::dict draws_fields(const posterior::Draws& draws) {
   py::dict fields;
   fields["offsets"] = to_array(draws.offsets);
@@ -70,7 +56,7 @@ py::dict fit_posterior(const HeldProblem& data, const posterior::Options& option
   fields["log_bayes_factor_error"] = result.log_bayes_factor_error;
   fields["draws"] = draws_fields(result.draws);
   fields["adjustment"] = to_dict(result.adjustment);
-  fields["diagnostics"] = diagnostics_fields(result.diagnostics);
+  fields["diagnostics"] = to_dict(result.diagnostics);
   return fields;
 }
 

@@ -17,8 +17,7 @@ py::dict fit_variational(const HeldProblem& data, const variational::Options& op
   fields["adjustment"] = to_dict(result.adjustment);
   fields["covariance"] = to_array(result.covariance);
   fields["noise_sd"] = result.noise_sd;
-  fields["row_weights"] =
-      result.row_weights.empty() ? py::object(py::none()) : to_array(result.row_weights);
+  fields["row_weights"] = to_array_or_none(result.row_weights);
   fields["bound_trace"] = to_array(result.bound_trace);
   fields["log_prior_odds"] = result.log_prior_odds;
   fields["slab_variance"] = result.slab_variance;

@@ -2,19 +2,33 @@
 
 from slabwise._native import build_info
 from slabwise.data.summary import SummaryStats
+from slabwise.estimators.em import EnsembleEM, SpikeSlabEM
 from slabwise.estimators.posterior import SpikeSlab
+from slabwise.estimators.region import CredibleRegion
+from slabwise.estimators.rescaled import RescaledSpikeSlab
 from slabwise.estimators.variational import VariationalSpikeSlab
 from slabwise.results.base import Result
+from slabwise.results.em import EMResult, EnsembleResult
 from slabwise.results.posterior import CredibleSet, PosteriorResult
+from slabwise.results.region import RegionResult
+from slabwise.results.rescaled import RescaledResult
 from slabwise.results.variational import VariationalResult
 
 __version__ = str(build_info()["version"])
 
 __all__ = [
+    "CredibleRegion",
     "CredibleSet",
+    "EMResult",
+    "EnsembleEM",
+    "EnsembleResult",
     "PosteriorResult",
+    "RegionResult",
+    "RescaledResult",
+    "RescaledSpikeSlab",
     "Result",
     "SpikeSlab",
+    "SpikeSlabEM",
     "SummaryStats",
     "VariationalResult",
     "VariationalSpikeSlab",

@@ -55,6 +55,8 @@ def test_labels_must_agree(frame):
     X, y = frame
     with pytest.raises(ValueError, match="xty has 'gene29' where xtx has 'gene0'"):
         SummaryStats(X.T @ X, (X.T @ y)[::-1], y @ y, 120)
+    with pytest.raises(ValueError, match="x_mean has 'gene29' where xtx has 'gene0'"):
+        SummaryStats(np.eye(30), X.T @ y, y @ y, 120, names=X.columns, x_mean=X.mean()[::-1])
 
 
 def test_from_data_names_a_missing_value(frame):

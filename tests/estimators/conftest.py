@@ -6,16 +6,29 @@ A new method joins by adding its cases here.
 import pytest
 from sklearn.base import clone
 
-from slabwise import SpikeSlab, VariationalSpikeSlab
+from slabwise import (
+    CredibleRegion,
+    EnsembleEM,
+    RescaledSpikeSlab,
+    SpikeSlab,
+    SpikeSlabEM,
+    VariationalSpikeSlab,
+)
 
 CASES = {
     "posterior": SpikeSlab(random_state=0),
     "variational": VariationalSpikeSlab(),
     "variational-stepwise": VariationalSpikeSlab(search="stepwise"),
     "variational-laplace": VariationalSpikeSlab(noise="laplace"),
+    "em": SpikeSlabEM(),
+    "em-cv": SpikeSlabEM(criterion="cv", n_folds=3),
+    "ensemble": EnsembleEM(random_state=0),
+    "rescaled": RescaledSpikeSlab(random_state=0),
+    "region": CredibleRegion(),
+    "region-marginal": CredibleRegion(region="marginal"),
 }
-# Summary statistics are not enough for these, and their fit is not one of least squares.
-NEED_ROWS = {"variational-laplace"}
+# Summary statistics are not enough for these.
+NEED_ROWS = {"variational-laplace", "em-cv", "ensemble"}
 
 
 @pytest.fixture(params=CASES)

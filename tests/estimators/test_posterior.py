@@ -179,9 +179,9 @@ def test_a_tighter_tolerance_runs_longer():
         SpikeSlab(random_state=0, tolerance=tolerance, max_sweeps=10**5).fit(*diabetes()).result_
         for tolerance in (0.04, 0.005)
     )
-    assert tight.diagnostics.pip_error == tight.pip_error.max() <= 0.005
+    assert tight.diagnostics.score_error == tight.pip_error.max() <= 0.005
     assert tight.diagnostics.n_sweeps > 4 * loose.diagnostics.n_sweeps
-    assert tight.diagnostics.log_posterior_trace.shape == (4, tight.diagnostics.n_sweeps)
+    assert tight.diagnostics.trace.shape == (4, tight.diagnostics.n_sweeps)
     assert tight.diagnostics.effective_sample_size > 4 * loose.diagnostics.effective_sample_size
 
 
@@ -197,6 +197,7 @@ def test_warns_when_the_chains_disagree(rng):
     assert "reached max_size (2)" in str(caught[1].message)
     assert not result.diagnostics.converged
     assert result.diagnostics.chain_spread > 0.9
+    assert sum(model.probability for model in result.top_models) > 0.9
     assert "Warning: the chains had not settled" in repr(result)
 
 

@@ -1,5 +1,6 @@
 """The scikit-learn interface, progress and interruption, for every method."""
 
+import multiprocessing
 import pickle
 import signal
 import tracemalloc
@@ -81,6 +82,15 @@ def test_python_does_not_copy_x(gram_model, rng, dtype, order):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < X.nbytes / 4
+
+
+@pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+def test_a_forked_child_can_fit_after_its_parent_used_threads(model, rng):
+    X, y, _ = simulations.sparse_normal(rng, n=300, p=700)
+    expected = model.set_params(n_threads=2).fit(X, y).coef_
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert_array_equal(pool.apply_async(model.fit, (X, y)).get(120).coef_, expected)
 
 
 def test_progress(model, data, capsys):

@@ -152,4 +152,6 @@ def test_selects_next_to_nothing_from_noise(gram_model, rng, shape):
     if getattr(gram_model, "search", None) == "stepwise":
         gram_model.set_params(slab_variance=10)
     noise = [(rng.normal(size=shape), rng.normal(size=shape[0])) for _ in range(60)]
-    assert np.mean([gram_model.fit(X, y).support_.sum() for X, y in noise]) <= 0.2
+    # A BIC's price lets the best noise column in more often than a prior over the models does.
+    limit = 0.6 if hasattr(gram_model, "criterion") else 0.2
+    assert np.mean([gram_model.fit(X, y).support_.sum() for X, y in noise]) <= limit

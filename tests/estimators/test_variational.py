@@ -243,6 +243,12 @@ def test_intervals_count_the_chance_of_zero(rng):
     assert_allclose(result.coef_interval(0.8)[j], np.quantile(draws, [0.1, 0.9]), atol=0.05)
 
 
+def test_warns_when_the_search_reaches_half_the_rows(rng):
+    X = rng.normal(size=(20, 15))
+    with pytest.warns(ConvergenceWarning, match="the search stops at 10 columns"):
+        VariationalSpikeSlab().fit(X, X[:, :12] @ 0.75 ** np.arange(12))
+
+
 def test_warns_when_it_stops_early(data):
     with pytest.warns(ConvergenceWarning, match="still moving after 2 iterations"):
         result = one_run(max_iterations=2).fit(*data).result_

@@ -69,3 +69,67 @@ def standardize(X, y, scale_y=True):
 
 def f1(selected, beta):
     return 2 * np.sum(selected & (beta != 0)) / (selected.sum() + np.count_nonzero(beta))
+
+
+def _autoregressive(rng, n, p, correlation):
+    X = rng.normal(size=(n, p))
+    for j in range(1, p):
+        X[:, j] = correlation * X[:, j - 1] + np.sqrt(1 - correlation**2) * X[:, j]
+    return X
+
+
+def _respond(rng, X, leading, sigma):
+    beta = np.r_[leading, np.zeros(X.shape[1] - len(leading))]
+    return X, X @ beta + sigma * rng.normal(size=len(X)), beta
+
+
+def eight_columns(rng, n, sigma):
+    """Wang et al., Section 5.1."""
+    return _respond(rng, _autoregressive(rng, n, 8, 0.5), [3, 1.5, 0, 0, 2], sigma)
+
+
+def two_groups(rng, n):
+    """Wang et al., Section 5.2: six effects in two groups with a correlation of 0.9."""
+    X = rng.normal(size=(n, 40))
+    X[:, :6] = np.sqrt(0.1) * X[:, :6] + np.sqrt(0.9) * rng.normal(size=(n, 2)).repeat(3, 1)
+    return _respond(rng, X, [3, 3, -2, 3, 3, -2], 6.0)
+
+
+def large_p(rng, n=100, p=1000):
+    """Wang et al., Section 5.3."""
+    return _respond(rng, _autoregressive(rng, n, p, 0.6), [1, 2, 3], np.sqrt(3))
+
+
+def breiman(rng, design, correlation):
+    """Ishwaran and Rao, Section 8: clusters of effects, scaled to a population R^2 of 0.75."""
+    if design == "A":
+        n, p, gap, cluster = 200, 100, 10, np.ones(5)
+    else:
+        n, p, gap, cluster = 800, 400, 25, (4.0 - np.abs(np.arange(-3, 4))) ** 1.25
+    beta, half = np.zeros(p), len(cluster) // 2
+    for centre in range(gap - 1, p - 1, gap):
+        beta[centre - half : centre + half + 1] = cluster
+    covariance = float(correlation) ** np.abs(np.subtract.outer(np.arange(p), np.arange(p)))
+    beta *= np.sqrt(3 / (beta @ covariance @ beta))
+    return _respond(rng, _autoregressive(rng, n, p, correlation), beta, 1)
+
+
+def two_clusters(rng, p, correlation, n=60):
+    """Bondell and Reich, Section 4.1. The text says U(0, 5); its tables agree with U(0, 1)."""
+    beta = np.zeros(40)
+    beta[np.r_[10:15, 35:40]] = rng.uniform(0, 1, 10)
+    return _respond(rng, _autoregressive(rng, n, p, correlation), beta, 1)
+
+
+def wishart(rng, n, p=50):
+    """Bondell and Reich, Table 3: the covariance is Wishart(p, I) / p."""
+    X = rng.normal(size=(n, p)) @ rng.normal(size=(p, p)) / np.sqrt(p)
+    return _respond(rng, X, rng.uniform(0, 1, 3), 1)
+
+
+def factors(rng, n, p=10_000):
+    """Bondell and Reich, Table 4: n / 2 Wishart columns, and the rest from n / 2 factors."""
+    k = n // 2
+    X, y, beta = wishart(rng, n, k)
+    rest = rng.normal(size=(n, k)) @ rng.normal(size=(k, p - k))
+    return np.c_[X, rest], y, np.r_[beta, np.zeros(p - k)]

@@ -52,8 +52,18 @@ def test_duplicates_share_their_probability_and_a_set(data, p):
 
 def test_all_duplicates_join_even_when_fewer_would_reach_the_coverage(data):
     X, y = data
-    model = SpikeSlab(random_state=0, coverage=0.6).fit(np.c_[X, np.tile(X[:, [0]], 40)], y)
-    assert max(len(found.indices) for found in model.credible_sets_) == 41
+    model = SpikeSlab(random_state=0, coverage=0.6).fit(np.c_[X, np.tile(X[:, [0]], 600)], y)
+    assert model.pip_[0] < 0.005
+    assert sorted(len(found.indices) for found in model.credible_sets_) == [1, 1, 601]
+
+
+def test_duplicates_are_found_among_many_rows(rng):
+    X = rng.binomial(2, 0.02, (200_000, 14)).astype(float)
+    X[:, 1] = 2 - X[:, 0]
+    model = SpikeSlab(random_state=0).fit(
+        X, X[:, 0] + rng.normal(size=200_000), X[:, 0] + X[:, 2] / 50
+    )
+    assert model.pip_[0] == model.pip_[1]
 
 
 def test_a_doubtful_effect_is_listed_as_dropped():

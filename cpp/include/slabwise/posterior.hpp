@@ -8,6 +8,7 @@
 
 #include "slabwise/control.hpp"
 #include "slabwise/data.hpp"
+#include "slabwise/diagnostics.hpp"
 #include "slabwise/error.hpp"
 #include "slabwise/selection.hpp"
 
@@ -58,24 +59,6 @@ struct DroppedSet {
 struct Model {
   std::vector<std::int64_t> indices;
   double probability = 0;
-};
-
-/// After enumeration there are no chains, and the errors are 0.
-struct Diagnostics {
-  bool converged = true;
-  std::int64_t n_chains = 0;
-  /// For each chain.
-  std::int64_t n_warmup = 0;
-  std::int64_t n_sweeps = 0;
-  /// The largest Monte Carlo standard error of a PIP.
-  double pip_error = 0;
-  /// The largest difference between two chains' estimates of a PIP.
-  double chain_spread = 0;
-  /// The worse of the values for the log posterior and for the model size.
-  double r_hat = 1;
-  double effective_sample_size = 0;
-  /// Chains by sweeps.
-  Table log_posterior_trace;
 };
 
 /// Equally likely draws. Draw d has the coefficients `coef[i]` on the columns `indices[i]`, for i

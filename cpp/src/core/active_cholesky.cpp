@@ -8,7 +8,7 @@
 namespace slabwise {
 
 void require_consistent(double squared_norm, double scale) {
-  require(squared_norm > -1e-6 * scale,
+  require(squared_norm >= -1e-6 * scale,
           "xtx, xty and yty cannot come from one data set: together they imply a negative sum of "
           "squares");
 }

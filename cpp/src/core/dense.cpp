@@ -106,6 +106,41 @@ Matrix product(const MatrixRef& a, const MatrixRef& b) { return a * b; }
 
 Matrix cross_product(const MatrixRef& a, const MatrixRef& b) { return a.transpose() * b; }
 
+void add_own_product(const MatrixRef& a, Matrix& sum, Runtime& runtime) {
+  constexpr Index row_step = 2048;
+  const Index size = a.cols();
+  // Only the lower triangle is multiplied; narrow strips waste less of it on the diagonal.
+  runtime.parallel_ranges(size, size < 4 * panel ? 16 : panel, [&](Index first, Index count) {
+    const Index rest = size - first;
+    auto strip = sum.block(first, first, rest, count);
+    for (Index top = 0; top < a.rows(); top += row_step) {
+      runtime.poll();
+      const Index height = std::min(row_step, a.rows() - top);
+      strip += cross_product(a.block(top, first, height, rest), a.block(top, first, height, count));
+    }
+    sum.block(first, first + count, count, rest - count) = strip.bottomRows(rest - count).transpose();
+  });
+}
+
+void require_affordable_square(Index size, const char* counted, const char* remedy) {
+  require(size <= largest_square, "there are ", size, ' ', counted, ", and the limit is ",
+          largest_square, ": each square matrix of that size would take ", size * size / 125'000,
+          " MB; ", remedy);
+}
+
+void solve_with_noise(Matrix& precision, Vector& v, const Vector& noise, Runtime& runtime) {
+  factorise_by_panels(precision, runtime);
+  const Index size = v.size();
+  for (Index j = 0; j < size; ++j) {
+    v[j] /= precision(j, j);
+    v.tail(size - j - 1) -= v[j] * precision.col(j).tail(size - j - 1);
+  }
+  v += noise;
+  for (Index j = size - 1; j >= 0; --j) {
+    v[j] = (v[j] - precision.col(j).tail(size - j - 1).dot(v.tail(size - j - 1))) / precision(j, j);
+  }
+}
+
 double invert_positive_definite(Matrix& matrix, Runtime& runtime) {
   return matrix.rows() <= panel ? invert_small(matrix) : invert_large(matrix, runtime);
 }

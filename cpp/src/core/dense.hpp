@@ -13,6 +13,18 @@ using MatrixRef = Eigen::Ref<const Matrix>;
 /// a'b.
 [[nodiscard]] Matrix cross_product(const MatrixRef& a, const MatrixRef& b);
 
+/// Adds a'a to the symmetric `sum`. Large products use the threads and can be cancelled.
+void add_own_product(const MatrixRef& a, Matrix& sum, Runtime& runtime);
+
+/// A method holds a few square matrices of this size at most.
+constexpr Index largest_square = 10'000;
+/// Refuses a larger one, naming what it counts, the memory that it needs, and the remedy.
+void require_affordable_square(Index size, const char* counted, const char* remedy);
+
+/// Sets v to P^-1 v + L'^-1 noise, where P = L L' is `precision`, which is overwritten. For standard
+/// normal noise that is a draw with covariance P^-1.
+void solve_with_noise(Matrix& precision, Vector& v, const Vector& noise, Runtime& runtime);
+
 /// Inverts a symmetric positive definite matrix in place, and returns the log determinant it had.
 /// Large matrices use the threads and can be cancelled.
 double invert_positive_definite(Matrix& matrix, Runtime& runtime);

@@ -2,8 +2,28 @@
 
 #include <algorithm>
 #include <cmath>
+#include <iomanip>
+
+#include "core/require.hpp"
 
 namespace slabwise {
+namespace {
+
+/// The squared standard error of the mean of independent values.
+double squared_error(const double* values, Index count) {
+  const auto size = static_cast<double>(count);
+  double mean = 0;
+  for (Index i = 0; i < count; ++i) {
+    mean += values[i] / size;
+  }
+  double squares = 0;
+  for (Index i = 0; i < count; ++i) {
+    squares += (values[i] - mean) * (values[i] - mean);
+  }
+  return squares / (size * (size - 1));
+}
+
+}  // namespace
 
 Mixing measure_mixing(const Matrix& draws, double resolution) {
   const Index length = draws.rows() / 2;
@@ -43,6 +63,31 @@ Mixing measure_mixing(const Matrix& draws, double resolution) {
   }
   return {.r_hat = std::sqrt((pooled + floor) / (within + floor)),
           .effective_sample_size = total / std::max(time, 1.0)};
+}
+
+void add_mixing(const Matrix& trace, const Matrix& sizes, Diagnostics& diagnostics) {
+  constexpr double resolution = 0.01;
+  const Mixing of_trace = measure_mixing(trace, resolution);
+  const Mixing of_sizes = measure_mixing(sizes, resolution);
+  diagnostics.r_hat = std::max(of_trace.r_hat, of_sizes.r_hat);
+  diagnostics.effective_sample_size =
+      std::min(of_trace.effective_sample_size, of_sizes.effective_sample_size);
+  diagnostics.trace = to_table(trace.transpose());
+}
+
+double monte_carlo_error(const Matrix& batch_means, const Vector& chain_means) {
+  return std::sqrt(std::max(squared_error(batch_means.data(), batch_means.size()),
+                            squared_error(chain_means.data(), chain_means.size())));
+}
+
+std::string unsettled_warning(const Diagnostics& diagnostics, const char* remedy) {
+  return join(std::setprecision(3), "the chains had not settled after ", diagnostics.n_sweeps,
+              " sweeps: scores are uncertain by up to ", diagnostics.score_error, " and R-hat is ",
+              diagnostics.r_hat, "; ", remedy);
+}
+
+void require_chain_count(Index n_chains) {
+  require(n_chains >= 2 && n_chains <= 256, "n_chains must lie between 2 and 256, got ", n_chains);
 }
 
 }  // namespace slabwise

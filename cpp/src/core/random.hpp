@@ -85,7 +85,10 @@ class Random {
       const double x = normal();
       const double root = 1 + (x / std::sqrt(9 * d));
       const double v = root * root * root;
-      if (v > 0 && std::log(uniform()) < (0.5 * x * x) + (d * (1 - v + std::log(v)))) {
+      const double u = uniform();
+      // The first test spares the logs nearly every time.
+      if (v > 0 && (u < 1 - (0.0331 * x * x * x * x) ||
+                    std::log(u) < (0.5 * x * x) + (d * (1 - v + std::log(v))))) {
         return boost * d * v;
       }
     }

@@ -8,6 +8,9 @@
 #ifdef _OPENMP
 #include <omp.h>
 #endif
+#if __has_include(<unistd.h>)
+#include <unistd.h>
+#endif
 
 namespace slabwise {
 namespace {
@@ -15,11 +18,24 @@ namespace {
 constexpr std::chrono::milliseconds callback_interval{50};
 constexpr std::chrono::milliseconds spin_limit{2};
 
+/// A forked child inherits OpenMP's record of its parent's threads but not the threads, and would
+/// wait for them for ever. So only the first process to want threads may have them.
+[[maybe_unused]] bool may_start_threads() {
+#if __has_include(<unistd.h>)
+  static const pid_t first = getpid();
+  return getpid() == first;
+#else
+  return true;
+#endif
+}
+
 int resolve_threads(int requested) {
   require(requested >= 0, "threads must not be negative, got ", requested);
 #ifdef _OPENMP
   // OpenMP ends the process when it cannot start a thread, so a wild request is capped.
-  return std::min(requested > 0 ? requested : omp_get_max_threads(), 4 * omp_get_num_procs());
+  const int wanted =
+      std::min(requested > 0 ? requested : omp_get_max_threads(), 4 * omp_get_num_procs());
+  return wanted > 1 && may_start_threads() ? wanted : 1;
 #else
   return 1;
 #endif

@@ -28,22 +28,40 @@ Selection Design::selection(const Vector& scores, const Vector& coef,
   if (basis_coef.size() > 0) {
     left_over += scaling_.y_scale * basis_coef;
   }
-  result.intercept = scaling_.y_origin;
+  double origin = scaling_.y_origin;
   for (Index j = 0; j < n_columns(); ++j) {
     result.support[j] = scores[j] > 0.5 ? 1 : 0;
     if (!varies(j)) {
       result.constant_columns.push_back(j);
     } else if (coef[j] != 0) {
       result.coef[j] = coef[j] * unit(j);
-      result.intercept -= result.coef[j] * scaling_.x_origin[j];
+      origin -= result.coef[j] * scaling_.x_origin[j];
       left_over -= result.coef[j] * scaling_.x_loadings.row(j).transpose();
     }
   }
-  const Vector covariate_coef = scaling_.whitening * left_over.tail(left_over.size() - 1);
-  result.covariate_coef = to_std(covariate_coef);
-  result.intercept += (left_over[0] / std::sqrt(static_cast<double>(scaling_.n_rows))) -
-                      scaling_.covariate_means.dot(covariate_coef);
+  const Vector fixed = fixed_coef(origin, left_over);
+  result.intercept = fixed[0];
+  result.covariate_coef.assign(fixed.begin() + 1, fixed.end());
   return result;
+}
+
+Vector Design::fixed_coef(double origin, const Vector& loadings) const {
+  const Vector slopes = scaling_.whitening * loadings.tail(loadings.size() - 1);
+  Vector fixed(1 + slopes.size());
+  fixed[0] = origin + (loadings[0] / std::sqrt(static_cast<double>(scaling_.n_rows))) -
+             scaling_.covariate_means.dot(slopes);
+  fixed.tail(slopes.size()) = slopes;
+  return fixed;
+}
+
+Vector Design::fixed_coef_of_y() const { return fixed_coef(scaling_.y_origin, scaling_.y_loadings); }
+
+Matrix Design::fixed_coef(const Columns& columns) const {
+  Matrix rows(std::ssize(columns), 1 + scaling_.covariate_means.size());
+  for (Index i = 0; i < rows.rows(); ++i) {
+    rows.row(i) = fixed_coef(scaling_.x_origin[columns[i]], scaling_.x_loadings.row(columns[i]));
+  }
+  return rows;
 }
 
 Adjustment Design::adjustment(const Columns& columns) const {

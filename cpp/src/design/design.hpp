@@ -44,8 +44,8 @@ class Rows {
   [[nodiscard]] virtual Vector column(Index column) const = 0;
   /// X[columns] b.
   [[nodiscard]] virtual Vector times(std::span<const Index> columns, const Vector& b) const = 0;
-  /// X'v, in one pass over X.
-  [[nodiscard]] virtual Vector transposed_times(const Vector& v, Runtime& runtime) const = 0;
+  /// X'v for each vector, in one pass over X.
+  [[nodiscard]] virtual std::vector<Vector> transposed_times(std::vector<Vector> vectors, Runtime& runtime) const = 0;
   /// Spreads values over the caller's rows, with 0 where the weight is 0.
   [[nodiscard]] virtual Vector to_all_rows(const Vector& values) const = 0;
 };
@@ -73,10 +73,15 @@ class Design {
   /// Columns of X'X. Methods get them through `GramCache`.
   [[nodiscard]] virtual std::vector<Vector> gram_columns(std::span<const Index> columns,
                                                          Runtime& runtime) const = 0;
+  /// The submatrix of X'X for `columns`, for a caller that has no use for whole Gram columns.
+  [[nodiscard]] virtual Matrix block(std::span<const Index> columns, Runtime& runtime) const = 0;
+  /// Each column's product with one arbitrary vector of norm about 1.
+  [[nodiscard]] virtual Vector fingerprints(Runtime& runtime) const = 0;
   /// How many Gram columns are worth computing together.
   [[nodiscard]] virtual Index gram_batch() const = 0;
   [[nodiscard]] virtual Index stored_bytes() const = 0;
 
+  [[nodiscard]] virtual bool has_rows() const = 0;
   /// Throws, naming `purpose`, if the data are summary statistics.
   [[nodiscard]] virtual const Rows& rows(std::string_view purpose) const = 0;
 
@@ -91,11 +96,18 @@ class Design {
   /// by a method that fits the intercept and covariates other than by least squares.
   [[nodiscard]] Selection selection(const Vector& scores, const Vector& coef,
                                     const Vector& basis_coef = {}) const;
+  /// The intercept and the covariates' coefficients in the regression of y on them alone.
+  [[nodiscard]] Vector fixed_coef_of_y() const;
+  /// The same for each of `columns`, as rows.
+  [[nodiscard]] Matrix fixed_coef(const Columns& columns) const;
   [[nodiscard]] Adjustment adjustment(const Columns& columns) const;
 
  protected:
   Scaling scaling_;
   Vector xty_;
+
+ private:
+  [[nodiscard]] Vector fixed_coef(double origin, const Vector& loadings) const;
 };
 
 }  // namespace slabwise

@@ -122,6 +122,22 @@ std::vector<Vector> GramDesign::gram_columns(std::span<const Index> columns,
   return gram;
 }
 
+Matrix GramDesign::block(std::span<const Index> columns, Runtime& runtime) const {
+  Matrix gram(std::ssize(columns), std::ssize(columns));
+  for (Index b = 0; b < gram.cols(); ++b) {
+    runtime.poll();
+    const Index j = columns[b];
+    for (Index a = b; a < gram.rows(); ++a) {
+      const Index i = columns[a];
+      gram(a, b) = gram(b, a) = xtx_(i, j) * (inverse_scale_[i] * inverse_scale_[j]);
+    }
+  }
+  return gram;
+}
+
+// Comparing two columns in full is a single look-up here, so y's direction is arbitrary enough.
+Vector GramDesign::fingerprints(Runtime& /*runtime*/) const { return xty_ / std::sqrt(n()); }
+
 const Rows& GramDesign::rows(std::string_view purpose) const {
   throw InvalidInput(
       join(purpose, " needs the rows of X and y; summary statistics are not enough"));

@@ -4,11 +4,15 @@
 #include <cmath>
 #include <utility>
 
+#include "core/dense.hpp"
+#include "core/random.hpp"
+
 namespace slabwise {
 namespace {
 
 // Past this much cancellation in a one-pass sum of squares, a column is measured again by itself.
 constexpr double cancellation_limit = 1e-5;
+constexpr Index panel_values = 4'000'000;
 
 /// The columns that one task multiplies: wide for streaming, but short enough to cancel promptly
 /// and to give every thread several tasks.
@@ -23,7 +27,7 @@ Index task_width(Index rows, Index columns, Index products, int threads) {
 }  // namespace
 
 RowDesign::RowDesign(const Observations& data, Runtime& runtime)
-    : storage_(Storage::create(data.x)), space_(storage_->rows(), data.weights, data.covariates) {
+    : storage_(Storage::create(data.x)), space_(storage_->rows(), data.weights, data.covariates, runtime) {
   scaling_.n_rows = space_.size();
   scaling_.covariate_means = space_.covariate_means();
   scaling_.whitening = space_.whitening();
@@ -118,8 +122,41 @@ Vector RowDesign::times(std::span<const Index> columns, const Vector& b) const {
   return sum;
 }
 
-Vector RowDesign::transposed_times(const Vector& v, Runtime& runtime) const {
-  return std::move(transposed_times(std::vector<Vector>{v}, runtime).front());
+Matrix RowDesign::block(std::span<const Index> columns, Runtime& runtime) const {
+  // Two panels of columns are held at a time, so a large block needs no copy of X.
+  const Index width = std::max<Index>(32, panel_values / space_.size());
+  const Index size = std::ssize(columns);
+  const auto gather = [&](Index first) {
+    Matrix values(space_.size(), std::min(width, size - first));
+    runtime.parallel_ranges(values.cols(), 16, [&](Index begin, Index count) {
+      for (Index i = begin; i < begin + count; ++i) {
+        values.col(i) = column(columns[first + i]);
+      }
+    });
+    return values;
+  };
+  Matrix gram(size, size);
+  for (Index left = 0; left < size; left += width) {
+    const Matrix own = gather(left);
+    Matrix corner = Matrix::Zero(own.cols(), own.cols());
+    add_own_product(own, corner, runtime);
+    gram.block(left, left, own.cols(), own.cols()) = corner;
+    for (Index top = 0; top < left; top += width) {
+      const Matrix other = gather(top);
+      runtime.parallel_ranges(own.cols(), 64, [&](Index first, Index count) {
+        const Matrix part = cross_product(other, own.middleCols(first, count));
+        gram.block(top, left + first, width, count) = part;
+        gram.block(left + first, top, count, width) = part.transpose();
+      });
+    }
+  }
+  return gram;
+}
+
+Vector RowDesign::fingerprints(Runtime& runtime) const {
+  Random random(0, 0);
+  const Vector probe = Vector::NullaryExpr(space_.size(), [&] { return random.uniform() - 0.5; });
+  return transposed_times({probe.normalized()}, runtime)[0];
 }
 
 std::vector<Vector> RowDesign::transposed_times(std::vector<Vector> vectors,

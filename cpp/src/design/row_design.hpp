@@ -16,6 +16,9 @@ class RowDesign final : public Design, public Rows {
 
   [[nodiscard]] std::vector<Vector> gram_columns(std::span<const Index> columns,
                                                  Runtime& runtime) const override;
+  [[nodiscard]] Matrix block(std::span<const Index> columns, Runtime& runtime) const override;
+  [[nodiscard]] Vector fingerprints(Runtime& runtime) const override;
+  [[nodiscard]] bool has_rows() const override { return true; }
   [[nodiscard]] Index gram_batch() const override;
   [[nodiscard]] Index stored_bytes() const override { return storage_->bytes(); }
   [[nodiscard]] const Rows& rows(std::string_view /*purpose*/) const override { return *this; }
@@ -24,7 +27,7 @@ class RowDesign final : public Design, public Rows {
   [[nodiscard]] const Matrix& basis() const override { return space_.basis(); }
   [[nodiscard]] Vector column(Index column) const override;
   [[nodiscard]] Vector times(std::span<const Index> columns, const Vector& b) const override;
-  [[nodiscard]] Vector transposed_times(const Vector& v, Runtime& runtime) const override;
+  [[nodiscard]] std::vector<Vector> transposed_times(std::vector<Vector> vectors, Runtime& runtime) const override;
   [[nodiscard]] Vector to_all_rows(const Vector& values) const override {
     return space_.to_all_rows(values);
   }
@@ -34,8 +37,6 @@ class RowDesign final : public Design, public Rows {
   void measure_columns(Runtime& runtime);
   [[nodiscard]] Vector raw_column(Index column) const;
   void multiply(std::span<const kernels::Product> products, Runtime& runtime) const;
-  [[nodiscard]] std::vector<Vector> transposed_times(std::vector<Vector> vectors,
-                                                     Runtime& runtime) const;
 
   std::unique_ptr<Storage> storage_;
   RowSpace space_;

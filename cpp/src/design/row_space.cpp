@@ -6,14 +6,14 @@
 namespace slabwise {
 
 RowSpace::RowSpace(Index all_rows, std::span<const double> weights,
-                   const MatrixView<double>& covariates)
+                   const MatrixView<double>& covariates, Runtime& runtime)
     : all_rows_(all_rows) {
   set_weights(weights);
   require(size() >= least_rows, "too few rows: got ", size(), size() == 1 ? " sample" : " samples",
           weights.empty() ? "" : " with positive weights", ", and a fit needs at least ",
           least_rows);
   basis_ = root_weights_ / std::sqrt(static_cast<double>(size()));
-  set_covariates(covariates);
+  set_covariates(covariates, runtime);
   const Index rank = whitening_.cols();
   require(size() - rank >= least_rows, "too few rows: got ", size(), ", and a fit with ", rank,
           " independent covariates needs at least ", rank + least_rows);
@@ -44,7 +44,7 @@ void RowSpace::set_weights(std::span<const double> weights) {
 }
 
 // Gram-Schmidt in the caller's order, so that of two dependent covariates the later is named.
-void RowSpace::set_covariates(const MatrixView<double>& covariates) {
+void RowSpace::set_covariates(const MatrixView<double>& covariates, Runtime& runtime) {
   const Index count = covariates.columns;
   require(count == 0 || covariates.rows == all_rows_, "covariates has ", covariates.rows,
           " rows, but X has ", all_rows_);
@@ -52,6 +52,7 @@ void RowSpace::set_covariates(const MatrixView<double>& covariates) {
   whitening_.resize(count, 0);
   Vector raw(all_rows_);
   for (Index j = 0; j < count; ++j) {
+    runtime.poll();
     for (Index i = 0; i < all_rows_; ++i) {
       raw[i] = covariates(i, j);
     }

@@ -2,6 +2,7 @@
 
 #include <span>
 
+#include "core/runtime.hpp"
 #include "core/types.hpp"
 #include "design/checks.hpp"
 #include "slabwise/data.hpp"
@@ -20,7 +21,7 @@ class RowSpace {
     bool constant = false;
   };
 
-  RowSpace(Index all_rows, std::span<const double> weights, const MatrixView<double>& covariates);
+  RowSpace(Index all_rows, std::span<const double> weights, const MatrixView<double>& covariates, Runtime& runtime);
 
   /// The rows with a positive weight.
   [[nodiscard]] Index size() const { return std::ssize(used_); }
@@ -44,7 +45,7 @@ class RowSpace {
 
  private:
   void set_weights(std::span<const double> weights);
-  void set_covariates(const MatrixView<double>& covariates);
+  void set_covariates(const MatrixView<double>& covariates, Runtime& runtime);
   [[nodiscard]] Vector shifted(const Vector& raw) const;
   /// Takes the basis out of v, and returns the loadings.
   Vector project(Vector& v) const;

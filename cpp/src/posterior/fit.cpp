@@ -1,12 +1,13 @@
 #include <algorithm>
 #include <cmath>
-#include <iomanip>
+#include <map>
 #include <utility>
 
+#include "core/duplicates.hpp"
+#include "core/mixing.hpp"
 #include "core/require.hpp"
 #include "core/scalar.hpp"
 #include "core/workspace.hpp"
-#include "posterior/duplicates.hpp"
 #include "posterior/posterior.hpp"
 #include "posterior/sets.hpp"
 
@@ -22,6 +23,33 @@ Posterior solve(const Target& target) {
   const bool exact = algorithm == Algorithm::enumerate || p == 0 ||
                      (algorithm == Algorithm::automatic && p <= enumerated_by_default);
   return exact ? enumerate(target) : sample(target);
+}
+
+/// Duplicates of one prior weight are interchangeable, so any difference between their estimates is
+/// Monte Carlo error. Gives them all the average.
+void share_among_duplicates(const Target& target, Moments& moments) {
+  for (const auto& group : duplicate_groups(target.design(), target.runtime())) {
+    std::map<double, std::vector<Duplicate>> by_weight;
+    for (const Duplicate& copy : group) {
+      by_weight[target.weights()[copy.column]].push_back(copy);
+    }
+    for (const auto& [weight, copies] : by_weight) {
+      const auto count = static_cast<double>(copies.size());
+      double inclusion = 0;
+      double first = 0;
+      double second = 0;
+      for (const auto& [j, sign] : copies) {
+        inclusion += moments.inclusion[j] / count;
+        first += sign * moments.first[j] / count;
+        second += moments.second[j] / count;
+      }
+      for (const auto& [j, sign] : copies) {
+        moments.inclusion[j] = inclusion;
+        moments.first[j] = sign * first;
+        moments.second[j] = second;
+      }
+    }
+  }
 }
 
 void add_coefficients(const Design& design, const Moments& moments, const Vector& pips,
@@ -89,10 +117,7 @@ void add_models(const Target& target, Posterior& posterior, Result& result) {
 void add_warnings(const Target& target, Result& result) {
   const Diagnostics& diagnostics = result.diagnostics;
   if (!diagnostics.converged) {
-    result.selection.warnings.push_back(
-        join(std::setprecision(3), "the chains had not settled after ", diagnostics.n_sweeps,
-             " sweeps: PIPs are uncertain by up to ", diagnostics.pip_error, " and R-hat is ",
-             diagnostics.r_hat, "; raise max_sweeps"));
+    result.selection.warnings.push_back(unsettled_warning(diagnostics, "raise max_sweeps"));
   }
   if (target.max_size() < std::ssize(target.candidates()) &&
       std::ssize(result.size_probabilities) > target.max_size() &&
@@ -108,7 +133,7 @@ Result fit(const Problem& problem, const Options& options, const Control& contro
   Workspace workspace(problem, control);
   const Target target(workspace.gram, options);
   Posterior posterior = solve(target);
-  share_among_duplicates(target, posterior);
+  share_among_duplicates(target, posterior.moments);
   const Vector pips = posterior.moments.inclusion.cwiseMin(1.0);
 
   Result result;

@@ -11,6 +11,8 @@ namespace {
 constexpr Index least_forecast_columns = 200;
 // Of the weight of all columns in a conditional.
 constexpr double improbable_share = 0.02;
+// A column with a smaller share is unlikely to be visited in a whole run.
+constexpr double worth_fetching = 0.004;
 constexpr float least_overlap = 0.5F;
 
 /// As `Random::pick`, but over blocks first, whose sums vectorise.
@@ -60,7 +62,7 @@ Index Forecast::redraw(Index drawn, Conditional& conditional, bool of_empty_slot
 }
 
 std::span<const float> Forecast::promise(Conditional& conditional) {
-  scratch_ = conditional.weights();
+  scratch_ = conditional.weights() - static_cast<float>(worth_fetching * conditional.total_weight());
   for (const Index column : queue_) {
     scratch_[column] = std::numeric_limits<float>::max();
   }

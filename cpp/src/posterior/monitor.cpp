@@ -16,20 +16,6 @@ constexpr Index least_batches = 5;
 // merely because it has not yet seen the other case.
 constexpr Index least_visits = 8;
 
-/// The squared standard error of the mean of independent values.
-double squared_error(const double* values, Index count) {
-  const auto size = static_cast<double>(count);
-  double mean = 0;
-  for (Index i = 0; i < count; ++i) {
-    mean += values[i] / size;
-  }
-  double squares = 0;
-  for (Index i = 0; i < count; ++i) {
-    squares += (values[i] - mean) * (values[i] - mean);
-  }
-  return squares / (size * (size - 1));
-}
-
 /// The share of `second` in the blend of least variance.
 double best_blend(const Matrix& first, const Matrix& second) {
   const Eigen::ArrayXXd difference = (first - second).array() - (first - second).mean();
@@ -105,8 +91,7 @@ Monitor::Estimate Monitor::estimate() const {
                                   (blend * history.inclusion_by_column[j]));
     }
     result.pip[j] = of_chains.mean();
-    result.error[j] = std::sqrt(std::max(squared_error(means.data(), means.size()),
-                                         squared_error(of_chains.data(), n_chains)));
+    result.error[j] = monte_carlo_error(means, of_chains);
     result.chain_spread =
         std::max(result.chain_spread, of_chains.maxCoeff() - of_chains.minCoeff());
   }
@@ -117,7 +102,7 @@ Diagnostics Monitor::diagnostics(const Estimate& estimate) const {
   Diagnostics result;
   result.n_chains = std::ssize(chains_);
   result.n_sweeps = std::ssize(chains_.front().history().models);
-  result.pip_error = estimate.error.maxCoeff();
+  result.score_error = estimate.error.maxCoeff();
   result.chain_spread = std::min(estimate.chain_spread, 1.0);
 
   Matrix log_posteriors(result.n_sweeps, result.n_chains);
@@ -129,13 +114,7 @@ Diagnostics Monitor::diagnostics(const Estimate& estimate) const {
       sizes(t, c) = static_cast<double>(history.models[t].size());
     }
   }
-  constexpr double resolution = 0.01;
-  const Mixing of_posterior = measure_mixing(log_posteriors, resolution);
-  const Mixing of_size = measure_mixing(sizes, resolution);
-  result.r_hat = std::max(of_posterior.r_hat, of_size.r_hat);
-  result.effective_sample_size =
-      std::min(of_posterior.effective_sample_size, of_size.effective_sample_size);
-  result.log_posterior_trace = to_table(log_posteriors.transpose());
+  add_mixing(log_posteriors, sizes, result);
   return result;
 }
 

@@ -15,8 +15,6 @@ class Monitor {
  public:
   struct Estimate {
     Vector pip;
-    /// The larger of two standard errors: from the batches, and from the chains as wholes. The
-    /// second sees what is too slow to move between batches.
     Vector error;
     /// The largest difference between two chains.
     double chain_spread = 0;

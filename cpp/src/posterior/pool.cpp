@@ -82,7 +82,7 @@ void estimate_mass(const Target& target, const VisitMap& visits, Index n_chains,
     }
   }
   const double known_share = 1 - own_share.mean();
-  const double share = non_empty > 0 ? std::max(recaptured, 1.0) / non_empty : 1;
+  const double share = recaptured > 0 ? recaptured / non_empty : 1;
   posterior.log_mass = seen + std::max(std::log(known_share / share), 0.0);
   const double independent = posterior.diagnostics.effective_sample_size * non_empty /
                              static_cast<double>(n_chains * posterior.diagnostics.n_sweeps);

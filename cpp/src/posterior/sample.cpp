@@ -2,6 +2,7 @@
 #include <algorithm>
 #include <limits>
 
+#include "core/mixing.hpp"
 #include "posterior/chain.hpp"
 #include "posterior/monitor.hpp"
 #include "posterior/pool.hpp"
@@ -13,7 +14,6 @@ namespace {
 constexpr Index warmup_round = 10;
 constexpr Index most_warmup_rounds = 20;
 constexpr double good_r_hat = 1.05;
-constexpr double poor_r_hat = 1.1;
 // Larger models are left to the chains, which grow faster than the variational search does.
 constexpr Index largest_start = 100;
 
@@ -35,13 +35,22 @@ std::vector<Chain> start_chains(const Target& target) {
   std::erase_if(fitted, [&](Index j) { return target.weights()[j] == 0; });
 
   const Index n_chains = target.options().n_chains;
+  Random random(target.runtime().seed(), n_chains);
+  std::vector<Columns> starts{fitted};
+  Columns all;
+  for (Index c = 1; c < n_chains; ++c) {
+    const Index size = 1 + (c * (std::ssize(fitted) + 1) / (n_chains - 1));
+    starts.push_back(dispersed_model(target, size, random));
+    all.insert(all.end(), starts.back().begin(), starts.back().end());
+  }
+  std::ranges::sort(all);
+  all.erase(std::ranges::unique(all).begin(), all.end());
+  const std::vector<GramCache::Column> fetched_together = target.gram().get(all);
+
   std::vector<Chain> chains;
   chains.reserve(n_chains);
   for (Index c = 0; c < n_chains; ++c) {
-    Random random(target.runtime().seed(), c);
-    const Index size = 1 + (c * (std::ssize(fitted) + 1) / (n_chains - 1));
-    const Columns start = c == 0 ? fitted : dispersed_model(target, size, random);
-    chains.emplace_back(target, random, start);
+    chains.emplace_back(target, Random(target.runtime().seed(), c), starts[c]);
   }
   return chains;
 }
@@ -106,14 +115,14 @@ Posterior sample(const Target& target) {
     }
     estimate = monitor.estimate();
     diagnostics = monitor.diagnostics(estimate);
-    if (diagnostics.pip_error <= options.tolerance && diagnostics.r_hat <= good_r_hat) {
+    if (diagnostics.score_error <= options.tolerance && diagnostics.r_hat <= good_r_hat) {
       break;
     }
   }
 
   diagnostics.n_warmup = n_warmup;
   diagnostics.converged =
-      diagnostics.pip_error <= 2 * options.tolerance && diagnostics.r_hat <= poor_r_hat;
+      diagnostics.score_error <= 2 * options.tolerance && diagnostics.r_hat <= poor_r_hat;
   Posterior posterior = pool(target, chains, diagnostics);
   const Index p = target.design().n_columns();
   posterior.moments.set_inclusion(estimate.pip.head(p));

@@ -9,8 +9,8 @@
 #include <cmath>
 #include <utility>
 
+#include "core/duplicates.hpp"
 #include "core/require.hpp"
-#include "posterior/duplicates.hpp"
 
 namespace slabwise::posterior {
 namespace {
@@ -49,12 +49,13 @@ class GrowingSet {
         gains_(pips.size()),
         met_(occurrences.models.size()) {}
 
-  /// Grows until the coverage is reached, or nothing adds `least_share` of its own PIP.
-  CredibleSet grow(Index lead, double least_share) && {
+  /// Grows until the coverage is reached, nothing adds `least_share` of its own PIP, or the
+  /// probability `needed` is out of reach.
+  CredibleSet grow(Index lead, double least_share, double needed) && {
     add_with_duplicates(lead);
     while (set_.probability < target_.options().coverage) {
       target_.runtime().poll();
-      const Index best = best_addition(least_share);
+      const Index best = best_addition(least_share, needed);
       if (best < 0) {
         break;
       }
@@ -77,7 +78,7 @@ class GrowingSet {
     return all > 0 ? unmet / all : -1;
   }
 
-  Index best_addition(double least_share) {
+  Index best_addition(double least_share, double needed) {
     std::vector<double> shares(pool_.size());
     double sum = 0;
     double seen = 0;
@@ -101,7 +102,8 @@ class GrowingSet {
       }
     }
     // A set that cannot reach the coverage is only listed, so its long tail is left off.
-    return reachable < target_.options().coverage && best_gain < least_lead ? -1 : best;
+    const bool is_tail = reachable < target_.options().coverage && best_gain < least_lead;
+    return reachable < needed || is_tail ? -1 : best;
   }
 
   void add_with_duplicates(Index column) {
@@ -153,14 +155,21 @@ class SetFinder {
         options_(target.options()),
         occurrences_(models, pips.size()),
         pips_(pips),
+        promise_(pips.size()),
         taken_(pips.size()) {
+    // An effect that hundreds of columns share gives none a high PIP, but is in nearly every model.
+    for (const Index m : {Index{0}, std::ssize(models) / 2, std::ssize(models) - 1}) {
+      for (const Index j : models[m].columns) {
+        promise_[j] = static_cast<float>(pips[j]);
+      }
+    }
     for (const Index j : target.candidates()) {
-      if (pips[j] >= least_lead) {
+      if (pips[j] >= least_lead || promise_[j] > 0) {
+        promise_[j] = static_cast<float>(pips[j]);
         leads_.push_back(j);
       }
     }
     std::ranges::stable_sort(leads_, [&](Index a, Index b) { return pips[a] > pips[b]; });
-    static_cast<void>(target.gram().get(leads_));
   }
 
   std::vector<CredibleSet> credible_sets() {
@@ -179,18 +188,15 @@ class SetFinder {
   std::vector<DroppedSet> dropped_sets() {
     std::vector<DroppedSet> dropped;
     for (const Index lead : leads_) {
-      const CredibleSet pure = grow(lead, options_.min_purity, 0, least_listed);
-      if (pure.probability < std::min(least_listed, options_.coverage)) {
-        continue;
-      }
       // Only columns that seldom share a model with the set can be standing in for its effect.
       const CredibleSet loose = grow(lead, least_relation, 0.75, options_.coverage);
       if (loose.probability >= options_.coverage && loose.purity < options_.min_purity) {
-        dropped.push_back(
-            {.set = loose, .reason = join("its purity is below ", options_.min_purity)});
+        dropped.push_back({.set = loose, .reason = join("its purity is below ", options_.min_purity)});
+      } else if (const CredibleSet pure = grow(lead, options_.min_purity, 0, least_listed);
+                 pure.probability >= least_listed && pure.probability < options_.coverage) {
+        dropped.push_back({.set = pure, .reason = join("its probability is below ", options_.coverage)});
       } else {
-        dropped.push_back(
-            {.set = pure, .reason = join("its probability is below ", options_.coverage)});
+        continue;
       }
       take(dropped.back().set);
     }
@@ -204,7 +210,7 @@ class SetFinder {
     if (taken_[lead]) {
       return {};
     }
-    const GramCache::Column products = target_.gram().get(lead, {});
+    const GramCache::Column products = target_.gram().get(lead, promise_);
     const double least_product = (min_purity - 1e-12) * target_.design().n();
     Columns pool;
     double reachable = 0;
@@ -218,7 +224,7 @@ class SetFinder {
       return {};
     }
     return GrowingSet(target_, occurrences_, pips_, std::move(pool), min_purity)
-        .grow(lead, least_share);
+        .grow(lead, least_share, needed);
   }
 
   void take(const CredibleSet& set) {
@@ -232,6 +238,8 @@ class SetFinder {
   Occurrences occurrences_;
   const Vector& pips_;
   Columns leads_;
+  /// The leads' PIPs, to tell the Gram cache what comes next.
+  std::vector<float> promise_;
   std::vector<bool> taken_;
 };
 

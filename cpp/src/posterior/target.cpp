@@ -4,6 +4,7 @@
 #include <cmath>
 #include <limits>
 
+#include "core/mixing.hpp"
 #include "core/require.hpp"
 #include "core/scalar.hpp"
 
@@ -12,15 +13,13 @@ namespace {
 
 // Of the largest weight. The sampler's single-precision weights would underflow below it.
 constexpr double least_weight = 1e-12;
-constexpr Index most_chains = 256;
 
 void check(const Options& options) {
   require(options.coverage > 0 && options.coverage < 1,
           "coverage must lie strictly between 0 and 1, got ", options.coverage);
   require(options.min_purity >= 0 && options.min_purity <= 1,
           "min_purity must lie between 0 and 1, got ", options.min_purity);
-  require(options.n_chains >= 2 && options.n_chains <= most_chains,
-          "n_chains must lie between 2 and ", most_chains, ", got ", options.n_chains);
+  require_chain_count(options.n_chains);
   require(options.tolerance > 0 && std::isfinite(options.tolerance),
           "tolerance must be positive and finite, got ", options.tolerance);
   require(options.max_sweeps >= 50, "max_sweeps must be at least 50, got ", options.max_sweeps);

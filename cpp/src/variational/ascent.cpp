@@ -313,9 +313,7 @@ Approximation Ascent::run(double log_odds) const {
     }
   }
   const Index k = std::ssize(columns);
-  require(k <= most_live_columns, "start has ", k, " columns above 0, and the limit is ",
-          most_live_columns, ": each of its square matrices would take ", k * k * 8 / 1'000'000,
-          " MB. Use a search, or a sparser start");
+  require_affordable_square(k, "columns that start above 0", "use a search, or a sparser start");
   return run(columns, w.head(k), log_odds);
 }
 

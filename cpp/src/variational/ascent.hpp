@@ -10,8 +10,6 @@ namespace slabwise::variational {
 
 /// The paper's A and B, of the inverse gamma prior on the noise variance.
 constexpr double noise_prior = 0.01;
-/// A run holds a few square matrices of this size.
-constexpr Index most_live_columns = 10'000;
 
 /// The q-densities at the end of a run, on the scale that the ascent works on.
 struct Approximation {

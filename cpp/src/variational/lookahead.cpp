@@ -120,7 +120,7 @@ class Lookahead {
       return from.to_add;
     }
     if (from.response.size() > 0) {
-      xty_ = design_.rows("Laplace noise").transposed_times(from.response, runtime_);
+      xty_ = design_.rows("Laplace noise").transposed_times({from.response}, runtime_)[0];
     }
     regression_.reset(model, from.ridge);
     Vector gains = gain(from, regression_.score().array(), regression_.unexplained().array());

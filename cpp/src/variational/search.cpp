@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "core/dense.hpp"
 #include "core/require.hpp"
 
 namespace slabwise::variational {
@@ -43,7 +44,7 @@ Approximation search(const Ascent& ascent) {
   require(options.start.empty(),
           "start is for a single run: set search to \"none\", or leave start out");
   return options.search == Search::stepwise ? search_stepwise(ascent)
-                                            : search_lookahead(ascent, most_live_columns);
+                                            : search_lookahead(ascent, largest_square);
 }
 
 }  // namespace slabwise::variational

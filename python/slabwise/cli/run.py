@@ -10,7 +10,10 @@ from sklearn.exceptions import ConvergenceWarning
 
 from slabwise._errors import suggestion
 from slabwise.estimators.base import Estimator
+from slabwise.estimators.em import EnsembleEM, SpikeSlabEM
 from slabwise.estimators.posterior import SpikeSlab
+from slabwise.estimators.region import CredibleRegion
+from slabwise.estimators.rescaled import RescaledSpikeSlab
 from slabwise.estimators.variational import VariationalSpikeSlab
 
 Command = TypeVar("Command", bound=Callable[..., None])
@@ -19,6 +22,10 @@ Command = TypeVar("Command", bound=Callable[..., None])
 METHODS: dict[str, type[Estimator[Any]]] = {
     "posterior": SpikeSlab,
     "variational": VariationalSpikeSlab,
+    "em": SpikeSlabEM,
+    "ensemble": EnsembleEM,
+    "rescaled": RescaledSpikeSlab,
+    "region": CredibleRegion,
 }
 
 _OPTIONS = [

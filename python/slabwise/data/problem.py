@@ -45,6 +45,10 @@ class Problem:
         )
         return cls(handle, stats.names)
 
+    def names(self) -> dict[str, Any]:
+        """The fields of a result that hold names."""
+        return {"column_names": self.column_names, "covariate_names": self.covariate_names}
+
     def named(self, error: ColumnError) -> ValueError:
         names = self.covariate_names if error.in_covariates else self.column_names
         return ValueError(f"{error} ({names[error.column]!r})" if names else str(error))

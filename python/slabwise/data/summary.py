@@ -52,10 +52,11 @@ class SummaryStats:
         names = labelled if self.names is None else unique_names(self.names, "names")
         if names is not None and len(names) != xtx.shape[1]:
             raise ValueError(f"names has {len(names)} values, but xtx has {xtx.shape[1]} columns")
-        if labelled and hasattr(self.xty, "keys"):
-            for ours, theirs in zip(labelled, self.xty.keys(), strict=False):
-                if isinstance(theirs, str) and ours != theirs:
-                    raise ValueError(f"xty has {theirs!r} where xtx has {ours!r}")
+        for field in ("xty", "x_mean"):
+            labels = getattr(getattr(self, field), "keys", tuple)()
+            for expected, label in zip(labelled or names or (), labels, strict=False):
+                if isinstance(label, str) and label != expected:
+                    raise ValueError(f"{field} has {label!r} where xtx has {expected!r}")
         converted = {
             "xtx": xtx,
             "xty": as_vector(self.xty, "xty"),

@@ -9,12 +9,12 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.validation import check_is_fitted
 
+from slabwise import _settings
 from slabwise._errors import ColumnError
 from slabwise._native import core
 from slabwise._types import Floats, Mask, Progress, RandomState
 from slabwise.data.problem import Problem
 from slabwise.data.summary import SummaryStats
-from slabwise.estimators import settings
 from slabwise.estimators.progress import progress_callback
 from slabwise.results.base import Result
 from slabwise.results.uncertain import UncertainResult
@@ -81,6 +81,12 @@ class Estimator(SelectorMixin, RegressorMixin, BaseEstimator, Generic[ResultT]):
     @abstractmethod
     def _solve(self, problem: Problem) -> ResultT: ...
 
+    def _store_settings(self, arguments: dict[str, Any]) -> None:
+        """Keep a constructor's arguments as they are, which is what scikit-learn asks of it."""
+        for name, value in arguments.items():
+            if name != "self":
+                setattr(self, name, value)
+
     def _result(self) -> ResultT:
         if "result_" not in vars(self):
             check_is_fitted(self, "result_")
@@ -104,7 +110,7 @@ class Estimator(SelectorMixin, RegressorMixin, BaseEstimator, Generic[ResultT]):
         """The core's option struct, whose fields bear the settings' names."""
         names = [name for name in dir(defaults) if not name.startswith("_")]
         values = {name: getattr(self, name) for name in names}
-        return settings.fill(defaults, values, problem.column_names)
+        return _settings.fill(defaults, values, problem.column_names)
 
     def _call(
         self,
@@ -113,7 +119,7 @@ class Estimator(SelectorMixin, RegressorMixin, BaseEstimator, Generic[ResultT]):
         *arguments: Any,
         random_state: RandomState = 0,
     ) -> dict[str, Any]:
-        threads, seed = settings.thread_count(self.n_threads), settings.seed(random_state)
+        threads, seed = _settings.thread_count(self.n_threads), _settings.seed(random_state)
         with progress_callback(self.progress) as callback:
             try:
                 return function(problem.handle, *arguments, core.Control(threads, seed, callback))

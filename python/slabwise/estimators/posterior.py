@@ -4,8 +4,9 @@ from slabwise._native import core
 from slabwise._types import Floats, Progress, RandomState
 from slabwise.data.problem import Problem
 from slabwise.estimators.base import UncertainEstimator
+from slabwise.results.diagnostics import Diagnostics
 from slabwise.results.draws import Draws
-from slabwise.results.posterior import CredibleSet, Diagnostics, DroppedSet, Model, PosteriorResult
+from slabwise.results.posterior import CredibleSet, DroppedSet, Model, PosteriorResult
 from slabwise.results.record import name_of
 from slabwise.results.uncertain import Adjustment
 
@@ -85,18 +86,7 @@ class SpikeSlab(UncertainEstimator[PosteriorResult]):
         n_threads: int | None = None,
         progress: Progress = None,
     ) -> None:
-        self.expected_size = expected_size
-        self.prior_weights = prior_weights
-        self.coverage = coverage
-        self.min_purity = min_purity
-        self.algorithm = algorithm
-        self.n_chains = n_chains
-        self.tolerance = tolerance
-        self.max_sweeps = max_sweeps
-        self.max_size = max_size
-        self.random_state = random_state
-        self.n_threads = n_threads
-        self.progress = progress
+        self._store_settings(locals())
 
     @property
     def pip_(self) -> Floats:
@@ -122,13 +112,12 @@ class SpikeSlab(UncertainEstimator[PosteriorResult]):
             )
 
         return PosteriorResult(
-            column_names=problem.column_names,
-            covariate_names=problem.covariate_names,
             credible_sets=named(CredibleSet, "credible_sets"),
             dropped_sets=named(DroppedSet, "dropped_sets"),
             top_models=named(Model, "top_models"),
             diagnostics=Diagnostics(**fields.pop("diagnostics")),
             _adjustment=Adjustment(**fields.pop("adjustment")),
             _draws=Draws(**fields.pop("draws")),
+            **problem.names(),
             **fields,
         )

@@ -2,11 +2,11 @@ from typing import Any, Literal
 
 import numpy as np
 
+from slabwise import _settings
 from slabwise._native import core
 from slabwise._types import Progress, RandomState
 from slabwise.data.arrays import as_vector
 from slabwise.data.problem import Problem
-from slabwise.estimators import settings
 from slabwise.estimators.base import UncertainEstimator
 from slabwise.results.record import names_or_numbers
 from slabwise.results.uncertain import Adjustment
@@ -89,18 +89,7 @@ class VariationalSpikeSlab(UncertainEstimator[VariationalResult]):
         n_threads: int | None = None,
         progress: Progress = None,
     ) -> None:
-        self.search = search
-        self.noise = noise
-        self.slab_variance = slab_variance
-        self.log_prior_odds = log_prior_odds
-        self.start = start
-        self.scale_response = scale_response
-        self.robust_intercept = robust_intercept
-        self.patience = patience
-        self.tolerance = tolerance
-        self.max_iterations = max_iterations
-        self.n_threads = n_threads
-        self.progress = progress
+        self._store_settings(locals())
 
     def path(
         self,
@@ -142,7 +131,7 @@ class VariationalSpikeSlab(UncertainEstimator[VariationalResult]):
         """
         problem = Problem.from_rows(X, y, covariates, weights)
         options = self._options(core.variational.Options(), problem)
-        length = settings.fill(
+        length = _settings.fill(
             core.variational.GibbsOptions(), {"n_draws": n_draws, "n_warmup": n_warmup}
         )
         fields = self._call(
@@ -155,9 +144,8 @@ class VariationalSpikeSlab(UncertainEstimator[VariationalResult]):
         options = self._options(core.variational.Options(), problem)
         fields = self._call(core.variational.fit, problem, options)
         return VariationalResult(
-            column_names=problem.column_names,
-            covariate_names=problem.covariate_names,
             _adjustment=Adjustment(**fields.pop("adjustment")),
             _covariance=fields.pop("covariance"),
+            **problem.names(),
             **fields,
         )

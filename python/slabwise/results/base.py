@@ -36,6 +36,8 @@ class Result(Record):
         The names that came with the data. `names` is always filled.
     constant_columns : ndarray of int
         Columns that are constant, or that the covariates explain. Their score and coef are 0.
+    duplicate_columns : ndarray of int
+        Columns that repeat an earlier one, if the method leaves those out. Likewise 0.
     redundant_covariates : ndarray of int
         Covariates that the intercept and earlier covariates explain. Their coef is 0.
     warnings : tuple of str
@@ -54,6 +56,7 @@ class Result(Record):
     column_names: Names | None
     covariate_names: Names | None
     constant_columns: Indices
+    duplicate_columns: Indices
     redundant_covariates: Indices
     warnings: tuple[str, ...]
 
@@ -127,6 +130,9 @@ class Result(Record):
             listed = abridged([text.printable(self.names[j]) for j in self.constant_columns])
             reason = "constant" + (" given the covariates" if len(self.covariate_coef) else "")
             notes.append(f"left out as {reason}: {listed}")
+        if len(self.duplicate_columns):
+            listed = abridged([text.printable(self.names[j]) for j in self.duplicate_columns])
+            notes.append(f"left out as duplicates of earlier columns: {listed}")
         if len(self.redundant_covariates):
             labels = self._covariate_labels()
             listed = abridged([text.printable(labels[j]) for j in self.redundant_covariates])

@@ -3,14 +3,13 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.special import ndtr, ndtri
 
 from slabwise._types import Floats, Indices
+from slabwise.results.mixture import mixture_quantile
 from slabwise.results.record import Record
 
 # New rows are taken this many at a time, since each needs a value for every draw.
 _BLOCK_ROWS = 500
-_MOST_NEWTON_STEPS = 60
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -49,7 +48,7 @@ class Draws(Record):
         for rows, effects in self._effects(adjusted):
             sd = np.sqrt(1 + leverage[rows, None]) * self.noise_sd
             for place, probability in enumerate(probabilities):
-                quantiles[rows, place] = _mixture_quantile(effects, sd, probability)
+                quantiles[rows, place] = mixture_quantile(effects, sd, 1 / sd.shape[1], probability)
         return quantiles
 
     def _effects(self, adjusted: Floats) -> Iterator[tuple[slice, Floats]]:
@@ -60,21 +59,3 @@ class Draws(Record):
             rows = slice(start, start + _BLOCK_ROWS)
             effects = (matrix @ adjusted[rows].T).T
             yield rows, effects - effects.mean(axis=1, keepdims=True)
-
-
-def _mixture_quantile(mean: Floats, sd: Floats, probability: float) -> Floats:
-    """For each row's mixture of normals: Newton's method, kept inside a shrinking bracket."""
-    each = mean + sd * ndtri(probability)
-    low, high = each.min(axis=1), each.max(axis=1)
-    x: Floats = each.mean(axis=1)
-    for _ in range(_MOST_NEWTON_STEPS):
-        z = (x[:, None] - mean) / sd
-        excess = ndtr(z).mean(axis=1) - probability
-        unsettled = np.abs(excess) > 1e-6 * min(probability, 1 - probability)
-        if not unsettled.any():
-            break
-        low, high = np.where(excess < 0, x, low), np.where(excess < 0, high, x)
-        density = (np.exp(-0.5 * z**2) / sd).mean(axis=1) / np.sqrt(2 * np.pi)
-        step = x - excess / np.maximum(density, 1e-300)
-        x = np.where(unsettled, np.where((low < step) & (step < high), step, (low + high) / 2), x)
-    return x

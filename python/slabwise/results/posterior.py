@@ -7,6 +7,7 @@ import numpy as np
 from slabwise._errors import abridged
 from slabwise._types import Floats, Indices, Mask, Names
 from slabwise.results import text
+from slabwise.results.diagnostics import Diagnostics
 from slabwise.results.draws import Draws
 from slabwise.results.record import Record
 from slabwise.results.uncertain import UncertainResult, require_proportion, tail_probability
@@ -56,45 +57,6 @@ class Model(Record):
     indices: Indices
     names: Names
     probability: float
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Diagnostics(Record):
-    """How far the sampler can be trusted. After enumeration there are no chains, and no error.
-
-    Attributes
-    ----------
-    converged : bool
-        False when `pip_error` is above twice the tolerance, or `r_hat` above 1.1.
-    n_chains, n_warmup, n_sweeps : int
-        The sweeps are counted for each chain.
-    pip_error : float
-        The largest Monte Carlo standard error of a PIP.
-    chain_spread : float
-        The largest difference between two chains' estimates of a PIP.
-    r_hat, effective_sample_size : float
-        The worse of the values for the log posterior and for the model size.
-    log_posterior_trace : ndarray of shape (n_chains, n_sweeps)
-    """
-
-    converged: bool
-    n_chains: int
-    n_warmup: int
-    n_sweeps: int
-    pip_error: float
-    chain_spread: float
-    r_hat: float
-    effective_sample_size: float
-    log_posterior_trace: Floats
-
-    def __repr__(self) -> str:
-        if self.n_chains == 0:
-            return "Every model was enumerated, so the probabilities are exact"
-        return (
-            f"{self.n_chains} chains of {self.n_sweeps} sweeps: PIP error at most "
-            f"{self.pip_error:.3f}, chains within {self.chain_spread:.3f}, R-hat "
-            f"{self.r_hat:.3f}, effective sample size {self.effective_sample_size:.0f}"
-        )
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -14,7 +14,12 @@ from slabwise.data.arrays import as_vector, unique_names
 def fill(options: Any, settings: dict[str, Any], columns: Names | None = None) -> Any:
     """Set each field of `options`; the type of its default says what a setting must be."""
     for name, value in settings.items():
-        setattr(options, name, _converted(name, value, getattr(options, name), columns))
+        converted = _converted(name, value, getattr(options, name), columns)
+        try:
+            setattr(options, name, converted)
+        except TypeError:
+            # An optional field's default does not tell whether it counts or measures.
+            setattr(options, name, _whole_number(name, value))
     return options
 
 
@@ -24,7 +29,7 @@ def _converted(name: str, value: Any, default: Any, columns: Names | None) -> An
             raise ValueError(f"{name} cannot be {value!r}; {suggestion(str(value), list(choices))}")
         return choices[value]
     if isinstance(default, list):
-        return [] if value is None else _per_column(name, value, columns)
+        return [] if value is None else _numbers(name, value, columns)
     if isinstance(default, bool):
         if not isinstance(value, bool | np.bool_):
             raise TypeError(f"{name} must be True or False, got {value!r}")
@@ -38,15 +43,15 @@ def _converted(name: str, value: Any, default: Any, columns: Names | None) -> An
     return float(value)
 
 
-def _per_column(name: str, values: Any, columns: Names | None) -> list[float]:
-    """Values labelled with text, as in a series or a dict, are matched to the columns by name."""
+def _numbers(name: str, values: Any, columns: Names | None) -> list[float]:
+    """One number or several. Values labelled with text, as in a series, go by the columns' names."""
     labels = list(values.keys()) if hasattr(values, "keys") else []
     if columns and any(isinstance(label, str) for label in labels):
         by_name = dict(zip(unique_names(labels, name), (v for _, v in values.items()), strict=True))
         if missing := [repr(column) for column in columns if column not in by_name]:
             raise ValueError(f"{name} has no value for {abridged(missing)}")
         values = [by_name[column] for column in columns]
-    vector: list[float] = as_vector(values, name).tolist()
+    vector: list[float] = as_vector([values] if isinstance(values, Real) else values, name).tolist()
     return vector
 
 

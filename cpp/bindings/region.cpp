@@ -1,0 +1,53 @@
+#include "slabwise/region.hpp"
+
+#include <pybind11/stl.h>
+
+#include "convert.hpp"
+
+namespace slabwise::bindings {
+namespace {
+
+py::dict fit_region(const HeldProblem& data, const region::Options& options, const Control& control) {
+  const auto result = without_gil([&] { return region::fit(data.problem, options, control); });
+  py::dict steps;
+  steps["penalty"] = to_array(result.path.penalty);
+  steps["credible_level"] = to_array(result.path.credible_level);
+  steps["criterion"] = to_array(result.path.criterion);
+  steps["size"] = to_array(result.path.size);
+  steps["ranking"] = to_array(result.path.ranking);
+  steps["coef"] = to_array(result.path.coef);
+  py::dict fields = to_dict(result.selection);
+  fields["posterior_mean"] = to_array(result.posterior_mean);
+  fields["posterior_sd"] = to_array_or_none(result.posterior_sd);
+  fields["noise_variance"] = result.noise_variance;
+  fields["path"] = steps;
+  fields["step"] = result.step;
+  return fields;
+}
+
+}  // namespace
+
+void bind_region(py::module_& module) {
+  using region::Options;
+  py::module_ method = module.def_submodule("region");
+  py::enum_<region::Shape>(method, "Shape", py::module_local())
+      .value("joint", region::Shape::joint)
+      .value("marginal", region::Shape::marginal);
+  py::enum_<region::Criterion>(method, "Criterion", py::module_local())
+      .value("ebic", region::Criterion::ebic)
+      .value("bic", region::Criterion::bic);
+  py::class_<Options>(method, "Options", py::module_local())
+      .def(py::init())
+      .def_readwrite("region", &Options::region)
+      .def_readwrite("criterion", &Options::criterion)
+      .def_readwrite("credible_level", &Options::credible_level)
+      .def_readwrite("size", &Options::size)
+      .def_readwrite("max_size", &Options::max_size)
+      .def_readwrite("prior_precision", &Options::prior_precision)
+      .def_readwrite("precision_prior", &Options::precision_prior)
+      .def_readwrite("noise_prior", &Options::noise_prior)
+      .def_readwrite("standardize", &Options::standardize);
+  method.def("fit", &fit_region);
+}
+
+}  // namespace slabwise::bindings

@@ -1,0 +1,84 @@
+// Algorithm 1 over the spike variances.
+#include "core/require.hpp"
+#include "core/workspace.hpp"
+#include "em/iteration.hpp"
+#include "em/tuning.hpp"
+
+namespace slabwise::em {
+namespace {
+
+Vector starting_model(const WorkingData& data, const std::vector<double>& start) {
+  const Index p = data.design().n_columns();
+  require(start.empty() || std::ssize(start) == p, "start has ", start.size(),
+          " values, but X has ", p, " columns");
+  for (Index j = 0; j < std::ssize(start); ++j) {
+    if (start[j] != 0 && start[j] != 1) {
+      throw InvalidInput(join("start must be 0 or 1, but is ", start[j], " for"),
+                         InvalidInput::Matrix::x, j);
+    }
+  }
+  Vector model(start.empty() ? 0 : data.size());
+  for (Index i = 0; i < model.size(); ++i) {
+    model[i] = start[data.columns()[i]];
+  }
+  return model;
+}
+
+std::vector<Run> run_each_spike(const WorkingData& data, const Options& options,
+                                const TrainingRows& training) {
+  RunSettings settings{.inclusion_rate = first_inclusion_rate(training.n, data.size()),
+                       .start = starting_model(data, options.start),
+                       .woodbury = options.woodbury};
+  data.runtime().report("forming the equations", 0);
+  const std::unique_ptr<Equations> equations = Equations::create(data, training);
+  std::vector<Run> runs;
+  for (const double spike : data.spikes()) {
+    data.runtime().report("trying spike variances", std::ssize(runs), std::ssize(data.spikes()));
+    settings.spike = spike;
+    runs.push_back(run_em(*equations, options, settings, data.runtime()));
+  }
+  return runs;
+}
+
+std::vector<Estimate> as_estimates(const std::vector<Run>& runs) {
+  std::vector<Estimate> estimates;
+  estimates.reserve(runs.size());
+  for (const Run& run : runs) {
+    estimates.push_back(
+        {.selected = run.included, .scores = run.scores, .mean = run.mean, .share = run.included});
+  }
+  return estimates;
+}
+
+std::string warning_for(Ending ending) {
+  switch (ending) {
+    case Ending::absorbed:
+      return "the EM fell into the full model, which it can never leave; only its clearly "
+             "significant columns are kept. Try another spike_variance or start";
+    case Ending::outgrown:
+      return "the EM was stopped as its model grew past the number of rows; raise spike_variance";
+    default:
+      return "the model was still changing at the last iteration; raise max_iterations";
+  }
+}
+
+}  // namespace
+
+Result fit(const Problem& problem, const Options& options, const Control& control) {
+  Workspace workspace(problem, control);
+  const WorkingData data(*workspace.design, options, workspace.runtime);
+  const std::vector<Run> runs = run_each_spike(data, options, data.all_rows());
+
+  Result result;
+  const Run& chosen = runs[choose_spike(
+      data, as_estimates(runs),
+      [&](const TrainingRows& rows) { return as_estimates(run_each_spike(data, options, rows)); },
+      result)];
+  result.log_posterior_trace = chosen.log_posterior_trace;
+  if (chosen.ending != Ending::settled) {
+    result.selection.warnings.push_back(warning_for(chosen.ending));
+  }
+  return result;
+}
+
+}  // namespace slabwise::em

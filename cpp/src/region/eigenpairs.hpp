@@ -1,0 +1,16 @@
+#pragma once
+
+#include "core/runtime.hpp"
+#include "core/types.hpp"
+
+namespace slabwise::region {
+
+/// In ascending order.
+struct Eigenpairs {
+  Vector values;
+  Matrix vectors;
+};
+
+[[nodiscard]] Eigenpairs eigenpairs(Matrix symmetric, Runtime& runtime);
+
+}  // namespace slabwise::region

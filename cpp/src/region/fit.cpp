@@ -1,0 +1,173 @@
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+#include "core/dense.hpp"
+#include "core/least_squares.hpp"
+#include "core/require.hpp"
+#include "core/workspace.hpp"
+#include "region/paths.hpp"
+
+namespace slabwise::region {
+namespace {
+
+// With more columns than rows, each step is a pass over X.
+constexpr Index longest_default_path = 500;
+
+void check(const Options& options, const Design& design) {
+  require(design.n() >= 4, "too few rows: the coefficients have a finite variance only from 4 rows "
+          "on, and one more for each covariate");
+  require(!options.credible_level || !options.size, "give credible_level or size, not both");
+  const double level = options.credible_level.value_or(0.5);
+  require(level > 0 && level < 1, "credible_level must lie strictly between 0 and 1, got ", level);
+  const Index size = options.size.value_or(0);
+  require(size >= 0, "size must not be negative, got ", size);
+  require(options.max_size.value_or(size + 1) >= std::max<Index>(size, 1),
+          "max_size must be at least 1 and at least size, got ", options.max_size.value_or(0));
+  const double precision = options.prior_precision.value_or(0);
+  require(precision == 0 || (precision >= 1e-60 && precision <= 1e60),
+          "prior_precision must be 0, or positive (from 1e-60 to 1e60), got ", precision);
+  require_pair_above(options.precision_prior, 0, "precision_prior");
+  require_pair_above(options.noise_prior, 0, "noise_prior");
+}
+
+Index path_length(const WorkingColumns& data, const Options& options) {
+  const Index size = options.size.value_or(0);
+  require(size <= data.size(), "size is ", size, ", but only ", data.size(),
+          " columns vary and differ from one another");
+  const Index usual = std::min(static_cast<Index>(data.n() / 2), longest_default_path);
+  const Index length = std::min(options.max_size.value_or(std::max(usual, size)), data.size());
+  require_affordable_square(length, "columns on the path", "lower max_size");
+  return length;
+}
+
+/// Each position's place in the order of first entry, or -1.
+Columns places_by_entry(const WorkingColumns& data, const std::vector<Step>& steps, Path& path) {
+  Columns places(data.size(), -1);
+  for (const Step& step : steps) {
+    for (const Index position : step.support) {
+      if (places[position] < 0) {
+        places[position] = std::ssize(path.ranking);
+        path.ranking.push_back(data.columns()[position]);
+      }
+    }
+  }
+  return places;
+}
+
+/// The criterion of the least-squares refit at each step. A step adds a column at the end of the
+/// support, takes one out, or both, so one factor follows them all.
+std::vector<double> criteria(const WorkingColumns& data, const Options& options,
+                             const std::vector<Step>& steps, const Columns& places,
+                             const Columns& ranking) {
+  const double n = data.n();
+  const auto p = static_cast<double>(data.size());
+  const double price = std::log(options.criterion == Criterion::ebic ? std::max(n, p * p) : n);
+  const Matrix gram = data.design().block(ranking, data.runtime());
+  const Vector xty = data.design().xty()(ranking);
+  ActiveCholesky cholesky;
+  cholesky.reset(least_squares_ridge * n);
+  Columns held;
+  std::vector<double> values;
+  for (const Step& step : steps) {
+    data.runtime().poll();
+    values.push_back(information(n, std::ssize(step.support), price, [&] {
+      for (Index i = 0; i < std::ssize(step.support); ++i) {
+        const Index place = places[step.support[i]];
+        while (i < std::ssize(held) && held[i] != place) {
+          cholesky.remove(i);
+          held.erase(held.begin() + i);
+        }
+        if (i == std::ssize(held)) {
+          cholesky.add(Vector(gram.col(place)(held)), gram(place, place));
+          held.push_back(place);
+        }
+      }
+      for (; held.size() > step.support.size(); held.pop_back()) {
+        cholesky.remove(std::ssize(held) - 1);
+      }
+      return least_squares(cholesky, xty(held), n).rss;
+    }));
+  }
+  return values;
+}
+
+Path describe(const WorkingColumns& data, const Options& options, const std::vector<Step>& steps) {
+  Path path;
+  const Columns places = places_by_entry(data, steps, path);
+  const Vector units = data.in_callers_units(Vector::Ones(data.size()));
+  Matrix coef = Matrix::Zero(std::ssize(steps), std::ssize(path.ranking));
+  for (Index s = 0; s < coef.rows(); ++s) {
+    const Step& step = steps[s];
+    path.penalty.push_back(step.penalty);
+    path.credible_level.push_back(step.credible_level);
+    path.size.push_back(std::ssize(step.support));
+    for (Index i = 0; i < step.coef.size(); ++i) {
+      coef(s, places[step.support[i]]) = step.coef[i] * units[data.columns()[step.support[i]]];
+    }
+  }
+  path.coef = to_table(coef);
+  path.criterion = criteria(data, options, steps, places, path.ranking);
+  return path;
+}
+
+/// The number of steps if none meets the options.
+Index choose_step(const Path& path, const Options& options) {
+  if (options.credible_level) {
+    const double most = *options.credible_level;
+    return std::ranges::find_if(path.credible_level, [&](double level) { return level <= most; }) -
+           path.credible_level.begin();
+  }
+  if (options.size) {
+    return std::ranges::find(path.size, *options.size) - path.size.begin();
+  }
+  return std::ranges::min_element(path.criterion) - path.criterion.begin();
+}
+
+Steps follow(const WorkingColumns& data, const Options& options, Result& result) {
+  const Index length = path_length(data, options);
+  if (data.size() == 0) {
+    result.posterior_mean = to_std(data.spread({}));
+    return {.steps = {Step()}, .scores = {}};
+  }
+  RidgePosterior posterior(data, options);
+  result.posterior_mean = to_std(data.in_callers_units(posterior.mean()));
+  if (options.region == Shape::joint) {
+    return joint_path(posterior, length, data.runtime());
+  }
+  const Vector sd = posterior.sd();
+  result.posterior_sd = to_std(data.in_callers_units(sd));
+  return marginal_path(posterior, sd, length);
+}
+
+}  // namespace
+
+Result fit(const Problem& problem, const Options& options, const Control& control) {
+  Workspace workspace(problem, control);
+  const Design& design = *workspace.design;
+  check(options, design);
+  const WorkingColumns data(design, workspace.runtime,
+                            options.standardize ? std::optional(1.0) : std::nullopt);
+  Result result;
+  const auto [steps, scores] = follow(data, options, result);
+  result.path = describe(data, options, steps);
+  const Index wanted = choose_step(result.path, options);
+  result.step = std::min(wanted, std::ssize(steps) - 1);
+
+  Vector selected = Vector::Zero(data.size());
+  selected(steps[result.step].support).setOnes();
+  const Columns columns = data.columns_where(selected);
+  const LeastSquares refit = least_squares(design, columns, workspace.runtime);
+  Vector coef = Vector::Zero(design.n_columns());
+  coef(columns) = refit.coef;
+  result.selection = data.selection(selected, scores,
+                                    Vector(coef(data.columns())).cwiseQuotient(data.x_scale()) * data.y_scale());
+  result.noise_variance = noise_variance(design, refit);
+  if (wanted != result.step) {
+    result.selection.warnings.push_back(
+        join("the path ended at ", columns.size(), " columns, short of the model that was asked for; raise max_size"));
+  }
+  return result;
+}
+
+}  // namespace slabwise::region

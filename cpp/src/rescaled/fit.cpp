@@ -1,0 +1,82 @@
+#include <cmath>
+
+#include "core/mixing.hpp"
+#include "core/require.hpp"
+#include "core/workspace.hpp"
+#include "rescaled/noise.hpp"
+#include "rescaled/rules.hpp"
+#include "rescaled/sample.hpp"
+
+namespace slabwise::rescaled {
+namespace {
+
+void check(const Options& options, const Design& design) {
+  check_rule(options);
+  const double relative = options.noise_sd.value_or(design.y_scale()) / design.y_scale();
+  require(relative >= 1e-8 && relative <= 1e8,
+          "noise_sd must be positive, and within a factor of 1e8 of the standard deviation of y (",
+          design.y_scale(), "), got ", options.noise_sd.value_or(0));
+  require(options.spike_ratio >= 1e-12 && options.spike_ratio < 1,
+          "spike_ratio must be positive and below 1, got ", options.spike_ratio);
+  require_pair_above(options.slab_prior, 0, "slab_prior");
+  require(options.block_size >= 1, "block_size must be at least 1, got ", options.block_size);
+  require_chain_count(options.n_chains);
+  require(options.n_warmup.value_or(0) >= 0, "n_warmup must not be negative, got ",
+          options.n_warmup.value_or(0));
+  require(options.n_draws >= 10 && options.n_draws <= 10'000'000,
+          "n_draws must lie between 10 and 10,000,000, got ", options.n_draws);
+}
+
+Selection select(const WorkingColumns& data, const Options& options, const Vector& z,
+                 const NestedFits& fits) {
+  const Index count = selected_count(options, fits.scores, fits.nested_z);
+  Vector selected = Vector::Zero(data.design().n_columns());
+  Vector coef = selected;
+  for (Index m = 0; m < count; ++m) {
+    const Index j = fits.columns[m];
+    selected[j] = 1;
+    for (Index i = m; i < count; ++i) {
+      coef[j] += fits.nested_z[i] * fits.coef_steps.values[(i * fits.coef_steps.columns) + m];
+    }
+    coef[j] /= data.design().unit(j);
+  }
+  return data.selection(selected(data.columns()), z.cwiseAbs(), coef(data.columns()));
+}
+
+}  // namespace
+
+Result fit(const Problem& problem, const Options& options, const Control& control) {
+  Workspace workspace(problem, control);
+  const Design& design = *workspace.design;
+  check(options, design);
+  const WorkingColumns data(design, workspace.runtime, 1);
+  const bool has_ols = static_cast<double>(data.size()) <= data.n() - 2;
+  require(has_ols || !uses_ols(options.rule), "this rule ranks by least squares, which needs at least ",
+          data.size() + 2, " rows for ", data.size(), " columns");
+
+  const double noise_sd = options.noise_sd ? *options.noise_sd / design.y_scale()
+                                           : estimate_noise_sd(data, workspace.gram);
+  Result result;
+  result.noise_sd = noise_sd * design.y_scale();
+  // With few rows to spare the spike would absorb the noise, and sigma^2 would sink toward 0.
+  const Vector z = sample(data, options, noise_sd, !options.noise_sd && has_spare_rows(data), result);
+  result.z = to_std(data.spread(z));
+  result.posterior_mean = to_std(data.in_callers_units(z * (noise_sd / std::sqrt(data.n()))));
+
+  workspace.runtime.report("ranking the columns", 0);
+  result.by_posterior = nested_fits(data, z, noise_sd);
+  if (has_ols) {
+    const Vector statistics = ols_z(data, noise_sd);
+    result.ols_z = to_std(data.spread(statistics));
+    result.by_ols = nested_fits(data, statistics, noise_sd);
+  }
+  result.selection =
+      select(data, options, z, uses_ols(options.rule) ? result.by_ols : result.by_posterior);
+  if (!result.diagnostics.converged) {
+    result.selection.warnings.push_back(
+        unsettled_warning(result.diagnostics, "raise n_draws and n_warmup, or try another sampler"));
+  }
+  return result;
+}
+
+}  // namespace slabwise::rescaled

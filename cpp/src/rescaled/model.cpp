@@ -1,0 +1,83 @@
+#include "rescaled/model.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "core/dense.hpp"
+#include "core/require.hpp"
+
+namespace slabwise::rescaled {
+namespace {
+
+// Beyond this size a joint draw costs more than its better mixing is worth.
+constexpr Index largest_joint_draw = 300;
+
+/// Judged by a sample of the columns. Spectra are the usual case.
+bool nearly_one_column(const WorkingColumns& data) {
+  const Index count = std::min<Index>(data.size(), 32);
+  Columns sample(count);
+  for (Index i = 0; i < count; ++i) {
+    sample[i] = data.columns()[i * data.size() / count];
+  }
+  const Matrix correlations = data.design().block(sample, data.runtime()) / data.n();
+  const auto size = static_cast<double>(count);
+  return correlations.squaredNorm() - size > 0.5 * size * (size - 1);
+}
+
+/// One column at a time mixes best for its cost, unless the columns nearly repeat one another.
+Sampler choose_sampler(const WorkingColumns& data, Sampler asked) {
+  if (asked != Sampler::automatic) {
+    return asked;
+  }
+  if (!nearly_one_column(data)) {
+    return Sampler::collapsed;
+  }
+  if (data.is_wide() && data.n() <= largest_joint_draw) {
+    return Sampler::dual;
+  }
+  return data.size() <= largest_joint_draw ? Sampler::full : Sampler::blocked;
+}
+
+}  // namespace
+
+Model::Model(const WorkingColumns& data, const Options& options, double noise_sd)
+    : n(data.n()),
+      sampler(choose_sampler(data, options.sampler)),
+      zty(data.xty() / (std::sqrt(n) * noise_sd)),
+      yty(n / (noise_sd * noise_sd)),
+      by_rows(sampler == Sampler::dual || data.is_wide()) {
+  signs = zty.unaryExpr([](double value) { return value < 0 ? -1.0 : 1.0; });
+  zty = zty.cwiseAbs();
+  if (by_rows) {
+    start = data.design().rows("the dual sampler").y() / noise_sd;
+    columns = data.gather(0, size());
+  } else {
+    start = zty;
+    columns = data.gram("fit from the rows, or use fewer columns");
+  }
+  for (Index j = 0; j < size(); ++j) {
+    if (by_rows) {
+      columns.col(j) *= signs[j] / std::sqrt(n);
+    } else {
+      columns.col(j).array() *= signs.array() * (signs[j] / n);
+    }
+  }
+
+  if (sampler == Sampler::dual) {
+    require_affordable_square(start.size(), "rows", "use another sampler");
+  } else if (sampler != Sampler::collapsed) {
+    const Index width = sampler == Sampler::full ? size() : std::min(options.block_size, size());
+    require_affordable_square(width, "columns in a block", "use smaller blocks");
+    for (Index first = 0; first < size(); first += width) {
+      const Index count = std::min(width, size() - first);
+      Matrix& block = blocks.emplace_back(Matrix::Zero(count, count));
+      if (by_rows) {
+        add_own_product(columns.middleCols(first, count), block, data.runtime());
+      } else {
+        block = columns.block(first, first, count, count);
+      }
+    }
+  }
+}
+
+}  // namespace slabwise::rescaled

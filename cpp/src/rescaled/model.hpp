@@ -1,0 +1,35 @@
+#pragma once
+
+#include <vector>
+
+#include "core/working_columns.hpp"
+#include "slabwise/rescaled.hpp"
+
+namespace slabwise::rescaled {
+
+/// Model (6), divided through by sqrt(n): y = Z beta + N(0, sigma^2 I), where Z has columns of unit
+/// norm and y is in units of sigma-hat. Chains share it, and only read it.
+///
+/// Each column is signed to have a positive product with y, so that the draws, and not only their
+/// distribution, are the same however the caller signed it.
+struct Model {
+  /// `noise_sd` is sigma-hat on the design's scale.
+  Model(const WorkingColumns& data, const Options& options, double noise_sd);
+
+  [[nodiscard]] Index size() const { return signs.size(); }
+
+  double n;
+  Sampler sampler;
+  Vector signs;
+  Vector zty;
+  double yty;
+  /// With rows, `columns` is Z and `start` is y. Otherwise they are Z'Z and Z'y. Either way a chain
+  /// keeps `start` less `columns` times beta.
+  bool by_rows;
+  Matrix columns;
+  Vector start;
+  /// For the blocked and the full sampler: the diagonal blocks of Z'Z.
+  std::vector<Matrix> blocks;
+};
+
+}  // namespace slabwise::rescaled

@@ -1,0 +1,79 @@
+from typing import Literal
+
+from slabwise._native import core
+from slabwise._types import Progress
+from slabwise.data.problem import Problem
+from slabwise.estimators.base import Estimator
+from slabwise.results.region import RegionPath, RegionResult
+
+
+class CredibleRegion(Estimator[RegionResult]):
+    """Selection by the penalized credible regions of Bondell and Reich (2012).
+
+    It finds the exact posterior of all coefficients under a ridge prior, then the sparsest point
+    of each credible region. That ranks the columns, with no sampling.
+
+    Parameters
+    ----------
+    region : {"joint", "marginal"}, default "joint"
+        Ellipsoids, or one interval for each column.
+    criterion : {"ebic", "bic"}, default "ebic"
+        Chooses the model, unless `credible_level` or `size` does. "ebic" charges
+        max(log n, 2 log p) for each column; "bic" is the paper's log n.
+    credible_level : float, optional
+        Take the sparsest model on the path inside the region of this probability.
+    size : int, optional
+        Take the first model on the path with this many columns.
+    max_size : int, optional
+        Where the path ends. By default n / 2, and at most 500.
+    prior_precision : float, optional
+        Fixes tau, the noise variance over a coefficient's prior variance. 0 is the flat prior,
+        which needs fewer columns than rows and gives the adaptive lasso.
+    precision_prior, noise_prior : pair of float, default (0.01, 0.01)
+        The shape and rate of the gamma priors on tau and on the noise's precision.
+    standardize : bool, default True
+        Scale the columns and y to standard deviation 1, so that nothing depends on units.
+    n_threads, progress
+        As for `SpikeSlab`.
+
+    Attributes
+    ----------
+    support_ : ndarray of bool, shape (p,)
+    scores_ : ndarray of shape (p,)
+        Larger for an earlier entry on the path.
+    coef_, intercept_
+        Least squares on the selected columns, in the units of the data.
+    result_ : RegionResult
+        All of the above, with the ranking, the path and each step's credible level.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(100, 500))
+    >>> y = 2 * X[:, 3] - 2 * X[:, 7] + rng.normal(size=100)
+    >>> CredibleRegion().fit(X, y).result_.selected
+    ('x3', 'x7')
+    """
+
+    def __init__(
+        self,
+        *,
+        region: Literal["joint", "marginal"] = "joint",
+        criterion: Literal["ebic", "bic"] = "ebic",
+        credible_level: float | None = None,
+        size: int | None = None,
+        max_size: int | None = None,
+        prior_precision: float | None = None,
+        precision_prior: tuple[float, float] = (0.01, 0.01),
+        noise_prior: tuple[float, float] = (0.01, 0.01),
+        standardize: bool = True,
+        n_threads: int | None = None,
+        progress: Progress = None,
+    ) -> None:
+        self._store_settings(locals())
+
+    def _solve(self, problem: Problem) -> RegionResult:
+        fields = self._call(core.region.fit, problem, self._options(core.region.Options(), problem))
+        path = RegionPath(column_names=problem.column_names, **fields.pop("path"))
+        return RegionResult(path=path, **problem.names(), **fields)
