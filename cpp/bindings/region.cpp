@@ -7,7 +7,8 @@
 namespace slabwise::bindings {
 namespace {
 
-py::dict fit_region(const HeldProblem& data, const region::Options& options, const Control& control) {
+py::dict fit_region(const HeldProblem& data, const region::Options& options,
+                    const Control& control) {
   const auto result = without_gil([&] { return region::fit(data.problem, options, control); });
   py::dict steps;
   steps["penalty"] = to_array(result.path.penalty);

@@ -73,7 +73,7 @@ def explicit_path(mean, covariance):
 @pytest.mark.parametrize("shape", SHAPES)
 def test_the_path_matches_scikit_learn_on_the_explicit_problem(shape):
     drops = 0
-    for seed in range(6):
+    for seed in range(6, 12):
         X, y = example(shape, seed)
         result = CredibleRegion(max_size=35).fit(X, y).result_
         posterior = reference.posterior(X, y)
@@ -83,7 +83,7 @@ def test_the_path_matches_scikit_learn_on_the_explicit_problem(shape):
         assert_allclose(spread(result.path, X.shape[1]), coef[:steps], atol=1e-8)
         assert (np.diff(result.scores[result.ranking]) < 0).all()
         drops += steps - 1 - len(result.ranking)
-    assert drops > 0 or shape != "tall"
+    assert drops > 0
 
 
 def test_the_flat_prior_gives_the_adaptive_lasso_and_f_regions():

@@ -74,7 +74,8 @@ struct Result {
   std::vector<double> slab_probability;
   /// The posterior mean of (gamma / (1 + gamma))^2: the variance of z under the adaptive null.
   std::vector<double> null_variance;
-  /// Row j is the posterior of gamma / (1 + gamma) for column j, over the values in `shrinkage_grid`.
+  /// Row j is the posterior of gamma / (1 + gamma) for column j, over the values in
+  /// `shrinkage_grid`.
   Table shrinkage_distribution;
   std::vector<double> shrinkage_grid;
   /// (12). Empty unless there are at most n - 2 columns.

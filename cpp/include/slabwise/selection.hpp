@@ -26,7 +26,8 @@ struct Selection {
   std::int64_t n_rows = 0;
   /// Columns that are constant, or that the covariates explain. Their score and coef are 0.
   std::vector<std::int64_t> constant_columns;
-  /// Columns that repeat an earlier one, if the method leaves those out. Their score and coef are 0.
+  /// Columns that repeat an earlier one, if the method leaves those out. Their score and coef are
+  /// 0.
   std::vector<std::int64_t> duplicate_columns;
   /// Covariates that the intercept and earlier covariates explain. Their coef is 0.
   std::vector<std::int64_t> redundant_covariates;

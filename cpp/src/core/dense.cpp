@@ -5,6 +5,7 @@
 #include <array>
 #include <cmath>
 
+#include "core/kernels.hpp"
 #include "core/require.hpp"
 #include "core/simd.hpp"
 
@@ -21,47 +22,124 @@ void require_positive_definite(bool holds) {
           "slab variance, or are summary statistics that no data set has");
 }
 
-/// The sweep operator. Its rank-one updates vectorise fully, which at this size beats a Cholesky
-/// factorisation and two triangular solves several times over.
-double invert_small(Matrix& matrix) {
-  const Index size = matrix.rows();
-  const Index stride = (size + Pack::width - 1) / Pack::width * Pack::width;
-  alignas(64) std::array<double, panel * panel> work;
-  alignas(64) std::array<double, panel> scaled;
-  for (Index j = 0; j < size; ++j) {
-    std::fill_n(&work[((j + 1) * stride) - Pack::width], Pack::width, 0.0);
-    std::copy_n(&matrix(0, j), size, &work[j * stride]);
-  }
-  double log_determinant = 0;
-  for (Index k = 0; k < size; ++k) {
-    double* pivot_column = &work[k * stride];
-    const double pivot = pivot_column[k];
-    require_positive_definite(pivot > 0);
-    log_determinant += std::log(pivot);
-    const double root = 1 / std::sqrt(pivot);
-    for (Index i = 0; i < stride; i += Pack::width) {
-      (Pack::load(pivot_column + i) * Pack::all(root)).store(&scaled[i]);
+/// The sweep operator on a small matrix. Its updates vectorise fully, which at this size beats a
+/// Cholesky factorisation and two triangular solves several times over. Pivots go four at a time,
+/// so that the rest of the matrix, of which only the lower half is kept, is rewritten less often.
+class Sweep {
+ public:
+  explicit Sweep(const Matrix& matrix)
+      : size_(matrix.rows()), stride_((size_ + group - 1) / group * group) {
+    for (Index j = 0; j < size_; ++j) {
+      std::fill_n(&work_[((j + 1) * stride_) - group], group, 0.0);
+      std::copy_n(&matrix(0, j), size_, &work_[j * stride_]);
     }
-    for (Index j = 0; j < size; ++j) {
-      double* column = &work[j * stride];
-      const Pack factor = Pack::all(-scaled[j]);
-      for (Index i = 0; i < stride; i += Pack::width) {
-        multiply_add(Pack::load(&scaled[i]), factor, Pack::load(column + i)).store(column + i);
+    for (Index j = size_; j < stride_; ++j) {
+      std::fill_n(&work_[j * stride_], stride_, 0.0);
+    }
+  }
+
+  /// Returns the log determinant.
+  double invert_into(Matrix& matrix) {
+    double log_determinant = 0;
+    for (Index first = 0; first < size_; first += group) {
+      take_columns(first);
+      for (Index a = 0; a < std::min(group, size_ - first); ++a) {
+        log_determinant += std::log(sweep_columns(first, a));
       }
-      column[k] = scaled[j] * root;
+      update_rest();
+      return_columns(first);
     }
-    for (Index i = 0; i < stride; i += Pack::width) {
-      (Pack::load(&scaled[i]) * Pack::all(root)).store(pivot_column + i);
+    for (Index j = 0; j < size_; ++j) {
+      for (Index i = j; i < size_; ++i) {
+        matrix(i, j) = matrix(j, i) = -work_[(j * stride_) + i];
+      }
     }
-    pivot_column[k] = -root * root;
+    return log_determinant;
   }
-  for (Index j = 0; j < size; ++j) {
-    for (Index i = 0; i < size; ++i) {
-      matrix(i, j) = -work[(j * stride) + i];
+
+ private:
+  static constexpr Index group = 4;
+  using Group = std::array<std::array<double, panel>, group>;
+
+  void take_columns(Index first) {
+    for (Index i = 0; i < first; ++i) {
+      for (Index a = 0; a < group; ++a) {
+        columns_[a][i] = work_[(i * stride_) + first + a];
+      }
+    }
+    for (Index a = 0; a < group; ++a) {
+      for (Index i = first; i < stride_; i += Pack::width) {
+        Pack::load(&work_[((first + a) * stride_) + i]).store(&columns_[a][i]);
+      }
+      if (first + a >= size_) {
+        scaled_[a].fill(0);
+      }
     }
   }
-  return log_determinant;
-}
+
+  /// One pivot, on the group's own columns. Returns the pivot.
+  double sweep_columns(Index first, Index a) {
+    const Index k = first + a;
+    const double pivot = columns_[a][k];
+    require_positive_definite(pivot > 0);
+    const double root = 1 / std::sqrt(pivot);
+    std::array<double, group> factors;
+    for (Index b = 0; b < group; ++b) {
+      factors[b] = columns_[a][first + b] * root;
+    }
+    for (Index i = 0; i < stride_; i += Pack::width) {
+      const Pack scaled = Pack::load(&columns_[a][i]) * Pack::all(root);
+      scaled.store(&scaled_[a][i]);
+      for (Index b = 0; b < group; ++b) {
+        double* entries = &columns_[b][i];
+        multiply_add(scaled, Pack::all(-factors[b]), Pack::load(entries)).store(entries);
+      }
+      (scaled * Pack::all(root)).store(&columns_[a][i]);
+    }
+    for (Index b = 0; b < group; ++b) {
+      columns_[b][k] = factors[b] * root;
+    }
+    columns_[a][k] = -root * root;
+    return pivot;
+  }
+
+  void update_rest() {
+    const Index stride = stride_;
+    for (Index j = 0; j < size_; ++j) {
+      std::array<Pack, group> factors;
+      for (Index a = 0; a < group; ++a) {
+        factors[a] = Pack::all(-scaled_[a][j]);
+      }
+      double* column = &work_[j * stride];
+      for (Index i = j - (j % group); i < stride; i += Pack::width) {
+        Pack entries = Pack::load(column + i);
+        for (Index a = 0; a < group; ++a) {
+          entries = multiply_add(Pack::load(&scaled_[a][i]), factors[a], entries);
+        }
+        entries.store(column + i);
+      }
+    }
+  }
+
+  void return_columns(Index first) {
+    for (Index i = 0; i < first; ++i) {
+      for (Index a = 0; a < group; ++a) {
+        work_[(i * stride_) + first + a] = columns_[a][i];
+      }
+    }
+    for (Index a = 0; a < group; ++a) {
+      for (Index i = first; i < stride_; i += Pack::width) {
+        Pack::load(&columns_[a][i]).store(&work_[((first + a) * stride_) + i]);
+      }
+    }
+  }
+
+  Index size_;
+  Index stride_;
+  alignas(64) std::array<double, panel * panel> work_;
+  alignas(64) Group columns_;
+  alignas(64) Group scaled_;
+};
 
 /// Leaves the Cholesky factor in the lower triangle.
 void factorise_by_panels(Matrix& matrix, Runtime& runtime) {
@@ -80,6 +158,27 @@ void factorise_by_panels(Matrix& matrix, Runtime& runtime) {
       matrix.block(next + first, next + first, rest, count) -=
           cross_product(below.rightCols(rest), below.middleCols(first, count));
     });
+  }
+}
+
+/// With few columns, Eigen's packing of its operands would cost as much as the product.
+void add_small_own_product(const MatrixRef& a, Matrix& sum) {
+  constexpr Index width = kernels::tile_vectors;
+  const std::array<double, panel> origin{};
+  std::array<std::array<double, panel>, width> outputs;
+  std::array<kernels::Product, width> products;
+  for (Index first = 0; first < a.cols(); first += width) {
+    const Index count = std::min(width, a.cols() - first);
+    for (Index v = 0; v < count; ++v) {
+      products[v] = {.vector = a.col(first + v).data(), .out = outputs[v].data()};
+    }
+    kernels::multiply_column_major(a.data(), a.outerStride(), a.rows(), origin.data(), first,
+                                   a.cols() - first, std::span(products).first(count));
+    for (Index j = first; j < first + count; ++j) {
+      for (Index i = j; i < a.cols(); ++i) {
+        sum(j, i) = sum(i, j) += outputs[j - first][i];
+      }
+    }
   }
 }
 
@@ -109,6 +208,11 @@ Matrix cross_product(const MatrixRef& a, const MatrixRef& b) { return a.transpos
 void add_own_product(const MatrixRef& a, Matrix& sum, Runtime& runtime) {
   constexpr Index row_step = 2048;
   const Index size = a.cols();
+  if (size <= panel) {
+    add_small_own_product(a, sum);
+    runtime.poll();
+    return;
+  }
   // Only the lower triangle is multiplied; narrow strips waste less of it on the diagonal.
   runtime.parallel_ranges(size, size < 4 * panel ? 16 : panel, [&](Index first, Index count) {
     const Index rest = size - first;
@@ -118,7 +222,8 @@ void add_own_product(const MatrixRef& a, Matrix& sum, Runtime& runtime) {
       const Index height = std::min(row_step, a.rows() - top);
       strip += cross_product(a.block(top, first, height, rest), a.block(top, first, height, count));
     }
-    sum.block(first, first + count, count, rest - count) = strip.bottomRows(rest - count).transpose();
+    sum.block(first, first + count, count, rest - count) =
+        strip.bottomRows(rest - count).transpose();
   });
 }
 
@@ -142,7 +247,7 @@ void solve_with_noise(Matrix& precision, Vector& v, const Vector& noise, Runtime
 }
 
 double invert_positive_definite(Matrix& matrix, Runtime& runtime) {
-  return matrix.rows() <= panel ? invert_small(matrix) : invert_large(matrix, runtime);
+  return matrix.rows() <= panel ? Sweep(matrix).invert_into(matrix) : invert_large(matrix, runtime);
 }
 
 }  // namespace slabwise

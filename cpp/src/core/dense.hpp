@@ -21,8 +21,8 @@ constexpr Index largest_square = 10'000;
 /// Refuses a larger one, naming what it counts, the memory that it needs, and the remedy.
 void require_affordable_square(Index size, const char* counted, const char* remedy);
 
-/// Sets v to P^-1 v + L'^-1 noise, where P = L L' is `precision`, which is overwritten. For standard
-/// normal noise that is a draw with covariance P^-1.
+/// Sets v to P^-1 v + L'^-1 noise, where P = L L' is `precision`, which is overwritten. For
+/// standard normal noise that is a draw with covariance P^-1.
 void solve_with_noise(Matrix& precision, Vector& v, const Vector& noise, Runtime& runtime);
 
 /// Inverts a symmetric positive definite matrix in place, and returns the log determinant it had.

@@ -23,8 +23,8 @@ std::vector<std::vector<Duplicate>> duplicate_groups(const Design& design, Runti
   for (auto place = order.begin(); place != order.end(); ++place) {
     const auto [key, column] = *place;
     std::vector<Duplicate> group;
-    for (auto next = place + 1; !grouped[column] && next != order.end() && next->first - key < window;
-         ++next) {
+    for (auto next = place + 1;
+         !grouped[column] && next != order.end() && next->first - key < window; ++next) {
       const Index other = next->second;
       if (grouped[other] || std::abs(second_key[other] - second_key[column]) > window) {
         continue;

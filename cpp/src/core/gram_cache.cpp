@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "core/kernels.hpp"
+#include "core/promising.hpp"
 
 namespace slabwise {
 namespace {
@@ -38,21 +39,14 @@ GramCache::Column GramCache::get(Index column, std::span<const float> promise) {
   if (Column cached = find(column)) {
     return cached;
   }
-  Columns batch{column};
-  const Index batch_size = design_.gram_batch();
-  if (batch_size > 1) {
+  Columns batch;
+  {
     const std::scoped_lock lock(mutex_);
-    const auto more_promising = [&](Index a, Index b) { return promise[a] > promise[b]; };
-    float threshold = 0;
-    for (Index j = 0; j < std::min(std::ssize(promise), std::ssize(claimed_)); ++j) {
-      if (promise[j] > threshold && claimed_[j] == 0 && j != column) {
-        batch.insert(std::upper_bound(batch.begin() + 1, batch.end(), j, more_promising), j);
-        if (std::ssize(batch) >= batch_size) {
-          batch.resize(batch_size);
-          threshold = promise[batch.back()];
-        }
-      }
-    }
+    batch = most_promising(
+        std::min(std::ssize(promise), std::ssize(claimed_)), design_.gram_batch() - 1,
+        [&](Index j) { return promise[j]; },
+        [&](Index j) { return claimed_[j] == 0 && j != column; });
+    batch.insert(batch.begin(), column);
     for (const Index j : batch) {
       claimed_[j] = 1;
     }

@@ -54,7 +54,9 @@ Vector Design::fixed_coef(double origin, const Vector& loadings) const {
   return fixed;
 }
 
-Vector Design::fixed_coef_of_y() const { return fixed_coef(scaling_.y_origin, scaling_.y_loadings); }
+Vector Design::fixed_coef_of_y() const {
+  return fixed_coef(scaling_.y_origin, scaling_.y_loadings);
+}
 
 Matrix Design::fixed_coef(const Columns& columns) const {
   Matrix rows(std::ssize(columns), 1 + scaling_.covariate_means.size());

@@ -45,7 +45,8 @@ class Rows {
   /// X[columns] b.
   [[nodiscard]] virtual Vector times(std::span<const Index> columns, const Vector& b) const = 0;
   /// X'v for each vector, in one pass over X.
-  [[nodiscard]] virtual std::vector<Vector> transposed_times(std::vector<Vector> vectors, Runtime& runtime) const = 0;
+  [[nodiscard]] virtual std::vector<Vector> transposed_times(std::vector<Vector> vectors,
+                                                             Runtime& runtime) const = 0;
   /// Spreads values over the caller's rows, with 0 where the weight is 0.
   [[nodiscard]] virtual Vector to_all_rows(const Vector& values) const = 0;
 };

@@ -27,7 +27,8 @@ Index task_width(Index rows, Index columns, Index products, int threads) {
 }  // namespace
 
 RowDesign::RowDesign(const Observations& data, Runtime& runtime)
-    : storage_(Storage::create(data.x)), space_(storage_->rows(), data.weights, data.covariates, runtime) {
+    : storage_(Storage::create(data.x)),
+      space_(storage_->rows(), data.weights, data.covariates, runtime) {
   scaling_.n_rows = space_.size();
   scaling_.covariate_means = space_.covariate_means();
   scaling_.whitening = space_.whitening();

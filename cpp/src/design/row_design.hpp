@@ -27,7 +27,8 @@ class RowDesign final : public Design, public Rows {
   [[nodiscard]] const Matrix& basis() const override { return space_.basis(); }
   [[nodiscard]] Vector column(Index column) const override;
   [[nodiscard]] Vector times(std::span<const Index> columns, const Vector& b) const override;
-  [[nodiscard]] std::vector<Vector> transposed_times(std::vector<Vector> vectors, Runtime& runtime) const override;
+  [[nodiscard]] std::vector<Vector> transposed_times(std::vector<Vector> vectors,
+                                                     Runtime& runtime) const override;
   [[nodiscard]] Vector to_all_rows(const Vector& values) const override {
     return space_.to_all_rows(values);
   }

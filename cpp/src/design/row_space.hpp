@@ -21,7 +21,8 @@ class RowSpace {
     bool constant = false;
   };
 
-  RowSpace(Index all_rows, std::span<const double> weights, const MatrixView<double>& covariates, Runtime& runtime);
+  RowSpace(Index all_rows, std::span<const double> weights, const MatrixView<double>& covariates,
+           Runtime& runtime);
 
   /// The rows with a positive weight.
   [[nodiscard]] Index size() const { return std::ssize(used_); }

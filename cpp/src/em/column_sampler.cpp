@@ -33,6 +33,15 @@ double share_of_replicates(const Eigen::ArrayXd& weights, double weight, double 
   return -std::expm1(-time * weight);
 }
 
+/// As std::lower_bound, but without a branch, which random values would mispredict half the time.
+Index first_at_least(const std::vector<double>& sorted, double value) {
+  Index first = 0;
+  for (Index length = std::ssize(sorted); length > 1; length -= length / 2) {
+    first += static_cast<Index>(sorted[first + (length / 2) - 1] < value) * (length / 2);
+  }
+  return first;
+}
+
 }  // namespace
 
 ColumnSampler::ColumnSampler(const WorkingData& data, const EnsembleOptions& options,
@@ -73,6 +82,8 @@ Columns ColumnSampler::draw(Random& random) const {
   // out of a copy of the table.
   std::vector<double> reduced;
   const std::vector<double>* table = &cumulative_;
+  std::vector<bool> taken(weights_.size());
+  chosen.reserve(size_);
   double repeats = 0;
   while (std::ssize(chosen) < size_) {
     if (repeats > table->back() / 2) {
@@ -84,11 +95,10 @@ Columns ColumnSampler::draw(Random& random) const {
       table = &reduced;
       repeats = 0;
     }
-    const Index position =
-        std::ranges::lower_bound(*table, random.uniform() * table->back()) - table->begin();
-    const auto place = std::ranges::lower_bound(chosen, position);
-    if (place == chosen.end() || *place != position) {
-      chosen.insert(place, position);
+    const Index position = first_at_least(*table, random.uniform() * table->back());
+    if (!taken[position]) {
+      taken[position] = true;
+      chosen.push_back(position);
       repeats += weights_[position];
     }
   }

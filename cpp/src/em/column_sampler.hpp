@@ -16,7 +16,7 @@ class ColumnSampler {
   /// L.
   [[nodiscard]] Index size() const { return size_; }
   [[nodiscard]] double power() const { return power_; }
-  /// Sorted positions.
+  /// Positions, in the order drawn.
   [[nodiscard]] Columns draw(Random& random) const;
 
  private:

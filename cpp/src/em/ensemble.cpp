@@ -150,7 +150,8 @@ EnsembleResult fit(const Problem& problem, const EnsembleOptions& options, const
   const Index best = choose_spike(
       data, ensemble.run(options.n_replicates),
       [&](const TrainingRows& rows) {
-        return Ensemble(data, options, rows).run(std::min(options.n_replicates, most_replicates_a_fold));
+        return Ensemble(data, options, rows)
+            .run(std::min(options.n_replicates, most_replicates_a_fold));
       },
       result);
   const Vector times = data.spread(ensemble.times_sampled);

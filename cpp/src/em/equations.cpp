@@ -88,7 +88,8 @@ std::unique_ptr<Equations> Equations::create(const WorkingData& data,
   if (data.is_wide()) {
     return std::make_unique<RowEquations>(data, training);
   }
-  return std::make_unique<GramEquations>(training_products(data, training), training.n, data.runtime());
+  return std::make_unique<GramEquations>(training_products(data, training), training.n,
+                                         data.runtime());
 }
 
 GramEquations::GramEquations(const Matrix& products, double rows, Runtime& runtime)

@@ -104,7 +104,8 @@ Index choose_spike(const WorkingData& data, const std::vector<Estimate>& estimat
   const double kept = result.lost_to_empty ? 0 : 1;
   const Vector selected = kept * chosen.selected;
 
-  result.selection = data.selection(selected, chosen.scores, kept * chosen.mean.cwiseProduct(chosen.share));
+  result.selection =
+      data.selection(selected, chosen.scores, kept * chosen.mean.cwiseProduct(chosen.share));
   result.posterior_mean = to_std(data.in_callers_units(chosen.mean));
   result.noise_variance = noise_variance(data.design(), refits.of(selected));
   result.spike_variance = data.spikes()[best];

@@ -22,8 +22,8 @@ struct Estimate {
 /// One estimate for each spike variance.
 using Estimator = std::function<std::vector<Estimate>(const TrainingRows&)>;
 
-/// Judges `estimates`, which are from all rows, and fills `result` from the best. Returns its place.
-/// `estimator` is called for cross-validation alone.
+/// Judges `estimates`, which are from all rows, and fills `result` from the best. Returns its
+/// place. `estimator` is called for cross-validation alone.
 Index choose_spike(const WorkingData& data, const std::vector<Estimate>& estimates,
                    const Estimator& estimator, CommonResult& result);
 

@@ -35,7 +35,8 @@ Matrix TrainingRows::masked(Matrix values) const {
 }
 
 WorkingData::WorkingData(const Design& design, const CommonOptions& options, Runtime& runtime)
-    : WorkingColumns(design, runtime, options.standardize ? std::optional(standard_y_scale) : std::nullopt),
+    : WorkingColumns(design, runtime,
+                     options.standardize ? std::optional(standard_y_scale) : std::nullopt),
       options_(options),
       spikes_(options.spike_variance) {
   if (spikes_.empty()) {
@@ -46,7 +47,8 @@ WorkingData::WorkingData(const Design& design, const CommonOptions& options, Run
   check(options, spikes_);
   if (options.criterion == Criterion::cv) {
     const Index n_rows = design.rows("cross-validation").y().size();
-    require(options.n_folds <= n_rows, "n_folds is ", options.n_folds, ", but there are only ", n_rows, " rows");
+    require(options.n_folds <= n_rows, "n_folds is ", options.n_folds, ", but there are only ",
+            n_rows, " rows");
   }
 }
 

@@ -90,7 +90,9 @@ void Chain::update(Index column) {
 }
 
 void Chain::update_slab_and_record() {
-  evidence_.evaluate(model_.members(), model_.gram_block());
+  if (history_.models.empty() || evidence_.model() != model_.members()) {
+    evidence_.evaluate(model_.members(), model_.gram_block());
+  }
   const Index slab = random_.pick(evidence_.slab_probabilities());
   if (target_.ridge(slab) != model_.cholesky().ridge() || changes_since_reset_ > most_changes) {
     model_.reset(model_.members(), target_.ridge(slab));

@@ -62,7 +62,8 @@ Index Forecast::redraw(Index drawn, Conditional& conditional, bool of_empty_slot
 }
 
 std::span<const float> Forecast::promise(Conditional& conditional) {
-  scratch_ = conditional.weights() - static_cast<float>(worth_fetching * conditional.total_weight());
+  scratch_ =
+      conditional.weights() - static_cast<float>(worth_fetching * conditional.total_weight());
   for (const Index column : queue_) {
     scratch_[column] = std::numeric_limits<float>::max();
   }

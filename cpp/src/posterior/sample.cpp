@@ -115,7 +115,9 @@ Posterior sample(const Target& target) {
     }
     estimate = monitor.estimate();
     diagnostics = monitor.diagnostics(estimate);
-    if (diagnostics.score_error <= options.tolerance && diagnostics.r_hat <= good_r_hat) {
+    // R-hat is noisy on short chains, so PIPs that are twice as precise as asked can outweigh it.
+    const double most_error = options.tolerance * (diagnostics.r_hat <= good_r_hat ? 1 : 0.5);
+    if (diagnostics.score_error <= most_error && diagnostics.r_hat <= poor_r_hat) {
       break;
     }
   }

@@ -191,10 +191,12 @@ class SetFinder {
       // Only columns that seldom share a model with the set can be standing in for its effect.
       const CredibleSet loose = grow(lead, least_relation, 0.75, options_.coverage);
       if (loose.probability >= options_.coverage && loose.purity < options_.min_purity) {
-        dropped.push_back({.set = loose, .reason = join("its purity is below ", options_.min_purity)});
+        dropped.push_back(
+            {.set = loose, .reason = join("its purity is below ", options_.min_purity)});
       } else if (const CredibleSet pure = grow(lead, options_.min_purity, 0, least_listed);
                  pure.probability >= least_listed && pure.probability < options_.coverage) {
-        dropped.push_back({.set = pure, .reason = join("its probability is below ", options_.coverage)});
+        dropped.push_back(
+            {.set = pure, .reason = join("its probability is below ", options_.coverage)});
       } else {
         continue;
       }

@@ -62,6 +62,7 @@ class Evidence {
   /// `gram` is the model's Gram block.
   void evaluate(const Columns& model, const Matrix& gram);
 
+  [[nodiscard]] const Columns& model() const { return model_; }
   /// Relative to the empty model.
   [[nodiscard]] double log_posterior() const { return log_posterior_; }
   [[nodiscard]] const std::array<double, n_slabs>& slab_probabilities() const {

@@ -15,7 +15,8 @@ namespace {
 constexpr Index longest_default_path = 500;
 
 void check(const Options& options, const Design& design) {
-  require(design.n() >= 4, "too few rows: the coefficients have a finite variance only from 4 rows "
+  require(design.n() >= 4,
+          "too few rows: the coefficients have a finite variance only from 4 rows "
           "on, and one more for each covariate");
   require(!options.credible_level || !options.size, "give credible_level or size, not both");
   const double level = options.credible_level.value_or(0.5);
@@ -160,12 +161,14 @@ Result fit(const Problem& problem, const Options& options, const Control& contro
   const LeastSquares refit = least_squares(design, columns, workspace.runtime);
   Vector coef = Vector::Zero(design.n_columns());
   coef(columns) = refit.coef;
-  result.selection = data.selection(selected, scores,
-                                    Vector(coef(data.columns())).cwiseQuotient(data.x_scale()) * data.y_scale());
+  result.selection =
+      data.selection(selected, scores,
+                     Vector(coef(data.columns())).cwiseQuotient(data.x_scale()) * data.y_scale());
   result.noise_variance = noise_variance(design, refit);
   if (wanted != result.step) {
     result.selection.warnings.push_back(
-        join("the path ended at ", columns.size(), " columns, short of the model that was asked for; raise max_size"));
+        join("the path ended at ", columns.size(),
+             " columns, short of the model that was asked for; raise max_size"));
   }
   return result;
 }

@@ -6,6 +6,8 @@
 #include <utility>
 
 #include "core/active_cholesky.hpp"
+#include "core/kernels.hpp"
+#include "core/promising.hpp"
 
 namespace slabwise::region {
 namespace {
@@ -45,7 +47,7 @@ class Lars {
     }
     const Vector target = direction;
     cholesky_.solve(direction);
-    const Vector change = posterior_.precision_times(support_, direction);
+    const Vector change = posterior_.precision_times(support_, direction, upcoming());
 
     double move = next_entry(change);
     Index leaving = -1;
@@ -77,6 +79,17 @@ class Lars {
     cholesky_.add(entries, entries[entries.size() - 1]);
     coef_.conservativeResize(entries.size());
     coef_[entries.size() - 1] = 0;
+  }
+
+  /// The columns nearest to entering, for the pass over X that the newest member needs.
+  [[nodiscard]] Columns upcoming() const {
+    if (support_.empty() || posterior_.is_fetched(support_.back())) {
+      return {};
+    }
+    return most_promising(
+        scale_.size(), kernels::tile_vectors - 1,
+        [&](Index j) { return scale_[j] * std::abs(pull_[j]); },
+        [&](Index j) { return !active_[j] && !posterior_.is_fetched(j); });
   }
 
   void leave(Index place) {
@@ -137,7 +150,8 @@ Steps joint_path(RidgePosterior& posterior, Index max_size, Runtime& runtime) {
       if (std::ssize(last.support) == max_size) {
         break;
       }
-      path.scores[column] = std::max(path.scores[column], last.penalty / path.steps.front().penalty);
+      path.scores[column] =
+          std::max(path.scores[column], last.penalty / path.steps.front().penalty);
     }
     lars.advance();
     path.steps.push_back(lars.step());

@@ -24,6 +24,7 @@ struct Steps {
 [[nodiscard]] Steps joint_path(RidgePosterior& posterior, Index max_size, Runtime& runtime);
 
 /// Section 3.2: the columns by decreasing |mean| / sd.
-[[nodiscard]] Steps marginal_path(const RidgePosterior& posterior, const Vector& sd, Index max_size);
+[[nodiscard]] Steps marginal_path(const RidgePosterior& posterior, const Vector& sd,
+                                  Index max_size);
 
 }  // namespace slabwise::region

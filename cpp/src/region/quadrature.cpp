@@ -63,8 +63,9 @@ double beta_fraction(double a, double b, double x) {
   double fraction = lower;
   for (int step = 2; step < 20'000; ++step) {
     const double m = std::floor(step / 2.0);
-    const double term = step % 2 == 0 ? m * (b - m) * x / ((a + (2 * m) - 1) * (a + (2 * m)))
-                                      : -(a + m) * (a + b + m) * x / ((a + (2 * m)) * (a + (2 * m) + 1));
+    const double term = step % 2 == 0
+                            ? m * (b - m) * x / ((a + (2 * m) - 1) * (a + (2 * m)))
+                            : -(a + m) * (a + b + m) * x / ((a + (2 * m)) * (a + (2 * m) + 1));
     lower = 1 / away_from_zero(1 + (term * lower));
     upper = away_from_zero(1 + (term / upper));
     fraction *= upper * lower;
@@ -98,7 +99,8 @@ Quadrature::Quadrature(const Spectrum& spectrum, const Options& options, Runtime
   const bool flat = options.prior_precision == 0.0;
   require(!flat || (rank == spectrum.size && size_ <= spectrum.n - 4),
           "prior_precision 0, the flat prior, needs independent columns and four more rows than "
-          "columns; there are ", spectrum.size, " columns of rank ", rank, ", and ", spectrum.n, " rows");
+          "columns; there are ",
+          spectrum.size, " columns of rank ", rank, ", and ", spectrum.n, " rows");
   const double shape = options.noise_prior[0] + ((spectrum.n - 1 - (flat ? size_ : 0)) / 2);
   degrees_ = 2 * shape;
   const std::vector<Node> nodes = make_nodes(spectrum, options, shape);

@@ -5,6 +5,7 @@
 
 #include "core/active_cholesky.hpp"
 #include "core/dense.hpp"
+#include "core/kernels.hpp"
 #include "region/eigenpairs.hpp"
 
 namespace slabwise::region {
@@ -23,7 +24,8 @@ Spectrum RidgePosterior::decompose() {
   data_.runtime().report("decomposing X", 0);
   const bool wide = data_.is_wide();
   const char* remedy = "use another method, or less data";
-  const Eigenpairs pairs = eigenpairs(wide ? data_.outer(remedy) : data_.gram(remedy), data_.runtime());
+  const Eigenpairs pairs =
+      eigenpairs(wide ? data_.outer(remedy) : data_.gram(remedy), data_.runtime());
   const double largest = pairs.values.maxCoeff();
   require_consistent(pairs.values.minCoeff(), largest);
   const double least = largest * std::max(data_.n(), static_cast<double>(data_.size())) *
@@ -31,7 +33,8 @@ Spectrum RidgePosterior::decompose() {
   const auto most = static_cast<Index>(data_.n()) - 1;
   const Index rank = std::min<Index>((pairs.values.array() > least).count(), most);
 
-  Spectrum spectrum{.n = data_.n(), .size = data_.size(), .values = pairs.values.tail(rank), .xty = {}};
+  Spectrum spectrum{
+      .n = data_.n(), .size = data_.size(), .values = pairs.values.tail(rank), .xty = {}};
   basis_ = pairs.vectors.rightCols(rank);
   spectrum.xty = cross_product(basis_, wide ? data_.y() : data_.xty());
   if (wide) {
@@ -80,7 +83,8 @@ const Vector& RidgePosterior::column(Index position) {
 
 Vector RidgePosterior::precision_entries(const Columns& positions, Index column) {
   const bool wide = data_.is_wide();
-  const Vector transformed = wide ? product(form_, this->column(column)) : Matrix(form_.col(column));
+  const Vector transformed =
+      wide ? product(form_, this->column(column)) : Matrix(form_.col(column));
   Vector entries(std::ssize(positions));
   for (Index i = 0; i < entries.size(); ++i) {
     entries[i] = (wide ? this->column(positions[i]).dot(transformed) : transformed[positions[i]]) +
@@ -89,17 +93,47 @@ Vector RidgePosterior::precision_entries(const Columns& positions, Index column)
   return entries;
 }
 
-Vector RidgePosterior::precision_times(const Columns& positions, const Vector& values) {
+bool RidgePosterior::fetch(const Columns& positions, const Columns& upcoming) {
+  if (std::ssize(positions) > form_.rows() / 2 || std::ssize(fetched_) > form_.rows()) {
+    return false;
+  }
+  Columns missing = positions;
+  std::erase_if(missing, [&](Index position) { return is_fetched(position); });
+  if (missing.empty()) {
+    return true;
+  }
+  missing.insert(missing.end(), upcoming.begin(), upcoming.end());
+  Matrix x(form_.rows(), std::ssize(missing));
+  for (Index i = 0; i < x.cols(); ++i) {
+    x.col(i) = column(missing[i]);
+  }
+  const Matrix products = data_.transposed_times(product(form_, x));
+  for (Index i = 0; i < x.cols(); ++i) {
+    fetched_[missing[i]] = products.col(i);
+  }
+  return true;
+}
+
+Vector RidgePosterior::precision_times(const Columns& positions, const Vector& values,
+                                       const Columns& upcoming) {
   const bool wide = data_.is_wide();
-  Vector sum = Vector::Zero(form_.rows());
-  for (Index i = 0; i < values.size(); ++i) {
+  const bool from_columns = !wide || fetch(positions, upcoming);
+  std::vector<const double*> terms;
+  for (const Index position : positions) {
     if (wide) {
-      sum += values[i] * column(positions[i]);
+      terms.push_back(from_columns ? fetched_[position].data() : column(position).data());
     } else {
-      sum += values[i] * form_.col(positions[i]);
+      terms.push_back(&form_(0, position));
     }
   }
-  Vector result = wide ? Vector(data_.transposed_times(product(form_, sum))) : sum;
+  Vector result(from_columns ? data_.size() : form_.rows());
+  const kernels::Product sum{.vector = values.data(), .out = result.data()};
+  data_.runtime().parallel_ranges(result.size(), 4096, [&](Index first, Index count) {
+    kernels::multiply_scattered(terms, first, count, {&sum, 1});
+  });
+  if (!from_columns) {
+    result = data_.transposed_times(product(form_, result));
+  }
   for (Index i = 0; i < values.size(); ++i) {
     result[positions[i]] += null_precision_ * values[i];
   }

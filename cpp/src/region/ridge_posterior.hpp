@@ -21,8 +21,11 @@ class RidgePosterior {
 
   /// The precision's entries in `column`, at `positions`.
   [[nodiscard]] Vector precision_entries(const Columns& positions, Index column);
-  /// The precision's columns at `positions`, times `values`.
-  [[nodiscard]] Vector precision_times(const Columns& positions, const Vector& values);
+  /// The precision's columns at `positions`, times `values`. `upcoming` are likely to join them.
+  [[nodiscard]] Vector precision_times(const Columns& positions, const Vector& values,
+                                       const Columns& upcoming);
+  /// Whether `precision_times` has no pass over X left to make for this column.
+  [[nodiscard]] bool is_fetched(Index position) const { return fetched_.contains(position); }
 
  private:
   /// V is `basis` when that has p rows, and X' `basis` when it has n.
@@ -31,6 +34,8 @@ class RidgePosterior {
   /// `basis` (matrix - shift I) `basis`'.
   [[nodiscard]] Matrix sandwich(Matrix matrix, double shift) const;
   const Vector& column(Index position);
+  /// Returns false if the columns would take more memory than X, and a pass of their own less time.
+  bool fetch(const Columns& positions, const Columns& upcoming);
 
   const WorkingColumns& data_;
   Matrix basis_;
@@ -40,6 +45,8 @@ class RidgePosterior {
   double null_precision_;
   Matrix form_;
   std::unordered_map<Index, Vector> columns_;
+  /// Columns of X' B X.
+  std::unordered_map<Index, Vector> fetched_;
 };
 
 }  // namespace slabwise::region

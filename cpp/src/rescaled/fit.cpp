@@ -51,15 +51,17 @@ Result fit(const Problem& problem, const Options& options, const Control& contro
   check(options, design);
   const WorkingColumns data(design, workspace.runtime, 1);
   const bool has_ols = static_cast<double>(data.size()) <= data.n() - 2;
-  require(has_ols || !uses_ols(options.rule), "this rule ranks by least squares, which needs at least ",
-          data.size() + 2, " rows for ", data.size(), " columns");
+  require(has_ols || !uses_ols(options.rule),
+          "this rule ranks by least squares, which needs at least ", data.size() + 2, " rows for ",
+          data.size(), " columns");
 
   const double noise_sd = options.noise_sd ? *options.noise_sd / design.y_scale()
                                            : estimate_noise_sd(data, workspace.gram);
   Result result;
   result.noise_sd = noise_sd * design.y_scale();
   // With few rows to spare the spike would absorb the noise, and sigma^2 would sink toward 0.
-  const Vector z = sample(data, options, noise_sd, !options.noise_sd && has_spare_rows(data), result);
+  const Vector z =
+      sample(data, options, noise_sd, !options.noise_sd && has_spare_rows(data), result);
   result.z = to_std(data.spread(z));
   result.posterior_mean = to_std(data.in_callers_units(z * (noise_sd / std::sqrt(data.n()))));
 
@@ -73,8 +75,8 @@ Result fit(const Problem& problem, const Options& options, const Control& contro
   result.selection =
       select(data, options, z, uses_ols(options.rule) ? result.by_ols : result.by_posterior);
   if (!result.diagnostics.converged) {
-    result.selection.warnings.push_back(
-        unsettled_warning(result.diagnostics, "raise n_draws and n_warmup, or try another sampler"));
+    result.selection.warnings.push_back(unsettled_warning(
+        result.diagnostics, "raise n_draws and n_warmup, or try another sampler"));
   }
   return result;
 }

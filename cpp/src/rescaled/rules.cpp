@@ -71,8 +71,9 @@ std::int64_t selected_count(const RuleOptions& options, std::span<const double> 
   }
   const bool stepwise = options.rule == Rule::forward || options.rule == Rule::ols_forward;
   Index count = 0;
-  while (count < size && (stepwise ? significant(nested_z[count]) || scores[count] > options.keep_above
-                                   : significant(scores[count]))) {
+  while (count < size &&
+         (stepwise ? significant(nested_z[count]) || scores[count] > options.keep_above
+                   : significant(scores[count]))) {
     ++count;
   }
   return count;

@@ -54,7 +54,8 @@ struct Tally {
 };
 
 /// Returns z, for the model's signs.
-Vector add_estimates(const WorkingColumns& data, const std::vector<Tally>& tallies, Result& result) {
+Vector add_estimates(const WorkingColumns& data, const std::vector<Tally>& tallies,
+                     Result& result) {
   Diagnostics& diagnostics = result.diagnostics;
   Vector z(data.size());
   Vector error(data.size());
@@ -80,7 +81,8 @@ Vector add_estimates(const WorkingColumns& data, const std::vector<Tally>& talli
     sizes.col(c) = tallies[c].sizes;
   }
   add_mixing(trace, sizes, diagnostics);
-  diagnostics.converged = diagnostics.r_hat <= poor_r_hat && diagnostics.score_error <= poor_z_error;
+  diagnostics.converged =
+      diagnostics.r_hat <= poor_r_hat && diagnostics.score_error <= poor_z_error;
   return z;
 }
 
@@ -114,7 +116,8 @@ Vector sample(const WorkingColumns& data, const Options& options, double noise_s
               bool sample_noise, Result& result) {
   Runtime& runtime = data.runtime();
   const Index p = data.design().n_columns();
-  const double kept = static_cast<double>(options.n_chains * options.n_draws) * static_cast<double>(p);
+  const double kept =
+      static_cast<double>(options.n_chains * options.n_draws) * static_cast<double>(p);
   require(!options.keep_draws || kept <= most_kept_values, "keep_draws would take ", kept * 8e-9,
           " GB, and the limit is 8; lower n_draws or n_chains");
   const Model model(data, options, noise_sd);

@@ -27,7 +27,8 @@ Svs::Svs(const Model& model, const Options& options, bool sample_noise, const Ra
       runtime_(runtime),
       beta_(Vector::Zero(model.size())),
       left_(model.start),
-      slab_variances_(Vector::Constant(model.size(), options.slab_prior[1] / options.slab_prior[0])),
+      slab_variances_(
+          Vector::Constant(model.size(), options.slab_prior[1] / options.slab_prior[0])),
       levels_(Vector::Constant(model.size(), options.spike_ratio)),
       variances_(options.spike_ratio * slab_variances_),
       slab_chances_(model.size()),
@@ -73,7 +74,8 @@ void Svs::draw_collapsed() {
     const double against = std::sqrt(ratio) * decay(t * t * (ratio - 1) / (2 * in_slab));
     const double variance = draw_indicator(j, against) * slab_variances_[j];
     const double shrinkage = variance / (variance + noise_variance_);
-    const double drawn = (shrinkage * t) + (std::sqrt(shrinkage * noise_variance_) * random_.normal());
+    const double drawn =
+        (shrinkage * t) + (std::sqrt(shrinkage * noise_variance_) * random_.normal());
     left_ -= (drawn - beta_[j]) * model_.columns.col(j);
     beta_[j] = drawn;
   }

@@ -61,8 +61,8 @@ Result fit(const Problem& problem, const Options& options, const Control& contro
   const auto size = std::ssize(best.selected());
   if (options.search == Search::lookahead && size < ascent.n_candidates() &&
       size >= static_cast<Index>(ascent.design().n() / 2)) {
-    result.selection.warnings.push_back(join("the search stops at ", size,
-                                             " columns, half the rows, so effects may be missing"));
+    result.selection.warnings.push_back(
+        join("the search stops at ", size, " columns, half the rows, so effects may be missing"));
   }
   return result;
 }

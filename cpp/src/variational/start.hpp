@@ -6,7 +6,7 @@
 
 namespace slabwise::variational {
 
-/// The columns that the default fit selects, as a place for another method to start.
+/// The columns that a brief look-ahead search selects, as a place for another method to start.
 [[nodiscard]] Columns starting_model(GramCache& gram, Index max_size);
 
 }  // namespace slabwise::variational
