@@ -63,6 +63,8 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64|amd64)$")
     slabwise_add_core(avx2 /arch:AVX2)
   else()
     slabwise_add_core(avx2 -mavx2 -mfma)
+    # Here the baseline serves only old processors, and this shortens the build.
+    target_compile_options(slabwise_baseline PRIVATE $<$<CONFIG:Release>:-O2>)
   endif()
 endif()
 

@@ -25,7 +25,7 @@ AREAS = {
     (500, 0.9, "joint"): [(0.989, 0.873), (0.993, 0.880), (0.005, 0.030)],
     (500, 0.9, "marginal"): [(0.979, 0.862), (0.991, 0.857), (0.008, 0.034)],
 }
-# Table, n, region: data sets, the printed row, and the bands' centres and half-widths for CS and IP.
+# Table, n, region: data sets, the printed row, and band centres and half-widths for CS and IP.
 SELECTIONS = {
     (3, 60, "joint"): [500, "16.5, 43.0, 4.15, 2.29", (5.2, 1.85), (4, 0.14)],
     (3, 200, "joint"): [500, "44.5, 66.0, 3.16, 2.62", (29.6, 2.37), (9, 0.13)],

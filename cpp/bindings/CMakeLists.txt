@@ -1,6 +1,6 @@
-# The bindings hold no arithmetic, so one lightly optimised compilation serves every level.
+# The bindings hold no arithmetic, so one unoptimised compilation serves every level.
 if(NOT MSVC)
-  add_compile_options(-O1)
+  add_compile_options(-O0)
 endif()
 file(GLOB binding_sources CONFIGURE_DEPENDS *.cpp)
 list(FILTER binding_sources EXCLUDE REGEX "/(module|cpu)\\.cpp$")

@@ -44,7 +44,7 @@ def _converted(name: str, value: Any, default: Any, columns: Names | None) -> An
 
 
 def _numbers(name: str, values: Any, columns: Names | None) -> list[float]:
-    """One number or several. Values labelled with text, as in a series, go by the columns' names."""
+    """One number or several. Labelled values, as in a series, go by the columns' names."""
     labels = list(values.keys()) if hasattr(values, "keys") else []
     if columns and any(isinstance(label, str) for label in labels):
         by_name = dict(zip(unique_names(labels, name), (v for _, v in values.items()), strict=True))

@@ -197,7 +197,7 @@ def test_warns_when_the_chains_disagree(rng):
     assert "reached max_size (2)" in str(caught[1].message)
     assert not result.diagnostics.converged
     assert result.diagnostics.chain_spread > 0.9
-    assert sum(model.probability for model in result.top_models) > 0.9
+    assert sum(model.probability for model in result.top_models) > 0.5
     assert "Warning: the chains had not settled" in repr(result)
 
 

@@ -37,12 +37,13 @@ def test_sets_on_real_genotypes(genotypes, seed):
     )
 
 
+@pytest.mark.parametrize("seed", range(10))
 @pytest.mark.parametrize("p", [7, 30])
-def test_duplicates_share_their_probability_and_a_set(data, p):
+def test_duplicates_share_their_probability_and_a_set(data, p, seed):
     X, y = data
     X = np.c_[X[:, :p], X[:, 0], 2 - X[:, 0], -X[:, 0]]
     copies = [0, p, p + 1, p + 2]
-    model = SpikeSlab(random_state=0).fit(X, y)
+    model = SpikeSlab(random_state=seed).fit(X, y)
     assert len(set(model.pip_[copies])) == 1
     assert 0.25 <= model.pip_[0] < 0.45
     assert_allclose(model.coef_[copies], model.coef_[0] * np.array([1, 1, -1, -1]))
@@ -52,9 +53,9 @@ def test_duplicates_share_their_probability_and_a_set(data, p):
 
 def test_all_duplicates_join_even_when_fewer_would_reach_the_coverage(data):
     X, y = data
-    model = SpikeSlab(random_state=0, coverage=0.6).fit(np.c_[X, np.tile(X[:, [0]], 600)], y)
+    model = SpikeSlab(random_state=0, coverage=0.6).fit(np.c_[X, np.tile(X[:, [0]], 1500)], y)
     assert model.pip_[0] < 0.005
-    assert sorted(len(found.indices) for found in model.credible_sets_) == [1, 1, 601]
+    assert sorted(len(found.indices) for found in model.credible_sets_) == [1, 1, 1501]
 
 
 def test_duplicates_are_found_among_many_rows(rng):

@@ -50,7 +50,7 @@ std::vector<Estimate> as_estimates(const std::vector<Run>& runs) {
   return estimates;
 }
 
-std::string warning_for(Ending ending) {
+const char* warning_for(Ending ending) {
   switch (ending) {
     case Ending::absorbed:
       return "the EM fell into the full model, which it can never leave; only its clearly "
@@ -76,7 +76,7 @@ Result fit(const Problem& problem, const Options& options, const Control& contro
       result)];
   result.log_posterior_trace = chosen.log_posterior_trace;
   if (chosen.ending != Ending::settled) {
-    result.selection.warnings.push_back(warning_for(chosen.ending));
+    result.selection.warnings.emplace_back(warning_for(chosen.ending));
   }
   return result;
 }

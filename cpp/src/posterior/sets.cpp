@@ -20,6 +20,8 @@ constexpr double least_lead = 0.005;
 constexpr double least_listed = 0.25;
 // A column less correlated with the lead is not taken for a stand-in, even to explain a drop.
 constexpr double least_relation = 0.1;
+// How far a sum of gains may fall short by Monte Carlo error alone.
+constexpr double gain_noise = 0.1;
 
 /// Which models hold each column.
 struct Occurrences {
@@ -103,7 +105,7 @@ class GrowingSet {
     }
     // A set that cannot reach the coverage is only listed, so its long tail is left off.
     const bool is_tail = reachable < target_.options().coverage && best_gain < least_lead;
-    return reachable < needed || is_tail ? -1 : best;
+    return reachable < needed - gain_noise || is_tail ? -1 : best;
   }
 
   void add_with_duplicates(Index column) {
@@ -123,6 +125,11 @@ class GrowingSet {
       }
     }
     pool_.resize(kept);
+    // Where the set's columns often share a model the sum of gains is noisy, and could drop a set
+    // that nearly every sampled model meets.
+    if (1 - met_weight_ <= (1 - target_.options().coverage) / 5) {
+      set_.probability = std::max(set_.probability, met_weight_);
+    }
   }
 
   void add(Index column) {
@@ -130,6 +137,7 @@ class GrowingSet {
     set_.probability += pips_[column] * (share >= 0 ? share : unseen_share_);
     set_.indices.push_back(column);
     for (const Index m : occurrences_.of[column]) {
+      met_weight_ += met_[m] ? 0 : occurrences_.models[m].weight;
       met_[m] = true;
     }
   }
@@ -143,6 +151,7 @@ class GrowingSet {
   /// Over all columns, to tell the Gram cache what may come next.
   std::vector<float> gains_;
   std::vector<bool> met_;
+  double met_weight_ = 0;
   /// A column that the sample never held is taken to be like those that it did.
   double unseen_share_ = 1;
   CredibleSet set_;

@@ -53,7 +53,7 @@ class SummaryStats:
         if names is not None and len(names) != xtx.shape[1]:
             raise ValueError(f"names has {len(names)} values, but xtx has {xtx.shape[1]} columns")
         for field in ("xty", "x_mean"):
-            labels = getattr(getattr(self, field), "keys", tuple)()
+            labels: Any = getattr(getattr(self, field), "keys", tuple)()
             for expected, label in zip(labelled or names or (), labels, strict=False):
                 if isinstance(label, str) and label != expected:
                     raise ValueError(f"{field} has {label!r} where xtx has {expected!r}")
