@@ -244,9 +244,9 @@ def test_intervals_count_the_chance_of_zero(rng):
 
 
 def test_warns_when_the_search_reaches_half_the_rows(rng):
-    X = rng.normal(size=(20, 15))
-    with pytest.warns(ConvergenceWarning, match="the search stops at 10 columns"):
-        VariationalSpikeSlab().fit(X, X[:, :12] @ 0.75 ** np.arange(12))
+    X = rng.normal(size=(6, 4))
+    with pytest.warns(ConvergenceWarning, match="the search stops at 3 columns"):
+        VariationalSpikeSlab().fit(X, X @ 0.5 ** np.arange(4))
 
 
 def test_warns_when_it_stops_early(data):

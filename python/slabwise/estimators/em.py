@@ -59,7 +59,7 @@ class SpikeSlabEM(Estimator[EMResult]):
     Examples
     --------
     >>> import numpy as np
-    >>> rng = np.random.default_rng(0)
+    >>> rng = np.random.default_rng(1)
     >>> X = rng.normal(size=(200, 40))
     >>> y = 2 * X[:, 3] - X[:, 7] + rng.normal(size=200)
     >>> SpikeSlabEM().fit(X, y).result_.selected
@@ -128,7 +128,7 @@ class EnsembleEM(Estimator[EnsembleResult]):
     Examples
     --------
     >>> import numpy as np
-    >>> rng = np.random.default_rng(0)
+    >>> rng = np.random.default_rng(1)
     >>> X = rng.normal(size=(100, 500))
     >>> y = 2 * X[:, 3] - 2 * X[:, 7] + rng.normal(size=100)
     >>> EnsembleEM(random_state=0).fit(X, y).result_.selected

@@ -49,7 +49,7 @@ class CredibleRegion(Estimator[RegionResult]):
     Examples
     --------
     >>> import numpy as np
-    >>> rng = np.random.default_rng(0)
+    >>> rng = np.random.default_rng(1)
     >>> X = rng.normal(size=(100, 500))
     >>> y = 2 * X[:, 3] - 2 * X[:, 7] + rng.normal(size=100)
     >>> CredibleRegion().fit(X, y).result_.selected

@@ -66,7 +66,7 @@ class VariationalSpikeSlab(UncertainEstimator[VariationalResult]):
     Examples
     --------
     >>> import numpy as np
-    >>> rng = np.random.default_rng(0)
+    >>> rng = np.random.default_rng(1)
     >>> X = rng.normal(size=(100, 500))
     >>> y = 2 * X[:, 3] - X[:, 7] + rng.normal(size=100)
     >>> VariationalSpikeSlab().fit(X, y).result_.selected
