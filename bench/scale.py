@@ -94,7 +94,9 @@ def interrupt(_: Count) -> None:
     y = X[:, :1000] @ 0.995 ** np.arange(1000)
     models = {
         "Variational, look-ahead": slabwise.VariationalSpikeSlab(),
-        "Variational, stepwise": slabwise.VariationalSpikeSlab(search="stepwise"),
+        "Variational, stepwise": slabwise.VariationalSpikeSlab(
+            search="stepwise", log_prior_odds=-5
+        ),
         "Variational, Laplace": slabwise.VariationalSpikeSlab(noise="laplace"),
         "Variational, dense start": slabwise.VariationalSpikeSlab(search="none"),
         "SpikeSlab": slabwise.SpikeSlab(random_state=0),
