@@ -11,6 +11,9 @@ PYTHON_FILES := $(shell find python -name '*.py')
 requirements = $(BIN)/python -c "import tomllib; \
 	print(*tomllib.load(open('pyproject.toml', 'rb'))$(1), sep='\n')"
 extra = $(call requirements,['project']['optional-dependencies']['$(1)'])
+# The tests and the type checker cover every extra that users can ask for.
+EXTRAS_dev := dev cluster excel genomics parquet plot
+EXTRAS_bench := bench
 # The build's units, each of which includes a folder's sources. One level of vector code is enough.
 tidy_units = $(BIN)/python -c "import json; \
 	units = [unit['file'] for unit in json.load(open('$(BUILD)/compile_commands.json'))]; \
@@ -58,7 +61,7 @@ $(VENV)/tools: pyproject.toml
 	touch $@
 
 $(VENV)/dev $(VENV)/bench: $(VENV)/tools
-	$(call extra,$(@F)) > $@.txt
+	($(foreach name,$(EXTRAS_$(@F)),$(call extra,$(name)) &&) true) > $@.txt
 	$(PIP_INSTALL) -r $@.txt
 	touch $@
 

@@ -2,6 +2,7 @@
 
 from slabwise._native import build_info
 from slabwise.data.summary import SummaryStats
+from slabwise.data.variants import Variants
 from slabwise.estimators.em import EnsembleEM, SpikeSlabEM
 from slabwise.estimators.posterior import SpikeSlab
 from slabwise.estimators.region import CredibleRegion
@@ -30,6 +31,7 @@ __all__ = [
     "SpikeSlab",
     "SpikeSlabEM",
     "SummaryStats",
+    "Variants",
     "VariationalResult",
     "VariationalSpikeSlab",
     "build_info",

@@ -1,5 +1,11 @@
 from collections.abc import Sequence
 from difflib import get_close_matches
+from importlib import import_module
+from types import ModuleType
+
+
+class MissingExtraError(ImportError):
+    """An optional library is not installed."""
 
 
 class ColumnError(ValueError):
@@ -22,3 +28,14 @@ def suggestion(word: str, known: Sequence[str]) -> str:
 def abridged(items: Sequence[str], limit: int = 8) -> str:
     shown = ", ".join(items[:limit])
     return shown if len(items) <= limit else f"{shown} and {len(items) - limit} more"
+
+
+def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
+    """A library that only an extra installs."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise MissingExtraError(
+            f"{purpose} needs {module.partition('.')[0]}, which did not import ({error}): install "
+            f"slabwise with its '{extra}' extra"
+        ) from None

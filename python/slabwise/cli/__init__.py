@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import click
 
 from slabwise import __version__
+from slabwise._errors import MissingExtraError
 from slabwise.cli.demo import demo
 from slabwise.cli.fit import fit
 
@@ -24,7 +25,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         click.echo(error.format_message())
     except click.Abort:
         sys.exit(130)
-    except (click.ClickException, ValueError) as error:
+    except (click.ClickException, MissingExtraError, ValueError) as error:
         message = error.format_message() if isinstance(error, click.ClickException) else str(error)
         click.echo(f"slabwise: error: {' '.join(message.splitlines())}", err=True)
         sys.exit(2)

@@ -8,17 +8,21 @@ from slabwise._native import core
 from slabwise._types import Names
 from slabwise.data.arrays import as_covariates, as_matrix, as_vector, column_names
 from slabwise.data.summary import SummaryStats
+from slabwise.data.variants import Variants
 
 _ABSENT = np.empty(0)
 
 
 @dataclass(frozen=True)
 class Problem:
-    """The core's view of the data, with the names that the core does not carry."""
+    """The core's view of the data, with the names and remarks that the core does not carry."""
 
     handle: Any
     column_names: Names | None
     covariate_names: Names | None = None
+    variants: Variants | None = None
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     @classmethod
     def from_rows(cls, X: Any, y: Any, covariates: Any, weights: Any) -> Self:
@@ -43,7 +47,7 @@ class Problem:
         handle = core.Problem.summary_stats(
             stats.xtx, stats.xty, stats.yty, stats.n, x_mean, stats.y_mean
         )
-        return cls(handle, stats.names)
+        return cls(handle, stats.names, None, stats.variants, stats.notes, stats.warnings)
 
     def names(self) -> dict[str, Any]:
         """The fields of a result that hold names."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from slabwise._types import Floats, Names
 from slabwise.data.arrays import as_matrix, as_vector, column_names, require_finite, unique_names
+from slabwise.data.variants import Variants
 
 # `from_data` centres this many values at a time, so that it never holds a copy of X.
 _BLOCK_VALUES = 4_000_000
@@ -30,6 +31,9 @@ class SummaryStats:
     x_mean : array-like of shape (p,), optional
     y_mean : float, default 0
         The means that were taken off. Only the intercept depends on them.
+    variants : Variants, optional
+    notes, warnings : tuple of str
+        These pass to the result of a fit.
     """
 
     xtx: Floats
@@ -40,6 +44,9 @@ class SummaryStats:
     names: Names | None = None
     x_mean: Floats | None = None
     y_mean: float = 0.0
+    variants: Variants | None = None
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         for field in ("yty", "n", "y_mean"):

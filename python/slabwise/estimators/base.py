@@ -1,6 +1,7 @@
 import warnings
 from abc import abstractmethod
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
@@ -96,7 +97,13 @@ class Estimator(SelectorMixin, RegressorMixin, BaseEstimator, Generic[ResultT]):
         return self.support_
 
     def _fit(self, problem: Problem) -> Self:
-        result = self.result_ = self._solve(problem)
+        result = self._solve(problem)
+        result = self.result_ = replace(
+            result,
+            variants=problem.variants,
+            notes=problem.notes,
+            warnings=problem.warnings + result.warnings,
+        )
         self.n_features_in_ = len(result.coef)
         if result.column_names is not None:
             self.feature_names_in_ = np.array(result.column_names, dtype=object)

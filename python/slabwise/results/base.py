@@ -7,6 +7,7 @@ import numpy as np
 from slabwise._errors import abridged
 from slabwise._types import Floats, Indices, Mask, Matrix, Names
 from slabwise.data.arrays import as_covariates, as_matrix, column_names, require_finite
+from slabwise.data.variants import Variants
 from slabwise.results import text
 from slabwise.results.record import Record, names_or_numbers
 
@@ -42,6 +43,10 @@ class Result(Record):
         Covariates that the intercept and earlier covariates explain. Their coef is 0.
     warnings : tuple of str
         Reasons to doubt the result.
+    notes : tuple of str
+        What was done to the data before the fit.
+    variants : Variants or None
+        The columns' positions and alleles, if the data were genetic.
     """
 
     _title: ClassVar[str]
@@ -59,6 +64,8 @@ class Result(Record):
     duplicate_columns: Indices
     redundant_covariates: Indices
     warnings: tuple[str, ...]
+    notes: tuple[str, ...] = ()
+    variants: Variants | None = None
 
     @cached_property
     def names(self) -> Names:
@@ -79,7 +86,8 @@ class Result(Record):
         import pandas as pd
 
         shared = {"variable": self.names, "selected": self.support, "score": self.scores}
-        return pd.DataFrame({**shared, "coef": self.coef, **self._own_fields()})
+        places = {} if self.variants is None else vars(self.variants)
+        return pd.DataFrame({**shared, "coef": self.coef, **self._own_fields(), **places})
 
     def __repr__(self) -> str:
         size = f"{text.counted(self.n_rows, 'row')}, {text.counted(len(self.coef), 'column')}"
@@ -109,6 +117,7 @@ class Result(Record):
         shown = chosen[np.argsort(-self.scores[chosen].round(3), kind="stable")]
         cells = {
             "variable": [text.printable(self.names[j]) for j in shown],
+            **self._variant_cells(shown),
             self._score_heading: [f"{score:.3f}" for score in self.scores[shown]],
             "coef": [text.number(value) for value in self.coef[shown]],
             **self._own_cells(shown),
@@ -121,11 +130,20 @@ class Result(Record):
         always = abridged([f"intercept {text.number(self.intercept)}", *fixed])
         return [*text.shortened(lines, 1 + _REPORT_ROWS), "", f"Always in the model: {always}"]
 
+    def _variant_cells(self, shown: Indices) -> dict[str, list[str]]:
+        if self.variants is None:
+            return {}
+        rows = list(zip(*vars(self.variants[shown]).values(), strict=True))
+        return {
+            "position": [text.printable(f"{chrom}:{pos}") for chrom, pos, _, _ in rows],
+            "counted/other": [text.printable(f"{one}/{other}") for _, _, one, other in rows],
+        }
+
     def _covariate_labels(self) -> Names:
         return names_or_numbers(self.covariate_names, len(self.covariate_coef), "covariate ")
 
     def _notes(self) -> list[str]:
-        notes = []
+        notes = list(self.notes)
         if len(self.constant_columns):
             listed = abridged([text.printable(self.names[j]) for j in self.constant_columns])
             reason = "constant" + (" given the covariates" if len(self.covariate_coef) else "")
