@@ -27,4 +27,4 @@ def demo(output_format: str, **method: Any) -> None:
     """Select variables in the diabetes data that scikit-learn ships."""
     estimator = make_estimator(**method)
     note("diabetes progression in 442 patients, on 10 measurements, their squares and products")
-    fit_and_print(estimator, *diabetes(), None, output_format)
+    fit_and_print(lambda: estimator.fit(*diabetes()).result_, output_format)

@@ -42,7 +42,7 @@ def fit(
     fixed_values = table.numbers(fixed) if fixed else None
     for message in table.notes:
         note(message)
-    fit_and_print(estimator, X, y, fixed_values, output_format)
+    fit_and_print(lambda: estimator.fit(X, y, fixed_values).result_, output_format)
 
 
 def _columns(table: Table, values: tuple[str, ...], option: str) -> list[str]:

@@ -15,6 +15,8 @@ from slabwise.estimators.posterior import SpikeSlab
 from slabwise.estimators.region import CredibleRegion
 from slabwise.estimators.rescaled import RescaledSpikeSlab
 from slabwise.estimators.variational import VariationalSpikeSlab
+from slabwise.io.output import require_writable, to_tsv
+from slabwise.results.base import Result
 
 Command = TypeVar("Command", bound=Callable[..., None])
 
@@ -81,22 +83,24 @@ def make_estimator(
     return estimator
 
 
-def fit_and_print(
-    estimator: Estimator[Any], X: Any, y: Any, covariates: Any, output_format: str
-) -> None:
+def fit_and_print(fit: Callable[[], Result], output_format: str, save: str | None = None) -> Result:
+    """Call `fit`, such as `lambda: estimator.fit_stats(stats).result_`, and report its result."""
+    if save is not None:
+        require_writable(save, "--save")
     with warnings.catch_warnings():
         # The result carries them, and they are printed from there.
         warnings.simplefilter("ignore", ConvergenceWarning)
         try:
-            result = estimator.fit(X, y, covariates).result_
+            result = fit()
         except TypeError as error:
             raise ValueError(f"--set: {error}") from None
     if output_format == "text":
         click.echo(repr(result))
-        return
-    click.echo(result.to_frame().to_csv(sep="\t", index=False, lineterminator="\n"), nl=False)
-    for message in [*result._notes(), *(f"warning: {warning}" for warning in result.warnings)]:
-        note(message)
+    else:
+        click.echo(to_tsv(result.to_frame()), nl=False)
+        for message in [*result._notes(), *(f"warning: {warning}" for warning in result.warnings)]:
+            note(message)
+    return result
 
 
 def _literal(text: str) -> Any:

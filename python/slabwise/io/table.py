@@ -1,160 +1,222 @@
-"""Reading a delimited text table of numbers."""
+"""The one reader of tables, and what it returns."""
 
-import csv
-import gzip
-import io
-import sys
-import zlib
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+import os
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from charset_normalizer import from_bytes
 
 from slabwise._errors import suggestion
+from slabwise._types import Floats, Mask
 from slabwise.data.arrays import unique_names
+from slabwise.data.variants import Texts
+from slabwise.io import binary
+from slabwise.io.delimited import Body, find_body
+from slabwise.io.form import Form
+from slabwise.io.header import name_columns, without_totals
+from slabwise.io.layout import find_layout
+from slabwise.io.source import as_utf8, read_bytes
+from slabwise.io.spelling import TRUTH, decimal_mark, is_number, parse_number, tidy
 
-_SEPARATORS = ("\t", ",", ";", "|", " ")
-_SNIFFED_LINES = 20
+_DETECT = Form()
 
 
 @dataclass(frozen=True)
 class Table:
-    """A file's cells. The index holds each row's line number, for messages."""
+    """Named columns. The index of `cells` holds each row's line (or `row_word`), for messages.
+
+    `cells` has the types that pandas inferred: take values through `numbers` and `text`.
+    """
 
     source: str
     cells: pd.DataFrame
-    notes: tuple[str, ...]
+    notes: tuple[str, ...] = ()
+    row_names: Texts | None = None
+    row_word: str = "line"
+    form: Form = _DETECT
+    _body: Body | None = None
+    _places: dict[str, int] = field(default_factory=dict)
+
+    @classmethod
+    def from_frame(cls, frame: pd.DataFrame, source: str, first_row: int = 0) -> Self:
+        """A data frame, which is left as it is. A named index becomes a column."""
+        if named := [name for name in frame.index.names if name and name not in frame.columns]:
+            frame = frame.reset_index(named)
+        names = unique_names([tidy(str(name)) for name in frame.columns], source)
+        labels = None if frame.index.dtype.kind in "iu" else _as_text(frame.index.to_series())
+        cells = frame.set_axis(list(names), axis=1).set_axis(first_row + np.arange(len(frame)))
+        return cls(source, cells, row_names=labels, row_word="row")
+
+    @cached_property
+    def names(self) -> list[str]:
+        return list(self.cells.columns)
+
+    def get(self, name: str) -> str | None:
+        """The column of this name, or else the only one that differs from it in letter case."""
+        name = tidy(name)
+        if name in self._types:
+            return name
+        alike = self._by_lower_case.get(name.casefold(), [])
+        return alike[0] if len(alike) == 1 else None
 
     def find(self, name: str, option: str) -> str:
-        """The column that a command-line option names."""
-        name = name.strip()
-        if name not in self.cells.columns:
-            hint = suggestion(name, list(self.cells.columns))
-            raise ValueError(f"{option}: {self.source} has no column {name!r}; {hint}")
-        return name
+        """As `get`, with an error that starts with `option` and suggests near names."""
+        found = self.get(name)
+        if found is None:
+            hint = suggestion(name.strip(), self.names)
+            if alike := self._by_lower_case.get(tidy(name).casefold()):
+                hint = f"did you mean {' or '.join(map(repr, alike))}?"
+            raise ValueError(f"{option}: {self.source} has no column {name.strip()!r}; {hint}")
+        return found
 
-    def numbers(self, names: Sequence[str]) -> pd.DataFrame:
-        """These columns as floats, or an error that names the first cell at fault."""
-        chosen = self.cells[list(names)]
-        for name, dtype in chosen.dtypes.items():
-            if dtype.kind not in "biuf":
-                chosen[name] = pd.to_numeric(chosen[name], errors="coerce")
-        values = chosen.to_numpy(dtype=np.float64, na_value=np.nan)
-        if not np.isfinite(values).all():
-            row, column = np.argwhere(~np.isfinite(values))[0]
-            cell = self.cells[names[column]].iloc[row]
-            blank = pd.isna(cell) or not str(cell).strip()
-            fault = "a value is missing" if blank else f"{str(cell)!r} is not a finite number"
-            raise ValueError(
-                f"{self.source}, line {chosen.index[row]}, column {names[column]!r}: {fault}. "
-                "Correct the file (numbers are written like 1234.5), or leave the column out "
-                "with --drop"
-            )
-        return pd.DataFrame(values, columns=list(names))
+    def rows(self, which: Any) -> Self:
+        """Some of the rows, by a mask, a slice or positions. They keep their line numbers."""
+        labels = None if self.row_names is None else self.row_names[which]
+        return replace(self, cells=self.cells.iloc[which], row_names=labels)
+
+    def place(self, row: int, name: str) -> str:
+        """The start of a message about a cell. `row` is a position among the rows."""
+        return f"{self.source}, {self.row_word} {self.cells.index[row]}, column {name!r}"
+
+    def is_numeric(self, name: str) -> bool:
+        """Whether the column is stored as numbers. One that is not may still spell numbers."""
+        return bool(self._types[name].kind in "biuf")
+
+    def text(self, name: str) -> Texts:
+        """A column as it is written, less padding: `007`, `NA` and `T` stay. Empty cells are ''."""
+        column = self.cells[name]
+        if self._body and (column.hasnans or pd.api.types.infer_dtype(column) != "string"):
+            place = self._places[name]
+            column = self._body.text([place])[place].loc[self.cells.index]
+        return _as_text(column)
+
+    def numbers(
+        self,
+        names: Sequence[str],
+        *,
+        allow_missing: bool = False,
+        also_missing: Collection[str | float] = (),
+        advice: str = "",
+    ) -> pd.DataFrame:
+        """These columns as floats, or an error that names the first cell at fault.
+
+        With `allow_missing`, a missing value is NaN. `also_missing` adds spellings of one: "-9"
+        covers -9.0 too. `advice` ends the message.
+        """
+        values, words = self.parse(names, also_missing)
+        faults = words | np.isinf(values) if allow_missing else ~np.isfinite(values)
+        if faults.any():
+            row, column = divmod(int(faults.argmax()), len(names))
+            name = names[column]
+            fault = "a value is missing"
+            if words[row, column] or np.isinf(values[row, column]):
+                fault = self._number_fault(self.text(name)[row])
+            raise ValueError(f"{self.place(row, name)}: {fault}{advice and '; '}{advice}")
+        return pd.DataFrame(values, columns=list(names), copy=False)
+
+    def parse(
+        self, names: Sequence[str], also_missing: Collection[str | float] = ()
+    ) -> tuple[Floats, Mask]:
+        """The cells' values, and which cells are words. Those and missing values are NaN."""
+        values = np.empty((len(self.cells), len(names)), order="F")
+        words = np.zeros(values.shape, dtype=bool, order="F")
+        stored = [j for j, name in enumerate(names) if self.is_numeric(name)]
+        chosen = self.cells[[names[j] for j in stored]]
+        values[:, stored] = chosen.to_numpy(dtype=np.float64, na_value=np.nan)
+        spellings = set(map(str, also_missing))
+        for j, name in enumerate(names):
+            if not self.is_numeric(name):
+                values[:, j], words[:, j] = self._parse_cells(self.cells[name], spellings)
+        for code in spellings:
+            if (number := parse_number(code, ".")) is not None:
+                values[values == number] = np.nan
+        return values, words
+
+    @cached_property
+    def _types(self) -> dict[Any, Any]:
+        return dict(self.cells.dtypes.items())
+
+    @cached_property
+    def _by_lower_case(self) -> dict[str, list[str]]:
+        groups: dict[str, list[str]] = {}
+        for name in self.names:
+            groups.setdefault(name.casefold(), []).append(name)
+        return groups
+
+    def _parse_cells(self, column: "pd.Series[Any]", missing: set[str]) -> tuple[Floats, Mask]:
+        codes, distinct = pd.factorize(column.to_numpy(dtype=object))
+        cells = [str(cell).strip() for cell in distinct]
+        parsed = [np.nan if c in missing else parse_number(c, self.form.decimal) for c in cells]
+        # True and false are numbers only where no other word or number stands beside them.
+        given = [c.lower() for c, v in zip(cells, parsed, strict=True) if v is None or v == v]
+        if all(cell in TRUTH for cell in given):
+            parsed = [TRUTH.get(cell.lower(), np.nan) for cell in cells]
+        # The code of pandas' own missing values is -1.
+        parsed.append(np.nan)
+        words = np.array([value is None for value in parsed])
+        return np.array(parsed, dtype=np.float64)[codes], words[codes]
+
+    def _number_fault(self, cell: str) -> str:
+        if not is_number(cell):
+            return f"{cell[:60]!r} is not a finite number"
+        hint = self.form.hint("--decimal point or --decimal comma settles it")
+        if self.form.decimal is None and parse_number(cell, ".") is not None:
+            return f"the comma in {cell!r} could mark decimals or thousands{hint}"
+        mark = "comma" if self.form.decimal == "," else "point"
+        return f"{cell!r} is not a number in a table with a decimal {mark}{hint}"
 
 
-def read_table(path: str) -> Table:
-    """Read a table with a header, from a file that may be gzipped or from standard input (-)."""
+def read_table(path: str | os.PathLike[str], *, header: bool = True, form: Form = _DETECT) -> Table:
+    """Read text, a workbook or Parquet, which may be compressed, or standard input (-).
+
+    A `#` before the header is dropped. Without `header`, the columns are named "1", "2" and so on.
+    """
+    path = os.fspath(path)
     source = "standard input" if path == "-" else path
-    content, notes = _decode(_read_bytes(path), source)
-    lines = io.StringIO(content, newline=None).read().split("\n")
-    numbered = {number: line for number, line in enumerate(lines, 1) if line.strip(" \t,;|")}
-    if len(numbered) < 2:
-        raise ValueError(f"{source} has no data: a table needs a header and rows below it")
-    separator = _separator(list(numbered.values())[:_SNIFFED_LINES], source)
-    header, line_numbers = _layout(numbered, separator, source)
-    try:
-        cells = pd.read_csv(
-            io.StringIO("\n".join(numbered.values())),
-            sep=separator,
-            header=0,
-            names=range(len(header)),
-            index_col=False,
-            skipinitialspace=True,
-            low_memory=False,
-        ).set_axis(line_numbers)
-    except pd.errors.ParserError:
-        # Every row has the right length, so only the last can be at fault.
-        line = line_numbers[-1] if line_numbers else min(numbered)
-        raise ValueError(f"{source}, line {line}: a quotation mark is never closed") from None
+    data = read_bytes(path, source)
+    notes: list[str] = []
+    if data.startswith(binary.PARQUET_MAGIC) and not re.match(rb"[ -~\t]{8}", data):
+        table = Table.from_frame(binary.parquet_as_frame(data, source), source, first_row=1)
+        if table.cells.empty:
+            raise ValueError(f"{source} has no data")
+        return replace(table, form=form)
+    is_workbook = data.startswith(binary.WORKBOOK_MAGIC)
+    if is_workbook:
+        data = binary.workbook_as_tsv(data, source, form, notes)
+        form = replace(form, separator="\t", decimal=form.decimal or ".")
+    else:
+        data = as_utf8(data, source, form, notes)
 
-    named = [place for place, name in enumerate(header) if name]
-    for place in sorted({*range(len(header))} - {*named}):
-        if cells[place].isna().all():
-            continue
-        if place > 0:
-            raise ValueError(f"{source}: column {place + 1} has values but no name in the header")
-        notes.append("the first column has no name, so it is set aside as row names")
-    names = unique_names([header[place] for place in named], source)
-    return Table(source, cells[named].set_axis(list(names), axis=1), tuple(notes))
-
-
-def _read_bytes(path: str) -> bytes:
-    try:
-        with sys.stdin.buffer if path == "-" else io.FileIO(path) as file:
-            raw = file.read()
-        return gzip.decompress(raw) if raw.startswith(b"\x1f\x8b") else raw
-    except (OSError, EOFError, zlib.error) as error:
-        raise ValueError(
-            f"cannot read {path}: {getattr(error, 'strerror', None) or error}"
-        ) from None
+    layout = find_layout(data, header, form)
+    if layout is None or not layout.sample:
+        needs = ": a table needs a header and rows below it" if header else ""
+        raise ValueError(f"{source} has no data{needs}")
+    body = find_body(data, layout, source, form)
+    if form.decimal is None:
+        sampled = [cell for row in layout.sample for cell in row.cells[:500]]
+        form = replace(form, decimal=decimal_mark(sampled))
+    if form.decimal == ",":
+        notes.append(f"numbers in {source} are read with a decimal comma")
+    # pandas would take the 1.234 of such a table for a fraction.
+    cells = body.text() if form.decimal == "," else body.typed()
+    places, has_row_names = name_columns(cells, layout, source, form, notes)
+    row_names = _as_text(body.text([0])[0]) if has_row_names else None
+    if len(places) < cells.shape[1]:
+        cells = cells[list(places.values())]
+    cells.columns = pd.Index(list(places))
+    row_word = "row" if is_workbook else "line"
+    kept = without_totals(cells, row_names, row_word, notes) if header else len(cells)
+    table = Table(source, cells, tuple(notes), row_names, row_word, form, body, places)
+    return table if kept == len(cells) else table.rows(slice(kept))
 
 
-def _decode(raw: bytes, source: str) -> tuple[str, list[str]]:
-    if b"\0" not in raw:
-        try:
-            return raw.decode("utf-8-sig"), []
-        except UnicodeDecodeError:
-            pass
-    # Code pages cannot be told apart by a few names, so the commonest is tried first.
-    likely = ["utf_16", "utf_32", "utf_16_le", "utf_16_be"] if b"\0" in raw else ["cp1252"]
-    match = from_bytes(raw, cp_isolation=likely).best() or from_bytes(raw).best()
-    if match is None or "\0" in str(match):
-        raise ValueError(f"{source} is not a text table: save it as CSV")
-    return str(match), [f"{source} is not UTF-8, and is read as {match.encoding}"]
-
-
-def _separator(lines: list[str], source: str) -> str:
-    """The first separator that splits the lines evenly, else the first that splits the header."""
-    splitting = []
-    for separator in _SEPARATORS:
-        try:
-            widths = [len(row) for row in _split(lines, separator)]
-        except csv.Error:
-            widths = [len(line.split(separator)) for line in lines]
-        if widths[0] > 1:
-            if len(set(widths)) == 1:
-                return separator
-            splitting.append(separator)
-    if not splitting:
-        raise ValueError(
-            f"{source}: the first line must name the columns, separated by commas, tabs, "
-            f"semicolons or spaces, but it is {lines[0][:60]!r}"
-        )
-    return splitting[0]
-
-
-def _split(lines: Sequence[str], separator: str) -> Any:
-    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
-
-
-def _layout(numbered: dict[int, str], separator: str, source: str) -> tuple[list[str], list[int]]:
-    """The header, and each row's line number. pandas would pad a short row without a word."""
-    numbers = list(numbered)
-    reader = _split(list(numbered.values()), separator)
-    found = [numbers[0]]
-    try:
-        header = [name.strip() for name in next(reader)]
-        while reader.line_num < len(numbers):
-            found.append(numbers[reader.line_num])
-            row = next(reader)
-            if len(row) != len(header):
-                raise csv.Error(
-                    f"it has {len(row)} cells, but the header (line {numbers[0]}) has {len(header)}"
-                )
-    except csv.Error as error:
-        raise ValueError(f"{source}, line {found[-1]}: {error}") from None
-    return header, found[1:]
+def _as_text(column: "pd.Series[Any]") -> Texts:
+    if column.dtype == object and pd.api.types.infer_dtype(column) != "string":
+        # To a hash table, 1, 1.0 and True are one value.
+        column = column.map(str, na_action="ignore")
+    codes, distinct = pd.factorize(column)
+    return np.array([*map(str.strip, map(str, distinct.to_numpy(object))), ""], object)[codes]

@@ -1,0 +1,79 @@
+"""How people write numbers, dates and missing values."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+
+MISSING = frozenset(
+    {"", ".", "?", "NA", "N/A", "n/a", "#N/A", "#NA", "<NA>", "NaN", "nan", "NULL", "null", "\\N"}
+)
+# Among words these may be a category, as in a treatment "none" or a strand "-".
+_MISSING_NUMBER = {word.lower() for word in MISSING} | {
+    *("-", "--", "---", "\u2013", "\u2014", "..", "n.a.", "-nan", "none", "missing")
+}
+TRUTH = {"true": 1.0, "false": 0.0}
+
+_MONTH = r"(jan|feb|m[aä]r|apr|ma[iy]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]*\.?"
+_TIME = r"\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?(z|utc|gmt|[+-]\d\d(:?\d\d)?)?"
+_DAY = (
+    r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](\d\d){1,2}|(19|20)\d\d-(0\d|1[012])"
+    rf"|(\d\d?\.?[- ]?)?{_MONTH}[- ,]*(\d\d){{1,2}}|{_MONTH} \d\d?,? \d{{4}}"
+)
+_DATE = re.compile(rf"({_DAY})([t ,]+{_TIME})?|\d\d?:\d\d:\d\d", re.IGNORECASE)
+
+
+def _number_pattern(mark: str, grouping: str) -> re.Pattern[str]:
+    # Indian grouping is in pairs before the last three digits.
+    grouped = rf"[1-9]\d{{0,2}}(?P<group>[{grouping} '\u2019])(\d{{2,3}}(?P=group))*\d{{3}}"
+    return re.compile(rf"[+-]?(({grouped}|\d+)([{mark}]\d*)?|[{mark}]\d+)([eE][+-]?\d+)?", re.ASCII)
+
+
+_NUMBER = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
+
+
+def tidy(text: str) -> str:
+    """A name or a category's level, the same however it was padded or its accents stored."""
+    return unicodedata.normalize("NFC", text.strip())
+
+
+def parse_number(cell: str, decimal: str | None) -> float | None:
+    """NaN for a missing value, and None for what is no number.
+
+    With no known decimal mark it is a point, and `1,234`, which could be either, is no number.
+    """
+    cell = cell.strip()
+    if not cell.isascii():
+        # Superscripts must not become digits, so only wide forms and spaces are normalised.
+        cell = re.sub(
+            "[\uff01-\uff5e\xa0\u2009\u202f]", lambda c: unicodedata.normalize("NFKC", c[0]), cell
+        ).replace("\u2212", "-")
+    match = _NUMBER[decimal or "."].fullmatch(cell)
+    if match is None:
+        if cell.lower() in _MISSING_NUMBER:
+            return math.nan
+        return float(cell) if re.fullmatch("[+-]?inf(inity)?", cell.lower()) else None
+    if match["group"]:
+        if decimal is None and match["group"] == "," and _NUMBER[","].fullmatch(cell):
+            return None
+        cell = cell.replace(match["group"], "")
+    return float(cell.replace(",", "."))
+
+
+def is_number(cell: str) -> bool:
+    """With either decimal mark."""
+    values = (parse_number(cell, mark) for mark in _NUMBER)
+    return any(value is not None and math.isfinite(value) for value in values)
+
+
+def is_date(cell: str) -> bool:
+    return _DATE.fullmatch(cell) is not None
+
+
+def decimal_mark(cells: Iterable[str]) -> str | None:
+    """The mark that more cells need than the other, or None if the cells do not tell."""
+    lead = 0
+    for cell in cells:
+        if "," in cell or "." in cell:
+            lead += (parse_number(cell, ".") is not None) - (parse_number(cell, ",") is not None)
+    return None if lead == 0 else "." if lead > 0 else ","
