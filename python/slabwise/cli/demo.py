@@ -4,7 +4,7 @@ from typing import Any
 import click
 import pandas as pd
 
-from slabwise.cli.run import fit_and_print, make_estimator, method_options, note
+from slabwise.cli.run import fit_and_print, make_estimator, method_options, note, save_option
 
 # The names of Efron, Hastie, Johnstone and Tibshirani (2004), whose data these are.
 _MEASUREMENTS = ["age", "sex", "bmi", "map", "tc", "ldl", "hdl", "tch", "ltg", "glu"]
@@ -23,8 +23,9 @@ def diabetes() -> tuple[pd.DataFrame, Any]:
 
 @click.command()
 @method_options
-def demo(output_format: str, **method: Any) -> None:
+@save_option
+def demo(output_format: str, save: str | None, **method: Any) -> None:
     """Select variables in the diabetes data that scikit-learn ships."""
     estimator = make_estimator(**method)
     note("diabetes progression in 442 patients, on 10 measurements, their squares and products")
-    fit_and_print(lambda: estimator.fit(*diabetes()).result_, output_format)
+    fit_and_print(lambda: estimator.fit(*diabetes()).result_, output_format, save)

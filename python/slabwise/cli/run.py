@@ -2,7 +2,8 @@
 
 import ast
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Collection
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import click
@@ -55,6 +56,8 @@ _OPTIONS = [
     ),
 ]
 
+save_option = click.option("--save", metavar="FILE", help="Keep the fit, for predict or Python.")
+
 
 def method_options(function: Command) -> Command:
     for option in reversed(_OPTIONS):
@@ -83,8 +86,16 @@ def make_estimator(
     return estimator
 
 
-def fit_and_print(fit: Callable[[], Result], output_format: str, save: str | None = None) -> Result:
-    """Call `fit`, such as `lambda: estimator.fit_stats(stats).result_`, and report its result."""
+def fit_and_print(
+    fit: Callable[[], Result],
+    output_format: str,
+    save: str | None = None,
+    announced: Collection[str] = (),
+) -> Result:
+    """Call `fit`, such as `lambda: estimator.fit_stats(stats).result_`, and report its result.
+
+    `announced` holds those of its notes that the command has shown already.
+    """
     if save is not None:
         require_writable(save, "--save")
     with warnings.catch_warnings():
@@ -94,13 +105,25 @@ def fit_and_print(fit: Callable[[], Result], output_format: str, save: str | Non
             result = fit()
         except TypeError as error:
             raise ValueError(f"--set: {error}") from None
+    try:
+        # First, since a reader such as `head` may end the command while it prints.
+        if save is not None:
+            result.save(save)
+    except OSError as error:
+        raise ValueError(f"--save: {error.strerror}") from None
+    finally:
+        unsaid = tuple(message for message in result.notes if message not in announced)
+        _print(replace(result, notes=unsaid), output_format)
+    return result
+
+
+def _print(result: Result, output_format: str) -> None:
     if output_format == "text":
         click.echo(repr(result))
-    else:
-        click.echo(to_tsv(result.to_frame()), nl=False)
-        for message in [*result._notes(), *(f"warning: {warning}" for warning in result.warnings)]:
-            note(message)
-    return result
+        return
+    click.echo(to_tsv(result.to_frame()), nl=False)
+    for message in [*result._notes(), *(f"warning: {warning}" for warning in result.warnings)]:
+        note(message)
 
 
 def _literal(text: str) -> Any:

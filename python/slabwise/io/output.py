@@ -4,7 +4,7 @@ import os
 import re
 import secrets
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -43,9 +43,11 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
         raise type(error)(error.errno, reason) from None
 
 
-def require_writable(path: str, option: str) -> None:
-    """For a command to call before its work, so that the work is not lost."""
+def require_writable(path: str, option: str, inputs: Iterable[str] = ()) -> None:
+    """For a command to call before its work, so that neither the work nor its inputs are lost."""
     target = Path(os.path.realpath(path))
+    if target.is_file() and any(Path(name).exists() and target.samefile(name) for name in inputs):
+        raise ValueError(f"{option}: {path} is the input, which would be overwritten")
     if target.is_dir():
         raise ValueError(f"{option}: {path!r} is a folder, not a file")
     if not target.parent.is_dir():

@@ -1,3 +1,5 @@
+import os
+import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -9,12 +11,13 @@ from slabwise._types import Floats, Indices, Mask, Matrix, Names
 from slabwise.data.arrays import as_covariates, as_matrix, column_names, require_finite
 from slabwise.data.variants import Variants
 from slabwise.results import text
+from slabwise.results.preparation import Preparation
 from slabwise.results.record import Record, names_or_numbers
+from slabwise.results.report import Report
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_REPORT_ROWS = 30
 # Prediction converts and checks this many values at a time, so that it never copies X.
 _BLOCK_VALUES = 2_000_000
 
@@ -66,6 +69,7 @@ class Result(Record):
     warnings: tuple[str, ...]
     notes: tuple[str, ...] = ()
     variants: Variants | None = None
+    _preparation: Preparation | None = None
 
     @cached_property
     def names(self) -> Names:
@@ -78,8 +82,17 @@ class Result(Record):
         return tuple(self.names[j] for j in np.flatnonzero(self.support))
 
     def predict(self, X: Any, covariates: Any = None) -> Floats:
-        """The expected response for new rows. A fit with covariates needs them here too."""
-        return self._mean(*self._new_rows(X, covariates))
+        """The expected response for new rows. A fit with covariates needs them here too.
+
+        A fit that `slabwise fit` saved also takes one data frame like the table that it read.
+        """
+        return self._mean(*self._new_rows(*self._prepared(X, covariates)))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a file that `slabwise.load` and `slabwise predict` read, whole or not at all."""
+        from slabwise.io.saved import save
+
+        save(self, path)
 
     def to_frame(self) -> "pd.DataFrame":
         """One row for each column of X: variable, selected, score, coef, and the method's own."""
@@ -90,17 +103,22 @@ class Result(Record):
         return pd.DataFrame({**shared, "coef": self.coef, **self._own_fields(), **places})
 
     def __repr__(self) -> str:
+        return self._report().as_text()
+
+    def _repr_html_(self) -> str:
+        return self._report().as_html()
+
+    def _report(self) -> Report:
         size = f"{text.counted(self.n_rows, 'row')}, {text.counted(len(self.coef), 'column')}"
         if len(self.covariate_coef):
             size += f", {text.counted(len(self.covariate_coef), 'covariate')}"
-        sections = [
-            [f"{self._title}: {size}; {self.support.sum()} selected"],
-            self._variable_lines(),
-            *self._own_sections(),
-            [f"Note: {note}" for note in self._notes()],
-            [f"Warning: {warning}" for warning in self.warnings],
-        ]
-        return "\n\n".join("\n".join(lines) for lines in sections if lines)
+        return Report(
+            headline=f"{self._title}: {size}; {self.support.sum()} selected",
+            variables=self._variable_cells(),
+            sections=[[self._always_line()], *self._own_sections()],
+            notes=self._notes(),
+            warnings=self.warnings,
+        )
 
     def _own_fields(self) -> dict[str, Any]:
         return {}
@@ -111,24 +129,25 @@ class Result(Record):
     def _own_sections(self) -> list[list[str]]:
         return []
 
-    def _variable_lines(self) -> list[str]:
+    def _variable_cells(self) -> dict[str, list[str]]:
         chosen = np.flatnonzero(self.support)
         # Scores that print alike keep the order of the data.
         shown = chosen[np.argsort(-self.scores[chosen].round(3), kind="stable")]
-        cells = {
+        return {
             "variable": [text.printable(self.names[j]) for j in shown],
             **self._variant_cells(shown),
             self._score_heading: [f"{score:.3f}" for score in self.scores[shown]],
             "coef": [text.number(value) for value in self.coef[shown]],
             **self._own_cells(shown),
         }
-        lines = text.table(cells) if len(shown) else ["No column was selected."]
+
+    def _always_line(self) -> str:
         fixed = [
             f"{text.printable(name)} {text.number(value)}"
             for name, value in zip(self._covariate_labels(), self.covariate_coef, strict=True)
         ]
         always = abridged([f"intercept {text.number(self.intercept)}", *fixed])
-        return [*text.shortened(lines, 1 + _REPORT_ROWS), "", f"Always in the model: {always}"]
+        return f"Always in the model: {always}"
 
     def _variant_cells(self, shown: Indices) -> dict[str, list[str]]:
         if self.variants is None:
@@ -156,6 +175,17 @@ class Result(Record):
             listed = abridged([text.printable(labels[j]) for j in self.redundant_covariates])
             notes.append(f"left out as redundant, given the covariates before them: {listed}")
         return notes
+
+    def _prepared(self, X: Any, covariates: Any) -> tuple[Any, Any]:
+        """The matrices of a data frame like the fit's table. Other input passes as it is."""
+        if self._preparation is None or not hasattr(X, "iloc") or X.ndim != 2:
+            return X, covariates
+        from slabwise.io.new_rows import frame_rows
+
+        rows = frame_rows(self, X, covariates)
+        for doubt in rows.doubts:
+            warnings.warn(doubt, stacklevel=3)
+        return rows.X, rows.covariates
 
     def _new_rows(self, X: Any, covariates: Any) -> tuple[Matrix, Floats]:
         x = as_matrix(X, "X")

@@ -1,0 +1,65 @@
+"""The options that say how a table is written, and that name its columns."""
+
+from collections.abc import Callable, Collection
+from functools import wraps
+from typing import Any
+
+import click
+
+from slabwise.io.form import Form
+from slabwise.io.table import Table
+
+_SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
+_DECIMALS = {"point": ".", "comma": ",", ".": ".", ",": ","}
+_OPTIONS = [
+    click.option("--separator", metavar="S", help="comma, semicolon, tab, space or a character."),
+    click.option("--decimal", metavar="MARK", help="point or comma."),
+    click.option("--encoding", metavar="NAME", help="Such as cp1250 or shift-jis."),
+    click.option(
+        "--header-line", type=click.IntRange(1, 10**9), metavar="N", help="The line of the names."
+    ),
+    click.option("--sheet", metavar="NAME", help="Of a workbook."),
+]
+
+
+def form_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Adds the options that overrule what is detected, and passes them on as `form`."""
+
+    @wraps(command)
+    def with_form(separator: str | None, decimal: str | None, **others: Any) -> None:
+        if separator is not None:
+            separator = _SEPARATORS.get(separator, separator)
+            if len(separator) != 1 or not separator.isascii() or separator in '"\r\n':
+                raise ValueError(
+                    "--separator takes comma, semicolon, tab, space or one ASCII character, got "
+                    f"{separator!r}"
+                )
+        if decimal is not None and decimal not in _DECIMALS:
+            raise ValueError(f"--decimal takes point or comma, got {decimal!r}")
+        given = {name: others.pop(name) for name in ("encoding", "header_line", "sheet")}
+        mark = _DECIMALS.get(decimal or "")
+        command(form=Form(separator=separator, decimal=mark, has_flags=True, **given), **others)
+
+    decorated: Callable[..., None] = with_form
+    for option in reversed(_OPTIONS):
+        decorated = option(decorated)
+    return decorated
+
+
+def named_columns(
+    table: Table, values: tuple[str, ...], option: str, taken: Collection[str] = ()
+) -> list[str]:
+    """The columns in a repeatable option: `A,B`, or a range `A..B` less those that are `taken`.
+
+    A value that is a column's whole name is not split.
+    """
+    names = []
+    for value in values:
+        for part in [value] if table.get(value) else filter(str.strip, value.split(",")):
+            first, dots, last = part.partition("..")
+            if dots and not table.get(part):
+                ends = sorted(table.names.index(table.find(end, option)) for end in (first, last))
+                names += [name for name in table.names[ends[0] : ends[1] + 1] if name not in taken]
+            else:
+                names.append(table.find(part, option))
+    return list(dict.fromkeys(names))

@@ -1,0 +1,131 @@
+"""Records to and from JSON values and named arrays, as their fields' annotations direct."""
+
+import math
+from collections.abc import Callable
+from dataclasses import fields, is_dataclass
+from functools import cache
+from types import NoneType, UnionType
+from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
+
+import numpy as np
+
+from slabwise.data.variants import Variants
+from slabwise.results.diagnostics import Diagnostics
+from slabwise.results.draws import Draws
+from slabwise.results.em import EMResult, EnsembleResult, SpikePath
+from slabwise.results.posterior import CredibleSet, DroppedSet, Model, PosteriorResult
+from slabwise.results.preparation import Encoding, Preparation
+from slabwise.results.region import RegionPath, RegionResult
+from slabwise.results.rescaled import NestedFits, RescaledResult
+from slabwise.results.uncertain import Adjustment
+from slabwise.results.variational import VariationalResult
+
+# The tags are in users' files: a class may move or be renamed, but its tag stays.
+RESULT_TYPES: dict[str, type] = {
+    "posterior": PosteriorResult,
+    "variational": VariationalResult,
+    "em": EMResult,
+    "ensemble": EnsembleResult,
+    "rescaled": RescaledResult,
+    "region": RegionResult,
+}
+TYPES = RESULT_TYPES | {
+    "adjustment": Adjustment,
+    "credible_set": CredibleSet,
+    "diagnostics": Diagnostics,
+    "draws": Draws,
+    "dropped_set": DroppedSet,
+    "encoding": Encoding,
+    "model": Model,
+    "nested_fits": NestedFits,
+    "preparation": Preparation,
+    "region_path": RegionPath,
+    "spike_path": SpikePath,
+    "variants": Variants,
+}
+TAGS = {kind: tag for tag, kind in TYPES.items()}
+_NOT_FINITE = ("inf", "-inf", "nan")
+
+
+class UnknownTypeError(ValueError):
+    """A tag that a later release may have added."""
+
+
+@cache
+def stored_fields(kind: type) -> dict[str, tuple[str, Any]]:
+    """For each name in the file, the attribute and its annotation."""
+    hints = get_type_hints(kind)
+    return {field.name.lstrip("_"): (field.name, hints[field.name]) for field in fields(kind)}
+
+
+def to_json(value: Any, path: str, arrays: dict[str, Any]) -> Any:
+    """Arrays of numbers go into `arrays`, under the path of fields that leads to them."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float) and not math.isfinite(value):
+        return repr(value)
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if isinstance(value, np.ndarray):
+        if value.dtype == object:
+            return [str(item) for item in value]
+        arrays[f"{path}.npy"] = value
+        return {"array": f"{path}.npy"}
+    if isinstance(value, tuple | list):
+        return [to_json(item, f"{path}/{place}", arrays) for place, item in enumerate(value)]
+    kind: type = type(value)
+    if kind not in TAGS:
+        raise TypeError(f"a {kind.__name__} cannot be saved")
+    return {
+        "type": TAGS[kind],
+        "fields": {
+            name: to_json(getattr(value, attribute), f"{path}/{name}", arrays)
+            for name, (attribute, _) in stored_fields(kind).items()
+        },
+    }
+
+
+def from_json(value: Any, hint: Any, path: str, read_array: Callable[[str], Any]) -> Any:
+    """The value of type `hint`. Only the listed records are ever built."""
+    origin, arguments = get_origin(hint), get_args(hint)
+    if origin in (Union, UnionType):
+        (inner,) = set(arguments) - {NoneType}
+        return None if value is None else from_json(value, inner, path, read_array)
+    if type(value) is hint or (origin is Literal and value in arguments):
+        return value
+    if hint is float and (type(value) is int or value in _NOT_FINITE):
+        return float(value)
+    if origin is tuple and isinstance(value, list):
+        return tuple(from_json(item, arguments[0], path, read_array) for item in value)
+    if origin is np.ndarray:
+        dtype = array_type(hint)
+        if dtype.kind == "O":
+            return np.array(from_json(value, tuple[str, ...], path, read_array), dtype=object)
+        if (
+            isinstance(value, dict)
+            and (array := read_array(value["array"])).dtype.kind == dtype.kind
+        ):
+            return array.astype(dtype, copy=False)
+    if is_dataclass(hint) and isinstance(hint, type) and isinstance(value, dict):
+        if value["type"] not in TYPES:
+            raise UnknownTypeError(value["type"])
+        if issubclass(kind := TYPES[value["type"]], hint):
+            return _record(kind, value["fields"], path, read_array)
+    raise ValueError(f"{path} has the wrong type")
+
+
+def array_type(hint: Any) -> "np.dtype[Any]":
+    dtype: np.dtype[Any] = np.dtype(get_args(get_args(hint)[1])[0])
+    return dtype
+
+
+def _record(kind: type, values: Any, path: str, read_array: Callable[[str], Any]) -> Any:
+    expected = stored_fields(kind)
+    if odd := sorted(set(values) ^ set(expected)):
+        raise ValueError(f"{path}/{odd[0]} is {'unknown' if odd[0] in values else 'absent'}")
+    return kind(
+        **{
+            attribute: from_json(values[name], hint, f"{path}/{name}", read_array)
+            for name, (attribute, hint) in expected.items()
+        }
+    )
