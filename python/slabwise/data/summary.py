@@ -5,7 +5,9 @@ from typing import Any, Self
 import numpy as np
 
 from slabwise._types import Floats, Names
+from slabwise.data.agreement import reconcile
 from slabwise.data.arrays import as_matrix, as_vector, column_names, require_finite, unique_names
+from slabwise.data.marginal import aligned, require_each, sample_size
 from slabwise.data.variants import Variants
 
 # `from_data` centres this many values at a time, so that it never holds a copy of X.
@@ -34,6 +36,8 @@ class SummaryStats:
     variants : Variants, optional
     notes, warnings : tuple of str
         These pass to the result of a fit.
+    suspects : tuple of int
+        The columns whose z-scores disagree with the LD, worst first.
     """
 
     xtx: Floats
@@ -47,6 +51,7 @@ class SummaryStats:
     variants: Variants | None = None
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    suspects: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
         for field in ("yty", "n", "y_mean"):
@@ -59,6 +64,10 @@ class SummaryStats:
         names = labelled if self.names is None else unique_names(self.names, "names")
         if names is not None and len(names) != xtx.shape[1]:
             raise ValueError(f"names has {len(names)} values, but xtx has {xtx.shape[1]} columns")
+        if not isinstance(self.variants, Variants | None):
+            raise TypeError(f"variants must be a Variants, got {type(self.variants).__name__}")
+        if self.variants is not None and len(self.variants) != xtx.shape[1]:
+            raise ValueError(f"variants has {len(self.variants)} entries, not {xtx.shape[1]}")
         for field in ("xty", "x_mean"):
             labels: Any = getattr(getattr(self, field), "keys", tuple)()
             for expected, label in zip(labelled or names or (), labels, strict=False):
@@ -102,6 +111,104 @@ class SummaryStats:
             xty += centred[start : start + step] @ block
         yty, y_mean = float(centred @ centred), float(response.mean())
         return cls(xtx, xty, yty, n, names=names, x_mean=origin + shift, y_mean=y_mean)
+
+    @classmethod
+    def from_z(
+        cls,
+        z: Any,
+        ld: Any,
+        n: int,
+        *,
+        n_reference: int | None = None,
+        names: Any = None,
+        variants: Variants | None = None,
+    ) -> Self:
+        """From each variant's own test. Coefficients are in standard deviations of both sides.
+
+        Small faults of the LD are repaired, and z is tested against it: see `notes`, `warnings`
+        and `suspects`. With the study's own LD a fit gives what the individual data give.
+
+        Parameters
+        ----------
+        z : array-like of shape (p,)
+            The t statistics: each effect over its standard error.
+        ld : array-like of shape (p, p)
+            Signed correlations, for the same alleles in the same order.
+        n : int
+            The study's samples, less the number of covariates.
+        n_reference : int, optional
+            The samples behind `ld`, if they are not the study's.
+        names : sequence of str, optional
+            By default the labels of a series or data frame.
+        variants : Variants, optional
+        """
+        (t,), names = aligned(ld, names, z=z)
+        n = sample_size(n, "n")
+        r = t / np.hypot(t, np.sqrt(n - 2))
+        return cls._from_correlations(r, np.ones(len(r)), 1, ld, n, n_reference, names, variants)
+
+    @classmethod
+    def from_effects(
+        cls,
+        effects: Any,
+        standard_errors: Any,
+        ld: Any,
+        n: int,
+        *,
+        y_variance: float = 1.0,
+        n_reference: int | None = None,
+        names: Any = None,
+        variants: Variants | None = None,
+    ) -> Self:
+        """As `from_z`, with coefficients per counted allele and in the units of the trait.
+
+        `y_variance` is the trait's sample variance. It sets the scale of a result's noise, and
+        changes no selection or coefficient.
+        """
+        (b, se), names = aligned(ld, names, effects=effects, standard_errors=standard_errors)
+        n = sample_size(n, "n")
+        require_each(se > 0, se, "a standard error must be positive", names)
+        if not (isinstance(y_variance, Real) and 1e-60 < y_variance < 1e60):
+            raise ValueError(f"y_variance must be a positive number, got {y_variance!r}")
+        usable = (se > 1e-30) & (np.maximum(se, np.abs(b)) < 1e30)
+        require_each(
+            usable, se, "a standard error and its effect must be within 1e-30 to 1e30", names
+        )
+        # The trait's standard deviation over each variant's.
+        ratio = np.hypot(b, se * np.sqrt(n - 2))
+        y_sd = float(np.sqrt(y_variance))
+        return cls._from_correlations(
+            b / ratio, y_sd / ratio, y_sd, ld, n, n_reference, names, variants
+        )
+
+    @classmethod
+    def _from_correlations(
+        cls,
+        r: Floats,
+        x_sd: Floats,
+        y_sd: float,
+        ld: Any,
+        n: int,
+        n_reference: int | None,
+        names: Names | None,
+        variants: Variants | None,
+    ) -> Self:
+        panel = None if n_reference is None else sample_size(n_reference, "n_reference")
+        found = reconcile(r, ld, n, panel, names)
+        x_norm, y_norm = x_sd * np.sqrt(n - 1), y_sd * np.sqrt(n - 1)
+        found.xtx *= x_norm
+        found.xtx *= x_norm[:, None]
+        return cls(
+            found.xtx,
+            found.xty * x_norm * y_norm,
+            y_norm**2,
+            n,
+            names=names,
+            variants=variants,
+            notes=tuple(found.notes),
+            warnings=tuple(found.warnings),
+            suspects=tuple(outlier.index for outlier in found.suspects),
+        )
 
     def __repr__(self) -> str:
         return f"SummaryStats(n={self.n}, p={len(self.xty)})"
