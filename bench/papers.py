@@ -1,4 +1,4 @@
-from bench import bondell, ishwaran, ormerod, wang
+from bench import bondell, ishwaran, nott, ormerod, wang
 from bench.common import run_studies
 
 if __name__ == "__main__":
@@ -16,5 +16,7 @@ if __name__ == "__main__":
             "bondell-ranking": bondell.ranking,
             "bondell-selection": bondell.selection,
             "bondell-riboflavin": bondell.riboflavin,
+            "nott-biscuit": nott.biscuit,
+            "nott-tables": nott.tables,
         },
     )

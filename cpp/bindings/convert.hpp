@@ -21,6 +21,11 @@ struct HeldProblem {
   py::tuple arrays;
 };
 
+struct HeldPredictors {
+  Predictors x;
+  py::object arrays;
+};
+
 template <class Value>
 py::array to_array(const std::vector<Value>& values) {
   return py::array_t<Value>(std::ssize(values), values.data());
@@ -40,6 +45,7 @@ auto without_gil(const Call& call) {
 
 void bind_data(py::module_& module);
 void bind_em(py::module_& module);
+void bind_heteroscedastic(py::module_& module);
 void bind_posterior(py::module_& module);
 void bind_region(py::module_& module);
 void bind_rescaled(py::module_& module);

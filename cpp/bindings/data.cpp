@@ -2,11 +2,15 @@
 #include <utility>
 
 #include "convert.hpp"
+#include "slabwise/genotypes.hpp"
 
 namespace slabwise::bindings {
 namespace {
 
-using Contiguous = py::array_t<double, py::array::c_style>;
+template <class Value>
+using ArrayOf = py::array_t<Value, py::array::c_style>;
+using Contiguous = ArrayOf<double>;
+using Indices = ArrayOf<std::int64_t>;
 
 template <class Scalar>
 MatrixView<Scalar> view(const py::array& array) {
@@ -22,18 +26,67 @@ MatrixView<Scalar> view(const py::array& array) {
           .column_stride = array.strides(1) / size};
 }
 
-std::span<const double> view(const Contiguous& array) {
+template <class Value>
+std::span<const Value> view(const ArrayOf<Value>& array) {
   return {array.data(), static_cast<std::size_t>(array.size())};
 }
 
-HeldProblem observations(const py::array& x, const Contiguous& y, const py::array& covariates,
-                         const Contiguous& weights) {
+HeldPredictors dense(const py::array& x) {
   const bool single = py::isinstance<py::array_t<float>>(x);
-  return {.problem = Observations{.x = single ? Predictors(view<float>(x)) : view<double>(x),
+  return {.x = single ? Predictors(view<float>(x)) : view<double>(x), .arrays = x};
+}
+
+HeldPredictors sparse(std::int64_t rows, const Contiguous& values,
+                      const ArrayOf<std::int32_t>& row_indices, const Indices& column_starts) {
+  return {.x = SparseView{.rows = rows,
+                          .columns = column_starts.size() - 1,
+                          .values = view(values),
+                          .row_indices = view(row_indices),
+                          .column_starts = view(column_starts)},
+          .arrays = py::make_tuple(values, row_indices, column_starts)};
+}
+
+HeldPredictors packed(std::int64_t rows, std::int64_t columns, const ArrayOf<std::uint8_t>& calls,
+                      std::int64_t stored_rows, const Indices& row_index,
+                      const Indices& column_index) {
+  return {.x = GenotypeView{.rows = rows,
+                            .columns = columns,
+                            .calls = view(calls),
+                            .stored_rows = stored_rows,
+                            .row_index = view(row_index),
+                            .column_index = view(column_index)},
+          .arrays = py::make_tuple(calls, row_index, column_index)};
+}
+
+py::tuple count_packed(const HeldPredictors& held, const Control& control) {
+  const CallCounts counts =
+      without_gil([&] { return count_calls(std::get<GenotypeView>(held.x), control); });
+  return py::make_tuple(to_array(counts.called), to_array(counts.copies));
+}
+
+py::array decode_packed(const HeldPredictors& held, const Contiguous& missing,
+                        const Control& control) {
+  const auto& genotypes = std::get<GenotypeView>(held.x);
+  py::array_t<double, py::array::f_style> values({genotypes.rows, genotypes.columns});
+  const std::span<double> out(values.mutable_data(), values.size());
+  without_gil([&, fill = view(missing)] { decode(genotypes, fill, out, control); });
+  return values;
+}
+
+HeldProblem observations(const HeldPredictors& x, const Contiguous& y, const py::array& covariates,
+                         const Contiguous& weights, bool shared) {
+  return {.problem = Observations{.x = x.x,
                                   .y = view(y),
                                   .covariates = view<double>(covariates),
-                                  .weights = view(weights)},
-          .arrays = py::make_tuple(x, y, covariates, weights)};
+                                  .weights = view(weights),
+                                  .shared = shared ? share_columns() : nullptr},
+          .arrays = py::make_tuple(x.arrays, y, covariates, weights)};
+}
+
+HeldProblem with_response(const HeldProblem& held, const Contiguous& y) {
+  Observations data = std::get<Observations>(held.problem);
+  data.y = view(y);
+  return {.problem = std::move(data), .arrays = py::make_tuple(held.arrays, y)};
 }
 
 HeldProblem summary_stats(const py::array& xtx, const Contiguous& xty, double yty, std::int64_t n,
@@ -121,8 +174,15 @@ py::dict to_dict(const Diagnostics& diagnostics) {
 }
 
 void bind_data(py::module_& module) {
+  py::class_<HeldPredictors>(module, "Predictors", py::module_local())
+      .def_static("dense", &dense)
+      .def_static("sparse", &sparse)
+      .def_static("packed", &packed)
+      .def("count_calls", &count_packed)
+      .def("decode", &decode_packed);
   py::class_<HeldProblem>(module, "Problem", py::module_local())
       .def_static("observations", &observations)
+      .def("with_response", &with_response)
       .def_static("summary_stats", &summary_stats);
   py::class_<Control>(module, "Control", py::module_local()).def(py::init(&make_control));
 }

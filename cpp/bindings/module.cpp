@@ -1,4 +1,3 @@
-// Compiled once for each level of vector code, under the name SLABWISE_MODULE.
 #include <exception>
 #include <utility>
 
@@ -19,6 +18,13 @@ py::dict build_info_fields() {
   return fields;
 }
 
+const char* argument_at_fault(const InvalidInput& error) {
+  if (error.matrix() == InvalidInput::Matrix::x) {
+    return "X";
+  }
+  return error.matrix() == InvalidInput::Matrix::covariates ? "covariates" : "variance_predictors";
+}
+
 /// A fault in a column becomes a `ColumnError`, to which Python adds the column's name.
 void translate(std::exception_ptr thrown) {
   try {
@@ -28,20 +34,20 @@ void translate(std::exception_ptr thrown) {
       throw;
     }
     const py::object type = py::module_::import("slabwise._errors").attr("ColumnError");
-    const bool in_covariates = error.matrix() == InvalidInput::Matrix::covariates;
-    py::set_error(type, type(error.what(), error.column(), in_covariates));
+    py::set_error(type, type(error.what(), error.column(), argument_at_fault(error)));
   }
 }
 
 }  // namespace
 }  // namespace slabwise::bindings
 
-PYBIND11_MODULE(SLABWISE_MODULE, module) {
+PYBIND11_MODULE(_core, module) {
   namespace bindings = slabwise::bindings;
   pybind11::register_local_exception_translator(bindings::translate);
   module.def("build_info", &bindings::build_info_fields);
   bindings::bind_data(module);
   bindings::bind_em(module);
+  bindings::bind_heteroscedastic(module);
   bindings::bind_posterior(module);
   bindings::bind_region(module);
   bindings::bind_rescaled(module);

@@ -1,15 +1,20 @@
 """Fast Bayesian variable selection for linear regression."""
 
 from slabwise._native import build_info
+from slabwise.data.genotypes import Genotypes
 from slabwise.data.summary import SummaryStats
 from slabwise.data.variants import Variants
 from slabwise.estimators.em import EnsembleEM, SpikeSlabEM
+from slabwise.estimators.heteroscedastic import HeteroscedasticRegression
 from slabwise.estimators.posterior import SpikeSlab
 from slabwise.estimators.region import CredibleRegion
 from slabwise.estimators.rescaled import RescaledSpikeSlab
 from slabwise.estimators.variational import VariationalSpikeSlab
+from slabwise.io.plink import read_plink
+from slabwise.io.saved import load
 from slabwise.results.base import Result
 from slabwise.results.em import EMResult, EnsembleResult
+from slabwise.results.heteroscedastic import HeteroscedasticResult
 from slabwise.results.posterior import CredibleSet, PosteriorResult
 from slabwise.results.region import RegionResult
 from slabwise.results.rescaled import RescaledResult
@@ -23,6 +28,9 @@ __all__ = [
     "EMResult",
     "EnsembleEM",
     "EnsembleResult",
+    "Genotypes",
+    "HeteroscedasticRegression",
+    "HeteroscedasticResult",
     "PosteriorResult",
     "RegionResult",
     "RescaledResult",
@@ -35,4 +43,6 @@ __all__ = [
     "VariationalResult",
     "VariationalSpikeSlab",
     "build_info",
+    "load",
+    "read_plink",
 ]

@@ -11,10 +11,10 @@ class MissingExtraError(ImportError):
 class ColumnError(ValueError):
     """The core's report of a fault in one column. Its message ends with the column's index."""
 
-    def __init__(self, message: str, column: int = -1, in_covariates: bool = False) -> None:
+    def __init__(self, message: str, column: int = -1, argument: str = "X") -> None:
         super().__init__(message)
         self.column = column
-        self.in_covariates = in_covariates
+        self.argument = argument
 
 
 def suggestion(word: str, known: Sequence[str]) -> str:

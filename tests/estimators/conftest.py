@@ -9,6 +9,7 @@ from sklearn.base import clone
 from slabwise import (
     CredibleRegion,
     EnsembleEM,
+    HeteroscedasticRegression,
     RescaledSpikeSlab,
     SpikeSlab,
     SpikeSlabEM,
@@ -26,9 +27,11 @@ CASES = {
     "rescaled": RescaledSpikeSlab(random_state=0),
     "region": CredibleRegion(),
     "region-marginal": CredibleRegion(region="marginal"),
+    "heteroscedastic": HeteroscedasticRegression(),
+    "homoscedastic": HeteroscedasticRegression(variance_model="constant"),
 }
 # Summary statistics are not enough for these.
-NEED_ROWS = {"variational-laplace", "em-cv", "ensemble"}
+NEED_ROWS = {"variational-laplace", "em-cv", "ensemble", "heteroscedastic"}
 
 
 @pytest.fixture(params=CASES)

@@ -1,6 +1,7 @@
 """Simulated data for tests and benchmarks. Each design returns X, y and the true effects."""
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 
 def sparse_normal(rng, n=120, p=30, effects=(1.5, -1.0, 0.8)):
@@ -133,3 +134,25 @@ def factors(rng, n, p=10_000):
     X, y, beta = wishart(rng, n, k)
     rest = rng.normal(size=(n, k)) @ rng.normal(size=(k, p - k))
     return np.c_[X, rest], y, np.r_[beta, np.zeros(p - k)]
+
+
+def heteroscedastic(rng, table, n, sigma):
+    """Nott et al., Tables 2 to 4. The effects on the log variance come last."""
+    p = {2: 8, 3: 500, 4: 1000}[table]
+    beta, alpha = np.zeros(p), np.zeros(p)
+    if table == 2:
+        beta[[0, 1, 4]], alpha[[1, 4]] = (3, 1.5, 2), (3, -3)
+    elif table == 3:
+        beta[49::50], alpha[[99, 199, 299, 399]] = np.repeat([5, -5], 5), (5, 5, -5, -5)
+    else:
+        beta[:5] = 5, -4, 3, -2, 2
+    X = _autoregressive(rng, n, p, 0.5)
+    X = X if table == 4 else ndtr(X)
+    return X, 2 + X @ beta + sigma * np.exp(0.5 * X @ alpha) * rng.normal(size=n), beta, alpha
+
+
+def genotypes(rng, n, p, missing=0.0):
+    """Calls of 0, 1 and 2 whose neighbours are correlated, with NaN for a missing one."""
+    thresholds = ndtri(rng.uniform(0.05, 0.95, p))
+    calls = sum(1.0 * (_autoregressive(rng, n, p, 0.7) < thresholds) for _ in range(2))
+    return np.where(rng.random((n, p)) < missing, np.nan, calls)

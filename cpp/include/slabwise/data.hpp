@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <memory>
 #include <span>
 #include <variant>
 
@@ -27,8 +28,36 @@ struct MatrixView {
   }
 };
 
+/// Compressed sparse columns. Within a column the row indices rise.
+struct SparseView {
+  std::int64_t rows = 0;
+  std::int64_t columns = 0;
+  std::span<const double> values;
+  std::span<const std::int32_t> row_indices;
+  /// Where each column starts among the values, and then their number.
+  std::span<const std::int64_t> column_starts;
+};
+
+/// Genotypes as a PLINK .bed file holds them after its first three bytes: each column starts on a
+/// new byte, and each call takes two bits, the lowest first. 00, 10 and 11 are 2, 1 and 0 copies of
+/// the counted allele. 01 is missing, and a fit takes it as the column's mean over the rows in use.
+struct GenotypeView {
+  std::int64_t rows = 0;
+  std::int64_t columns = 0;
+  std::span<const std::uint8_t> calls;
+  std::int64_t stored_rows = 0;
+  /// The stored row and column of each row and column. Empty means all of them, in order.
+  std::span<const std::int64_t> row_index;
+  std::span<const std::int64_t> column_index;
+};
+
 /// The candidate columns. One of a dense view's two strides must be 1.
-using Predictors = std::variant<MatrixView<double>, MatrixView<float>>;
+using Predictors = std::variant<MatrixView<double>, MatrixView<float>, SparseView, GenotypeView>;
+
+/// Lets fits that differ only in y share the standardisation of X and its cross-products. It never
+/// changes a result, and fits may use it at the same time. X must outlive it.
+struct SharedColumns;
+[[nodiscard]] std::shared_ptr<SharedColumns> share_columns();
 
 /// Data as rows. An intercept is always fitted.
 struct Observations {
@@ -38,6 +67,8 @@ struct Observations {
   MatrixView<double> covariates;
   /// Relative precisions of the rows; zero removes a row. Optional.
   std::span<const double> weights;
+  /// Optional. Every fit that is given this one must have the same X, covariates and weights.
+  std::shared_ptr<SharedColumns> shared;
 };
 
 /// Cross-products of centred data.

@@ -9,7 +9,7 @@ namespace slabwise {
 /// Data or options that cannot be fitted. Rows and columns in the message count from 0.
 class InvalidInput : public std::invalid_argument {
  public:
-  enum class Matrix : std::uint8_t { none, x, covariates };
+  enum class Matrix : std::uint8_t { none, x, covariates, variance_predictors };
 
   using std::invalid_argument::invalid_argument;
 

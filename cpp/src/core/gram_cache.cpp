@@ -23,15 +23,15 @@ GramCache::GramCache(const Design& design, Runtime& runtime)
     : GramCache(design, runtime, affordable_columns(design)) {}
 
 GramCache::GramCache(const Design& design, Runtime& runtime, Index max_columns)
-    : design_(design), runtime_(runtime), max_columns_(max_columns), claimed_(design.n_columns()) {}
+    : design_(design), runtime_(runtime), max_columns_(max_columns), store_(design.gram_store()) {}
 
 GramCache::Column GramCache::find(Index column) {
-  const std::scoped_lock lock(mutex_);
-  const auto found = entries_.find(column);
-  if (found == entries_.end()) {
+  const std::scoped_lock lock(store_.mutex);
+  const auto found = store_.entries.find(column);
+  if (found == store_.entries.end()) {
     return nullptr;
   }
-  found->second.last_use = ++clock_;
+  found->second.last_use = ++store_.clock;
   return found->second.values;
 }
 
@@ -41,14 +41,14 @@ GramCache::Column GramCache::get(Index column, std::span<const float> promise) {
   }
   Columns batch;
   {
-    const std::scoped_lock lock(mutex_);
+    const std::scoped_lock lock(store_.mutex);
     batch = most_promising(
-        std::min(std::ssize(promise), std::ssize(claimed_)), design_.gram_batch() - 1,
+        std::min(std::ssize(promise), std::ssize(store_.claimed)), design_.gram_batch() - 1,
         [&](Index j) { return promise[j]; },
-        [&](Index j) { return claimed_[j] == 0 && j != column; });
+        [&](Index j) { return store_.claimed[j] == 0 && j != column; });
     batch.insert(batch.begin(), column);
     for (const Index j : batch) {
-      claimed_[j] = 1;
+      store_.claimed[j] = 1;
     }
   }
   return compute(batch).front();
@@ -113,33 +113,33 @@ std::vector<GramCache::Column> GramCache::compute(const Columns& columns) {
       computed.push_back(std::make_shared<const Vector>(std::move(values)));
     }
   }
-  const std::scoped_lock lock(mutex_);
+  const std::scoped_lock lock(store_.mutex);
   for (Index i = 0; i < std::ssize(columns); ++i) {
-    entries_[columns[i]] = {.values = computed[i], .last_use = ++clock_};
-    claimed_[columns[i]] = 1;
+    store_.entries[columns[i]] = {.values = computed[i], .last_use = ++store_.clock};
+    store_.claimed[columns[i]] = 1;
   }
   evict();
   return computed;
 }
 
 void GramCache::evict() {
-  if (std::ssize(entries_) <= max_columns_) {
+  if (std::ssize(store_.entries) <= max_columns_) {
     return;
   }
   // Dropping a column that a model still holds would free nothing.
   std::vector<std::pair<std::uint64_t, Index>> unused;
-  for (const auto& [column, entry] : entries_) {
+  for (const auto& [column, entry] : store_.entries) {
     if (entry.values.use_count() == 1) {
       unused.emplace_back(entry.last_use, column);
     }
   }
   std::ranges::sort(unused);
   for (const auto& [last_use, column] : unused) {
-    if (std::ssize(entries_) <= max_columns_ - (max_columns_ / 8)) {
+    if (std::ssize(store_.entries) <= max_columns_ - (max_columns_ / 8)) {
       break;
     }
-    entries_.erase(column);
-    claimed_[column] = 0;
+    store_.entries.erase(column);
+    store_.claimed[column] = 0;
   }
 }
 

@@ -1,10 +1,7 @@
 #pragma once
 
-#include <cstdint>
 #include <memory>
-#include <mutex>
 #include <span>
-#include <unordered_map>
 #include <vector>
 
 #include "core/runtime.hpp"
@@ -40,22 +37,13 @@ class GramCache {
   [[nodiscard]] Matrix block(std::span<const Index> columns, Index spared = -1);
 
  private:
-  struct Entry {
-    Column values;
-    std::uint64_t last_use = 0;
-  };
-
   std::vector<Column> compute(const Columns& columns);
   void evict();
 
   const Design& design_;
   Runtime& runtime_;
   Index max_columns_;
-  std::mutex mutex_;
-  std::unordered_map<Index, Entry> entries_;
-  /// Cached, or being computed by some thread.
-  std::vector<std::uint8_t> claimed_;
-  std::uint64_t clock_ = 0;
+  GramStore& store_;
 };
 
 }  // namespace slabwise

@@ -153,19 +153,69 @@ void multiply_rows(const Rows& rows, int64_t n_rows, int64_t block, int64_t firs
   }
 }
 
+template <class Scalar>
+struct StridedColumns {
+  const Scalar* data;
+  int64_t stride;
+  const double* origin;
+
+  struct Reader {
+    const Scalar* values;
+    const Scalar* upcoming;
+    const double* origin;
+
+    template <class Lanes>
+    [[nodiscard]] Lanes load(int64_t i) const {
+      simd::prefetch(upcoming + i);
+      return Lanes::load(values + i) - Lanes::all(*origin);
+    }
+  };
+
+  /// Column `upcoming` is read next.
+  [[nodiscard]] Reader reader(int64_t j, int64_t upcoming, int64_t /*begin*/) const {
+    return {data + (j * stride), data + (upcoming * stride), origin + j};
+  }
+};
+
+struct PackedColumns {
+  const std::uint8_t* const* columns;
+  const double* missing;
+  const double* origin;
+
+  struct Reader {
+    const std::uint8_t* calls;
+    simd::Lookup values;
+
+    template <class Lanes>
+    [[nodiscard]] Lanes load(int64_t i) const {
+      return values.at(calls, i, Lanes{});
+    }
+  };
+
+  [[nodiscard]] Reader reader(int64_t j, int64_t /*upcoming*/, int64_t begin) const {
+    const std::uint8_t* block = columns[j] + (begin / 4);
+    simd::prefetch(block, (column_block / 4) + 63);
+    simd::prefetch(block, (column_block / 2) + 63);
+    const double shift = origin[j];
+    return {columns[j], simd::Lookup(2 - shift, missing[j] - shift, 1 - shift, 0 - shift)};
+  }
+};
+
 /// Adds rows [begin, end) to `Across` outputs from j on.
-template <int Across, class Scalar, class Vectors>
-inline void column_tile(const Scalar* data, int64_t stride, const double* origin, int64_t begin,
-                        int64_t end, int64_t j, bool more_follow, const Vectors& group) {
-  const Scalar* column = data + (j * stride);
-  const Scalar* upcoming = more_follow ? column + (Across * stride) : column;
+template <int Across, class Source, class Vectors>
+inline void column_tile(const Source& source, int64_t begin, int64_t end, int64_t j,
+                        bool more_follow, const Vectors& group) {
+  std::array<typename Source::Reader, Across> readers;
+  SLABWISE_UNROLL
+  for (int a = 0; a < Across; ++a) {
+    readers[a] = source.reader(j + a, j + a + (more_follow ? Across : 0), begin);
+  }
   const auto accumulate = [&]<class Lanes, class Sums>(int64_t i, Sums& sums) {
     std::array<Lanes, Across> x;
     SLABWISE_UNROLL
     for (int a = 0; a < Across; ++a) {
-      const Lanes value = Lanes::load(column + (a * stride) + i) - Lanes::all(origin[j + a]);
+      const auto value = readers[a].template load<Lanes>(i);
       x[a] = Vectors::squared ? value * value : value;
-      simd::prefetch(upcoming + (a * stride) + i);
     }
     SLABWISE_UNROLL
     for (int v = 0; v < Vectors::count; ++v) {
@@ -199,17 +249,9 @@ inline void column_tile(const Scalar* data, int64_t stride, const double* origin
   }
 }
 
-}  // namespace
-
-template <class Scalar>
-void multiply_row_major(const Scalar* data, int64_t stride, int64_t rows, const double* origin,
-                        int64_t first, int64_t count, std::span<const Product> products) {
-  multiply_rows(StridedRows<Scalar>{data, stride, origin}, rows, row_block, first, count, products);
-}
-
-template <class Scalar>
-void multiply_column_major(const Scalar* data, int64_t stride, int64_t rows, const double* origin,
-                           int64_t first, int64_t count, std::span<const Product> products) {
+template <class Source>
+void multiply_columns(const Source& source, int64_t rows, int64_t first, int64_t count,
+                      std::span<const Product> products) {
   // Later groups find a strip this wide in the second-level cache.
   constexpr int64_t strip = 64;
   clear(products, first, count);
@@ -222,14 +264,34 @@ void multiply_column_major(const Scalar* data, int64_t stride, int64_t rows, con
         constexpr int64_t across = Vectors::count <= 2 ? 4 : 2;
         int64_t j = left;
         for (; j + across <= right; j += across) {
-          column_tile<across>(data, stride, origin, begin, end, j, j + (2 * across) <= last, group);
+          column_tile<across>(source, begin, end, j, j + (2 * across) <= last, group);
         }
         for (; j < right; ++j) {
-          column_tile<1>(data, stride, origin, begin, end, j, false, group);
+          column_tile<1>(source, begin, end, j, false, group);
         }
       });
     }
   }
+}
+
+}  // namespace
+
+template <class Scalar>
+void multiply_row_major(const Scalar* data, int64_t stride, int64_t rows, const double* origin,
+                        int64_t first, int64_t count, std::span<const Product> products) {
+  multiply_rows(StridedRows<Scalar>{data, stride, origin}, rows, row_block, first, count, products);
+}
+
+template <class Scalar>
+void multiply_column_major(const Scalar* data, int64_t stride, int64_t rows, const double* origin,
+                           int64_t first, int64_t count, std::span<const Product> products) {
+  multiply_columns(StridedColumns<Scalar>{data, stride, origin}, rows, first, count, products);
+}
+
+void multiply_packed(const std::uint8_t* const* columns, const double* missing, int64_t rows,
+                     const double* origin, int64_t first, int64_t count,
+                     std::span<const Product> products) {
+  multiply_columns(PackedColumns{columns, missing, origin}, rows, first, count, products);
 }
 
 void multiply_scattered(std::span<const double* const> rows, int64_t first, int64_t count,

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <cmath>
+#include <cstdint>
 #include <sstream>
 #include <string>
 #include <vector>
@@ -29,6 +31,41 @@ inline void require_pair_above(const std::vector<double>& values, double least, 
   const auto fits = [&](double value) { return value > least && value < 1e100; };
   require(values.size() == 2 && fits(values[0]) && fits(values[1]), name,
           " must be two numbers above ", least);
+}
+
+inline const char* argument_name(InvalidInput::Matrix matrix) {
+  return matrix == InvalidInput::Matrix::variance_predictors ? "variance_predictors" : "X";
+}
+
+/// For a setting that is empty or has a value for each column. `rule` follows "must".
+template <class Holds>
+void require_for_each_column(const std::vector<double>& values, std::int64_t columns,
+                             const char* name, const char* rule, const Holds& holds,
+                             InvalidInput::Matrix matrix = InvalidInput::Matrix::x) {
+  require(values.empty() || std::ssize(values) == columns, name, " has ", values.size(),
+          " values, but ", argument_name(matrix), " has ", columns, " columns");
+  for (std::int64_t j = 0; j < std::ssize(values); ++j) {
+    if (!holds(values[j])) {
+      throw InvalidInput(join(name, " must ", rule, ", but is ", values[j], " for"), matrix, j);
+    }
+  }
+}
+
+inline void require_tolerance(double tolerance) {
+  require(tolerance > 0 && std::isfinite(tolerance), "tolerance must be positive and finite, got ",
+          tolerance);
+}
+
+inline void require_stopping_rule(double tolerance, std::int64_t max_iterations) {
+  require_tolerance(tolerance);
+  require(max_iterations >= 1, "max_iterations must be at least 1, got ", max_iterations);
+}
+
+/// `n` is the design's.
+inline void require_rows_for_variances(double n) {
+  require(n >= 4,
+          "too few rows: the coefficients have a finite variance only from 4 rows on, and one more "
+          "for each covariate");
 }
 
 }  // namespace slabwise

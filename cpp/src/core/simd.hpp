@@ -1,6 +1,7 @@
 // The few vector operations that the hand-written kernels need.
 #pragma once
 
+#include <array>
 #include <cmath>
 #include <cstdint>
 
@@ -79,6 +80,42 @@ struct Pack {
 };
 
 #endif
+
+/// Four values, chosen by two-bit codes that are packed four to a byte, the lowest first.
+class Lookup {
+ public:
+  Lookup() = default;
+  Lookup(double a, double b, double c, double d) : values_{a, b, c, d} {}
+
+  [[nodiscard]] Lane at(const std::uint8_t* codes, std::int64_t i, Lane /*width*/) const {
+    return {values_[(codes[i >> 2] >> (2 * (i & 3))) & 3]};
+  }
+
+  /// `i` must be a multiple of the width.
+  [[nodiscard]] Pack at(const std::uint8_t* codes, std::int64_t i, Pack /*width*/) const {
+#ifdef __AVX2__
+    // AVX2 permutes across a register only in units of 32 bits, so each value moves in two halves.
+    alignas(32) static constexpr auto halves = [] {
+      std::array<std::array<std::int32_t, 8>, 256> table{};
+      for (int byte = 0; byte < 256; ++byte) {
+        for (int half = 0; half < 8; ++half) {
+          table[byte][half] = (2 * ((byte >> (half & 6)) & 3)) + (half & 1);
+        }
+      }
+      return table;
+    }();
+    const __m256i order =
+        _mm256_load_si256(reinterpret_cast<const __m256i*>(&halves[codes[i >> 2]]));
+    const __m256 values = _mm256_castpd_ps(_mm256_loadu_pd(values_.data()));
+    return {_mm256_castps_pd(_mm256_permutevar8x32_ps(values, order))};
+#else
+    return {.low = at(codes, i, Lane{}), .high = at(codes, i + 1, Lane{})};
+#endif
+  }
+
+ private:
+  alignas(32) std::array<double, 4> values_;
+};
 
 /// The address may lie past the end of the array, so it is not formed as a pointer into it.
 inline void prefetch([[maybe_unused]] const void* address,

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <Eigen/Core>
+#include <algorithm>
 #include <cstdint>
 #include <vector>
 
@@ -23,6 +24,12 @@ inline Table to_table(const Matrix& matrix) {
   return {.rows = matrix.rows(),
           .columns = matrix.cols(),
           .values = {transposed.data(), transposed.data() + transposed.size()}};
+}
+
+inline Matrix to_matrix(const Table& table) {
+  Matrix transposed(table.columns, table.rows);
+  std::copy_n(table.values.begin(), transposed.size(), transposed.data());
+  return transposed.transpose();
 }
 
 }  // namespace slabwise

@@ -1,48 +1,77 @@
+#include <algorithm>
+
 #include "core/require.hpp"
 #include "design/storage.hpp"
 
 namespace slabwise {
 namespace {
 
-using std::int64_t;
-
 template <class Scalar>
 class DenseStorage final : public Storage {
  public:
   explicit DenseStorage(const MatrixView<Scalar>& x) : x_(x) {
-    require(x.rows > 0 && x.columns > 0 && x.data != nullptr, "X is empty: it has ", x.rows,
-            " rows and ", x.columns, " columns");
+    require(x.data != nullptr, "X has no data");
     require(by_columns() || x.column_stride == 1 || x.columns == 1,
             "X must be contiguous along its rows or its columns, but its strides are ",
             x.row_stride, " and ", x.column_stride);
   }
 
-  [[nodiscard]] int64_t rows() const override { return x_.rows; }
-  [[nodiscard]] int64_t columns() const override { return x_.columns; }
-  [[nodiscard]] int64_t bytes() const override {
-    return x_.rows * x_.columns * int64_t{sizeof(Scalar)};
+  [[nodiscard]] Index rows() const override { return x_.rows; }
+  [[nodiscard]] Index columns() const override { return x_.columns; }
+  [[nodiscard]] Index bytes() const override {
+    return x_.rows * x_.columns * Index{sizeof(Scalar)};
   }
 
-  void read_row(int64_t row, double* out) const override {
-    for (int64_t j = 0; j < x_.columns; ++j) {
+  void read_row(Index row, double* out) const override {
+    for (Index j = 0; j < x_.columns; ++j) {
       out[j] = x_(row, j);
     }
   }
 
-  void read_column(int64_t column, double* out) const override {
-    for (int64_t i = 0; i < x_.rows; ++i) {
+  void read_column(Index column, double* out) const override {
+    for (Index i = 0; i < x_.rows; ++i) {
       out[i] = x_(i, column);
     }
   }
 
-  void multiply(const double* origin, int64_t first, int64_t count,
-                std::span<const kernels::Product> products) const override {
-    if (by_columns()) {
-      kernels::multiply_column_major(x_.data, x_.column_stride, x_.rows, origin, first, count,
-                                     products);
-    } else {
-      kernels::multiply_row_major(x_.data, x_.row_stride, x_.rows, origin, first, count, products);
+  void widen(Index first, Index count, double* low, double* high) const override {
+    if (!by_columns()) {
+      for (Index i = 0; i < x_.rows; ++i) {
+        const Scalar* row = &x_(i, 0);
+#pragma omp simd
+        for (Index j = first; j < first + count; ++j) {
+          const double value = row[j];
+          low[j] = std::min(low[j], value);
+          high[j] = std::max(high[j], value);
+        }
+      }
+      return;
     }
+    for (Index j = first; j < first + count; ++j) {
+      const Scalar* column = &x_(0, j);
+      Scalar least = column[0];
+      Scalar most = column[0];
+#pragma omp simd reduction(min : least) reduction(max : most)
+      for (Index i = 0; i < x_.rows; ++i) {
+        least = column[i] < least ? column[i] : least;
+        most = column[i] > most ? column[i] : most;
+      }
+      low[j] = std::min<double>(low[j], least);
+      high[j] = std::max<double>(high[j], most);
+    }
+  }
+
+  void multiply(const double* origin, std::span<const kernels::Product> products,
+                Runtime& runtime) const override {
+    for_column_ranges(x_.rows * std::ssize(products), runtime, [&](Index first, Index count) {
+      if (by_columns()) {
+        kernels::multiply_column_major(x_.data, x_.column_stride, x_.rows, origin, first, count,
+                                       products);
+      } else {
+        kernels::multiply_row_major(x_.data, x_.row_stride, x_.rows, origin, first, count,
+                                    products);
+      }
+    });
   }
 
  private:
@@ -53,12 +82,14 @@ class DenseStorage final : public Storage {
 
 }  // namespace
 
-std::unique_ptr<Storage> Storage::create(const Predictors& x) {
-  return std::visit(
-      []<class Scalar>(const MatrixView<Scalar>& view) -> std::unique_ptr<Storage> {
-        return std::make_unique<DenseStorage<Scalar>>(view);
-      },
-      x);
+std::unique_ptr<Storage> Storage::create(const MatrixView<double>& x, const Columns& /*used*/,
+                                         Runtime& /*runtime*/) {
+  return std::make_unique<DenseStorage<double>>(x);
+}
+
+std::unique_ptr<Storage> Storage::create(const MatrixView<float>& x, const Columns& /*used*/,
+                                         Runtime& /*runtime*/) {
+  return std::make_unique<DenseStorage<float>>(x);
 }
 
 }  // namespace slabwise

@@ -7,10 +7,11 @@
 
 namespace slabwise {
 
-std::unique_ptr<Design> Design::create(const Problem& problem, Runtime& runtime) {
+std::unique_ptr<Design> Design::create(const Problem& problem, Runtime& runtime,
+                                       InvalidInput::Matrix matrix) {
   runtime.report("checking the data", 0);
   if (const auto* observations = std::get_if<Observations>(&problem)) {
-    return std::make_unique<RowDesign>(*observations, runtime);
+    return std::make_unique<RowDesign>(*observations, matrix, runtime);
   }
   return std::make_unique<GramDesign>(std::get<SummaryStats>(problem), runtime);
 }
@@ -67,7 +68,7 @@ Matrix Design::fixed_coef(const Columns& columns) const {
 }
 
 Adjustment Design::adjustment(const Columns& columns) const {
-  const Index rank = scaling_.whitening.cols();
+  const Index rank = covariate_rank();
   const double root_n = std::sqrt(static_cast<double>(scaling_.n_rows));
   Vector means(std::ssize(columns));
   Matrix loadings(rank, std::ssize(columns));

@@ -7,7 +7,9 @@
 
 #include "core/runtime.hpp"
 #include "core/types.hpp"
+#include "design/gram_store.hpp"
 #include "slabwise/data.hpp"
+#include "slabwise/error.hpp"
 #include "slabwise/selection.hpp"
 
 namespace slabwise {
@@ -33,6 +35,12 @@ struct Scaling {
   Columns redundant_covariates;
 };
 
+/// For each column x: x'v, and the sum of x_i^2 w_i.
+struct Moments {
+  Vector products;
+  Vector squares;
+};
+
 /// The parts of a design that only data with rows have. Vectors run over the rows in use.
 class Rows {
  public:
@@ -47,6 +55,11 @@ class Rows {
   /// X'v for each vector, in one pass over X.
   [[nodiscard]] virtual std::vector<Vector> transposed_times(std::vector<Vector> vectors,
                                                              Runtime& runtime) const = 0;
+  /// In one pass over X. `w` must be positive.
+  [[nodiscard]] virtual Moments moments(const Vector& v, const Vector& w,
+                                        Runtime& runtime) const = 0;
+  /// For each column, a number that no entry passes in size.
+  [[nodiscard]] virtual Vector reach(Runtime& runtime) const = 0;
   /// Spreads values over the caller's rows, with 0 where the weight is 0.
   [[nodiscard]] virtual Vector to_all_rows(const Vector& values) const = 0;
 };
@@ -56,15 +69,15 @@ class Rows {
 /// The caller's X is neither copied nor changed.
 class Design {
  public:
-  /// Checks the data, and throws `InvalidInput` at the first fault.
-  static std::unique_ptr<Design> create(const Problem& problem, Runtime& runtime);
+  /// Checks the data, and throws `InvalidInput` at the first fault. `matrix` names X there.
+  static std::unique_ptr<Design> create(const Problem& problem, Runtime& runtime,
+                                        InvalidInput::Matrix matrix = InvalidInput::Matrix::x);
 
   virtual ~Design() = default;
 
+  [[nodiscard]] Index covariate_rank() const { return scaling_.whitening.cols(); }
   /// The rows in use less the rank of the covariates: the size of an equivalent centred problem.
-  [[nodiscard]] double n() const {
-    return static_cast<double>(scaling_.n_rows - scaling_.whitening.cols());
-  }
+  [[nodiscard]] double n() const { return static_cast<double>(scaling_.n_rows - covariate_rank()); }
   [[nodiscard]] Index n_columns() const { return xty_.size(); }
   [[nodiscard]] bool varies(Index column) const { return scaling_.x_scale[column] > 0; }
   [[nodiscard]] Index n_varying() const { return (scaling_.x_scale.array() > 0).count(); }
@@ -81,6 +94,7 @@ class Design {
   /// How many Gram columns are worth computing together.
   [[nodiscard]] virtual Index gram_batch() const = 0;
   [[nodiscard]] virtual Index stored_bytes() const = 0;
+  [[nodiscard]] GramStore& gram_store() const { return *gram_store_; }
 
   [[nodiscard]] virtual bool has_rows() const = 0;
   /// Throws, naming `purpose`, if the data are summary statistics.
@@ -106,6 +120,7 @@ class Design {
  protected:
   Scaling scaling_;
   Vector xty_;
+  std::shared_ptr<GramStore> gram_store_;
 
  private:
   [[nodiscard]] Vector fixed_coef(double origin, const Vector& loadings) const;

@@ -70,6 +70,7 @@ GramDesign::GramDesign(const SummaryStats& stats, Runtime& runtime) : xtx_(stats
     }
   }
   check_products(runtime);
+  gram_store_ = std::make_shared<GramStore>(p);
   if (xtx_.column_stride == 1) {
     std::swap(xtx_.row_stride, xtx_.column_stride);
   }

@@ -14,33 +14,70 @@ namespace {
 constexpr double cancellation_limit = 1e-5;
 constexpr Index panel_values = 4'000'000;
 
-/// The columns that one task multiplies: wide for streaming, but short enough to cancel promptly
-/// and to give every thread several tasks.
-Index task_width(Index rows, Index columns, Index products, int threads) {
-  constexpr Index step = 64;
-  const Index work_a_column = rows * products;
-  const Index shared = std::max(columns / (2 * Index{threads}), 100'000 / work_a_column);
-  const Index width = std::min({Index{2048}, 200'000'000 / work_a_column, shared});
-  return threads == 1 && columns <= 2 * width ? columns : step * (1 + (width / step));
+std::shared_ptr<SharedColumns> opened(const Observations& data, Runtime& runtime) {
+  std::shared_ptr<SharedColumns> shared = data.shared ? data.shared : share_columns();
+  const std::scoped_lock lock(shared->mutex);
+  std::visit(
+      [&](const auto& x) {
+        require(x.rows > 0 && x.columns > 0, "X is empty: it has ", x.rows, " rows and ", x.columns,
+                " columns");
+        if (!shared->storage) {
+          const RowSpace& space =
+              shared->space.emplace(x.rows, data.weights, data.covariates, runtime);
+          shared->storage = Storage::create(x, space.used(), runtime);
+        }
+        require(x.rows == shared->storage->rows() && x.columns == shared->storage->columns(),
+                "the shared columns belong to another X");
+      },
+      data.x);
+  return shared;
 }
 
 }  // namespace
 
-RowDesign::RowDesign(const Observations& data, Runtime& runtime)
-    : storage_(Storage::create(data.x)),
-      space_(storage_->rows(), data.weights, data.covariates, runtime) {
+std::shared_ptr<SharedColumns> share_columns() { return std::make_shared<SharedColumns>(); }
+
+RowDesign::RowDesign(const Observations& data, InvalidInput::Matrix matrix, Runtime& runtime)
+    : shared_(opened(data, runtime)),
+      storage_(*shared_->storage),
+      space_(*shared_->space),
+      equal_weights_(space_.root_weights().minCoeff() == space_.root_weights().maxCoeff()) {
+  std::unique_lock lock(shared_->mutex);
+  const bool measured = shared_->gram != nullptr;
+  if (measured) {
+    lock.unlock();
+    scaling_ = shared_->scaling;
+  }
   scaling_.n_rows = space_.size();
   scaling_.covariate_means = space_.covariate_means();
   scaling_.whitening = space_.whitening();
   scaling_.redundant_covariates = space_.redundant_covariates();
   set_response(data.y);
-  measure_columns(runtime);
+  xty_.resize(storage_.columns());
+  if (measured) {
+    const Vector response = space_.adjoint(y_);
+    const kernels::Product product{.vector = response.data(), .out = xty_.data()};
+    multiply({&product, 1}, runtime);
+  } else {
+    measure_columns(matrix, runtime);
+    if (data.shared) {
+      shared_->scaling = scaling_;
+    }
+    shared_->gram = std::make_shared<GramStore>(n_columns());
+  }
+  gram_store_ = shared_->gram;
+  inverse_scale_ = (scaling_.x_scale.array() > 0).select(scaling_.x_scale.cwiseInverse(), 0.0);
+  xty_.array() *= inverse_scale_.array();
+  for (const Index j : shared_->delicate) {
+    runtime.poll();
+    xty_[j] = column(j).dot(y_);
+  }
 }
 
 void RowDesign::set_response(std::span<const double> y) {
-  require(std::ssize(y) == storage_->rows(), "y has ", y.size(), " values, but X has ",
-          storage_->rows(), " rows");
-  Vector raw(storage_->rows());
+  require(std::ssize(y) == storage_.rows(), "y has ", y.size(), " values, but X has ",
+          storage_.rows(), " rows");
+  Vector raw(storage_.rows());
   std::ranges::copy(y, raw.begin());
   const RowSpace::Split parts = space_.split(raw, {.argument = "y"});
   require(!parts.constant, "y is constant: every value in use is ", parts.origin);
@@ -52,28 +89,39 @@ void RowDesign::set_response(std::span<const double> y) {
   y_ = parts.residual / scaling_.y_scale;
 }
 
-// One pass over X checks it and gives the loadings, the scales and X'y.
-void RowDesign::measure_columns(Runtime& runtime) {
-  const Index p = storage_->columns();
-  const Index n_basis = basis().cols();
+void RowDesign::add_products(const Matrix& vectors, Matrix& out,
+                             std::vector<kernels::Product>& products) {
+  for (Index b = 0; b < vectors.cols(); ++b) {
+    products.push_back({.vector = &vectors(0, b), .out = &out(0, b)});
+  }
+}
+
+Matrix RowDesign::weighted_basis(const Vector& factors) const {
+  const Vector both = factors.cwiseProduct(space_.root_weights());
+  Matrix vectors(storage_.rows(), basis().cols());
+  for (Index b = 0; b < vectors.cols(); ++b) {
+    vectors.col(b) = to_all_rows(basis().col(b).cwiseProduct(both));
+  }
+  return vectors;
+}
+
+void RowDesign::measure_columns(InvalidInput::Matrix matrix, Runtime& runtime) {
+  const Index p = storage_.columns();
   scaling_.x_origin.resize(p);
-  storage_->read_row(space_.origin_row(), scaling_.x_origin.data());
-  scaling_.x_loadings.resize(p, n_basis);
+  storage_.read_row(space_.origin_row(), scaling_.x_origin.data());
+  scaling_.x_loadings.resize(p, basis().cols());
   scaling_.x_scale.resize(p);
-  xty_.resize(p);
 
   const Vector response = space_.adjoint(y_);
   const Vector weights = to_all_rows(space_.root_weights().cwiseAbs2());
-  Matrix weighted_basis(storage_->rows(), n_basis);
+  const Matrix fixed = weighted_basis(Vector::Ones(space_.size()));
   Vector squares(p);
   std::vector<kernels::Product> products{{.vector = response.data(), .out = xty_.data()}};
-  for (Index b = 0; b < n_basis; ++b) {
-    weighted_basis.col(b) = to_all_rows(basis().col(b).cwiseProduct(space_.root_weights()));
-    products.push_back({.vector = &weighted_basis(0, b), .out = &scaling_.x_loadings(0, b)});
-  }
+  add_products(fixed, scaling_.x_loadings, products);
   products.push_back({.vector = weights.data(), .out = squares.data(), .squared = true});
   multiply(products, runtime);
 
+  shared_->delicate.clear();
   const Vector explained = scaling_.x_loadings.rowwise().squaredNorm();
   for (Index j = 0; j < p; ++j) {
     const double left = squares[j] - explained[j];
@@ -84,29 +132,59 @@ void RowDesign::measure_columns(Runtime& runtime) {
     if (!sound) {
       runtime.poll();
       const RowSpace::Split parts = space_.split(
-          raw_column(j), {.argument = "X", .matrix = InvalidInput::Matrix::x, .column = j});
+          raw_column(j), {.argument = argument_name(matrix), .matrix = matrix, .column = j});
       scale = parts.residual.norm() / std::sqrt(n());
-      xty_[j] = parts.residual.dot(y_);
+      if (scale > 0) {
+        shared_->delicate.push_back(j);
+      }
     }
     scaling_.x_scale[j] = scale;
   }
-  inverse_scale_ = (scaling_.x_scale.array() > 0).select(scaling_.x_scale.cwiseInverse(), 0.0);
-  xty_.array() *= inverse_scale_.array();
 }
 
-Index RowDesign::gram_batch() const { return kernels::tile_vectors; }
+Index RowDesign::gram_batch() const {
+  return equal_weights_ && storage_.own_batch() > 0 ? storage_.own_batch() : kernels::tile_vectors;
+}
+
+bool RowDesign::has_short_cut(Index column) const {
+  return equal_weights_ && storage_.own_batch() > 0 &&
+         !std::ranges::binary_search(shared_->delicate, column);
+}
 
 std::vector<Vector> RowDesign::gram_columns(std::span<const Index> columns,
                                             Runtime& runtime) const {
+  std::vector<Vector> gram(columns.size());
   std::vector<Vector> vectors;
-  vectors.reserve(columns.size());
-  for (const Index j : columns) {
-    runtime.poll();
-    vectors.push_back(column(j));
-  }
-  std::vector<Vector> gram = transposed_times(std::move(vectors), runtime);
+  Columns own;
+  std::vector<double*> own_out;
   for (Index i = 0; i < std::ssize(columns); ++i) {
-    gram[i][columns[i]] = squared_norm(columns[i]);
+    runtime.poll();
+    if (has_short_cut(columns[i])) {
+      gram[i].resize(n_columns());
+      own.push_back(columns[i]);
+      own_out.push_back(gram[i].data());
+    } else {
+      vectors.push_back(column(columns[i]));
+    }
+  }
+  if (!own.empty()) {
+    storage_.multiply_own(own, own_out, runtime);
+  }
+  if (!vectors.empty()) {
+    vectors = transposed_times(std::move(vectors), runtime);
+  }
+  auto next = vectors.begin();
+  for (Index i = 0; i < std::ssize(columns); ++i) {
+    const Index k = columns[i];
+    if (gram[i].size() == 0) {
+      gram[i] = std::move(*next++);
+    } else {
+      for (Index b = 1; b < basis().cols(); ++b) {
+        gram[i] -= scaling_.x_loadings(k, b) * scaling_.x_loadings.col(b);
+      }
+      gram[i].array() *= inverse_scale_[k] * inverse_scale_.array();
+    }
+    gram[i][k] = squared_norm(k);
   }
   return gram;
 }
@@ -177,17 +255,59 @@ std::vector<Vector> RowDesign::transposed_times(std::vector<Vector> vectors,
 }
 
 Vector RowDesign::raw_column(Index column) const {
-  Vector raw(storage_->rows());
-  storage_->read_column(column, raw.data());
+  Vector raw(storage_.rows());
+  storage_.read_column(column, raw.data());
   return raw;
 }
 
-void RowDesign::multiply(std::span<const kernels::Product> products, Runtime& runtime) const {
-  const Index p = storage_->columns();
-  const Index width = task_width(storage_->rows(), p, std::ssize(products), runtime.threads());
-  runtime.parallel_ranges(p, width, [&](Index first, Index count) {
-    storage_->multiply(scaling_.x_origin.data(), first, count, products);
+Moments RowDesign::moments(const Vector& v, const Vector& w, Runtime& runtime) const {
+  const Vector adjoint = space_.adjoint(v);
+  const Vector weights = to_all_rows(w.cwiseProduct(space_.root_weights().cwiseAbs2()));
+  const Matrix fixed = weighted_basis(w);
+  Moments moments{.products = Vector(n_columns()), .squares = Vector(n_columns())};
+  Matrix crosses(n_columns(), fixed.cols());
+  std::vector<kernels::Product> products{
+      {.vector = adjoint.data(), .out = moments.products.data()}};
+  add_products(fixed, crosses, products);
+  products.push_back({.vector = weights.data(), .out = moments.squares.data(), .squared = true});
+  multiply(products, runtime);
+
+  // A column is the raw one less the basis times its loadings, so its square has three terms.
+  const Matrix weighted = w.asDiagonal() * basis();
+  const Matrix forms = product(scaling_.x_loadings, cross_product(basis(), weighted));
+  for (Index b = 0; b < fixed.cols(); ++b) {
+    moments.squares += scaling_.x_loadings.col(b).cwiseProduct(forms.col(b) - 2 * crosses.col(b));
+  }
+  moments.products.array() *= inverse_scale_.array();
+  moments.squares.array() *= inverse_scale_.array().square();
+  moments.squares = moments.squares.cwiseMax(n() * w.minCoeff());
+  for (const Index j : shared_->delicate) {
+    runtime.poll();
+    const Vector values = column(j);
+    moments.products[j] = values.dot(v);
+    moments.squares[j] = w.dot(values.cwiseAbs2());
+  }
+  return moments;
+}
+
+Vector RowDesign::reach(Runtime& runtime) const {
+  Vector low = scaling_.x_origin;
+  Vector high = scaling_.x_origin;
+  storage_.for_column_ranges(storage_.rows(), runtime, [&](Index first, Index count) {
+    storage_.widen(first, count, low.data(), high.data());
   });
+  const double root_n = std::sqrt(static_cast<double>(space_.size()));
+  Vector reach(n_columns());
+  for (Index j = 0; j < n_columns(); ++j) {
+    const double origin = scaling_.x_origin[j];
+    const double shift = scaling_.x_loadings(j, 0) / root_n;
+    reach[j] = std::max(high[j] - origin - shift, origin - low[j] + shift);
+  }
+  reach *= space_.root_weights().maxCoeff();
+  for (Index b = 1; b < basis().cols(); ++b) {
+    reach += basis().col(b).cwiseAbs().maxCoeff() * scaling_.x_loadings.col(b).cwiseAbs();
+  }
+  return reach.cwiseProduct(inverse_scale_);
 }
 
 }  // namespace slabwise

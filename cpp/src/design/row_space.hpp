@@ -26,6 +26,7 @@ class RowSpace {
 
   /// The rows with a positive weight.
   [[nodiscard]] Index size() const { return std::ssize(used_); }
+  [[nodiscard]] const Columns& used() const { return used_; }
   /// The row whose values serve as origins. It has the largest weight, so it cannot lie far from
   /// the mean in standard deviations.
   [[nodiscard]] Index origin_row() const { return origin_row_; }

@@ -1,10 +1,11 @@
 #pragma once
 
-#include <cstdint>
 #include <memory>
 #include <span>
 
 #include "core/kernels.hpp"
+#include "core/runtime.hpp"
+#include "core/types.hpp"
 #include "slabwise/data.hpp"
 
 namespace slabwise {
@@ -12,22 +13,42 @@ namespace slabwise {
 /// How the raw X is laid out. A new layout implements this and then serves every method.
 class Storage {
  public:
-  static std::unique_ptr<Storage> create(const Predictors& x);
+  /// `used` lists the rows with a positive weight. Every vector that is multiplied is 0 elsewhere.
+  static std::unique_ptr<Storage> create(const MatrixView<double>& x, const Columns& used,
+                                         Runtime& runtime);
+  static std::unique_ptr<Storage> create(const MatrixView<float>& x, const Columns& used,
+                                         Runtime& runtime);
+  static std::unique_ptr<Storage> create(const SparseView& x, const Columns& used,
+                                         Runtime& runtime);
+  static std::unique_ptr<Storage> create(const GenotypeView& x, const Columns& used,
+                                         Runtime& runtime);
 
   virtual ~Storage() = default;
 
-  [[nodiscard]] virtual std::int64_t rows() const = 0;
-  [[nodiscard]] virtual std::int64_t columns() const = 0;
-  [[nodiscard]] virtual std::int64_t bytes() const = 0;
+  [[nodiscard]] virtual Index rows() const = 0;
+  [[nodiscard]] virtual Index columns() const = 0;
+  [[nodiscard]] virtual Index bytes() const = 0;
 
-  virtual void read_row(std::int64_t row, double* out) const = 0;
-  virtual void read_column(std::int64_t column, double* out) const = 0;
+  virtual void read_row(Index row, double* out) const = 0;
+  virtual void read_column(Index column, double* out) const = 0;
+  /// Widens `low` and `high` until they hold every value of the columns [first, first + count).
+  virtual void widen(Index first, Index count, double* low, double* high) const = 0;
 
-  /// Products with the columns [first, first + count), each less its `origin`. Taking the origin
-  /// off before multiplying keeps the digits of a column whose mean dwarfs its spread. An output's
-  /// bits must not depend on the range or on the other products.
-  virtual void multiply(const double* origin, std::int64_t first, std::int64_t count,
-                        std::span<const kernels::Product> products) const = 0;
+  /// Products with every column, each less its `origin`. Taking the origin off before multiplying
+  /// keeps the digits of a column whose mean dwarfs its spread. An output's bits must not depend on
+  /// the threads or on the other products.
+  virtual void multiply(const double* origin, std::span<const kernels::Product> products,
+                        Runtime& runtime) const = 0;
+
+  /// How many columns `multiply_own` should take at once; 0 if the layout has no such short cut.
+  [[nodiscard]] virtual Index own_batch() const { return 0; }
+  /// Unweighted products over the rows in use of all centred columns with each of `columns`.
+  virtual void multiply_own(std::span<const Index> /*columns*/, std::span<double* const> /*out*/,
+                            Runtime& /*runtime*/) const {}
+
+  /// Runs `task(first, count)` over the columns. `work` counts the operations that each takes.
+  void for_column_ranges(Index work, Runtime& runtime,
+                         const std::function<void(Index, Index)>& task) const;
 };
 
 }  // namespace slabwise

@@ -8,15 +8,8 @@ namespace slabwise::em {
 namespace {
 
 Vector starting_model(const WorkingData& data, const std::vector<double>& start) {
-  const Index p = data.design().n_columns();
-  require(start.empty() || std::ssize(start) == p, "start has ", start.size(),
-          " values, but X has ", p, " columns");
-  for (Index j = 0; j < std::ssize(start); ++j) {
-    if (start[j] != 0 && start[j] != 1) {
-      throw InvalidInput(join("start must be 0 or 1, but is ", start[j], " for"),
-                         InvalidInput::Matrix::x, j);
-    }
-  }
+  require_for_each_column(start, data.design().n_columns(), "start", "be 0 or 1",
+                          [](double value) { return value == 0 || value == 1; });
   Vector model(start.empty() ? 0 : data.size());
   for (Index i = 0; i < model.size(); ++i) {
     model[i] = start[data.columns()[i]];

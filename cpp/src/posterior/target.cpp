@@ -20,8 +20,7 @@ void check(const Options& options) {
   require(options.min_purity >= 0 && options.min_purity <= 1,
           "min_purity must lie between 0 and 1, got ", options.min_purity);
   require_chain_count(options.n_chains);
-  require(options.tolerance > 0 && std::isfinite(options.tolerance),
-          "tolerance must be positive and finite, got ", options.tolerance);
+  require_tolerance(options.tolerance);
   require(options.max_sweeps >= 50, "max_sweeps must be at least 50, got ", options.max_sweeps);
   require(options.max_size >= 1, "max_size must be at least 1, got ", options.max_size);
 }
@@ -31,9 +30,7 @@ void check(const Options& options) {
 Target::Target(GramCache& gram, const Options& options) : gram_(gram), options_(options) {
   check(options);
   const double n = design().n();
-  require(n >= 4,
-          "too few rows: the coefficients have a finite variance only from 4 rows on, "
-          "and one more for each covariate");
+  require_rows_for_variances(n);
   set_weights();
   const auto p = static_cast<double>(candidates_.size());
   max_size_ = std::min<Index>(options.max_size, std::ssize(candidates_));
@@ -56,16 +53,11 @@ Target::Target(GramCache& gram, const Options& options) : gram_(gram), options_(
 void Target::set_weights() {
   const Index p = design().n_columns();
   const std::vector<double>& given = options_.prior_weights;
-  require(given.empty() || std::ssize(given) == p, "prior_weights has ", given.size(),
-          " values, but X has ", p, " columns");
+  require_for_each_column(given, p, "prior_weights", "be finite and not negative",
+                          [](double weight) { return weight >= 0 && std::isfinite(weight); });
   weights_.setZero(p);
   for (Index j = 0; j < p; ++j) {
     const double weight = given.empty() ? 1 : given[j];
-    if (weight < 0 || !std::isfinite(weight)) {
-      throw InvalidInput(
-          join("prior_weights must be finite and not negative, but is ", weight, " for"),
-          InvalidInput::Matrix::x, j);
-    }
     if (weight > 0 && design().varies(j)) {
       weights_[j] = weight;
       candidates_.push_back(j);

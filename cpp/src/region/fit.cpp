@@ -15,9 +15,7 @@ namespace {
 constexpr Index longest_default_path = 500;
 
 void check(const Options& options, const Design& design) {
-  require(design.n() >= 4,
-          "too few rows: the coefficients have a finite variance only from 4 rows "
-          "on, and one more for each covariate");
+  require_rows_for_variances(design.n());
   require(!options.credible_level || !options.size, "give credible_level or size, not both");
   const double level = options.credible_level.value_or(0.5);
   require(level > 0 && level < 1, "credible_level must lie strictly between 0 and 1, got ", level);

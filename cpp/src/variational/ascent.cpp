@@ -28,18 +28,9 @@ void check(const Options& options, Index p) {
             *options.log_prior_odds);
   }
   require(options.patience >= 1, "patience must be at least 1, got ", options.patience);
-  require(options.tolerance > 0 && std::isfinite(options.tolerance),
-          "tolerance must be positive and finite, got ", options.tolerance);
-  require(options.max_iterations >= 1, "max_iterations must be at least 1, got ",
-          options.max_iterations);
-  require(options.start.empty() || std::ssize(options.start) == p, "start has ",
-          options.start.size(), " values, but X has ", p, " columns");
-  for (Index j = 0; j < std::ssize(options.start); ++j) {
-    if (!(options.start[j] >= 0 && options.start[j] <= 1)) {
-      throw InvalidInput(join("start must lie between 0 and 1, but is ", options.start[j], " for"),
-                         InvalidInput::Matrix::x, j);
-    }
-  }
+  require_stopping_rule(options.tolerance, options.max_iterations);
+  require_for_each_column(options.start, p, "start", "lie between 0 and 1",
+                          [](double w) { return w >= 0 && w <= 1; });
 }
 
 /// One run. With a robust intercept the design's basis vectors come first among its columns, with

@@ -9,9 +9,12 @@ from slabwise import __version__
 from slabwise._errors import MissingExtraError
 from slabwise.cli.demo import demo
 from slabwise.cli.fit import fit
+from slabwise.cli.predict import predict
 
 
-@click.group(commands=[demo, fit], context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    commands=[demo, fit, predict], context_settings={"help_option_names": ["-h", "--help"]}
+)
 @click.version_option(__version__, prog_name="slabwise")
 def command() -> None:
     """Bayesian variable selection for linear regression."""

@@ -38,24 +38,28 @@ def in_column(index: int, names: Names | None) -> str:
 
 def as_matrix(values: Any, argument: str) -> Matrix:
     """A float32 or float64 matrix that is contiguous along its rows or its columns."""
-    array = _as_floats(values, argument)
-    if array.ndim != 2:
-        raise ValueError(
-            f"{argument} must have two dimensions, but its shape is {array.shape}. Reshape your "
-            "data: .reshape(-1, 1) makes one column, and .reshape(1, -1) one row"
-        )
-    if 0 in array.shape:
-        missing = "sample(s)" if len(array) == 0 else "feature(s)"
-        raise ValueError(
-            f"{argument} has 0 {missing} (shape={array.shape}) while a minimum of 1 is required."
-        )
+    array = as_numbers(values, argument)
+    require_matrix_shape(array.shape, argument)
     if array.flags.aligned and array.itemsize in array.strides:
         return array
     return array.copy()
 
 
+def require_matrix_shape(shape: tuple[int, ...], argument: str) -> None:
+    if len(shape) != 2:
+        raise ValueError(
+            f"{argument} must have two dimensions, but its shape is {shape}. Reshape your "
+            "data: .reshape(-1, 1) makes one column, and .reshape(1, -1) one row"
+        )
+    if 0 in shape:
+        missing = "sample(s)" if shape[0] == 0 else "feature(s)"
+        raise ValueError(
+            f"{argument} has 0 {missing} (shape={shape}) while a minimum of 1 is required."
+        )
+
+
 def as_vector(values: Any, argument: str) -> Floats:
-    array = _as_floats(values, argument)
+    array = as_numbers(values, argument)
     if array.ndim == 2 and array.shape[1] == 1:
         warnings.warn(
             f"A column-vector {argument} was passed when a 1d array was expected; it is flattened",
@@ -72,7 +76,7 @@ def as_vector(values: Any, argument: str) -> Floats:
 
 def as_covariates(values: Any, n_rows: int) -> Floats:
     """A float64 matrix. None has no columns, and a vector is one column."""
-    array = np.empty((n_rows, 0)) if values is None else _as_floats(values, "covariates")
+    array = np.empty((n_rows, 0)) if values is None else as_numbers(values, "covariates")
     if array.ndim == 1:
         array = array[:, None]
     if array.ndim != 2 or len(array) != n_rows:
@@ -84,15 +88,19 @@ def require_finite(array: Matrix, argument: str, names: Names | None, first_row:
     """For a matrix that does not pass through the core."""
     if not np.isfinite(array).all():
         row, column = np.argwhere(~np.isfinite(array))[0]
-        fault = "a missing value (NaN)" if np.isnan(array[row, column]) else "an infinity"
-        raise ValueError(
-            f"{argument} has {fault} at row {first_row + row} {in_column(column, names)}"
-        )
+        raise not_finite(array[row, column], argument, first_row + row, column, names)
 
 
-def _as_floats(values: Any, argument: str) -> Matrix:
+def not_finite(
+    value: float, argument: str, row: int, column: int, names: Names | None
+) -> ValueError:
+    fault = "a missing value (NaN)" if np.isnan(value) else "an infinity"
+    return ValueError(f"{argument} has {fault} at row {row} {in_column(column, names)}")
+
+
+def as_numbers(values: Any, argument: str) -> Matrix:
     if issparse(values):
-        raise TypeError(f"{argument} is sparse, which is not supported: pass {argument}.toarray()")
+        raise TypeError(f"{argument} cannot be sparse: pass {argument}.toarray()")
     if np.ma.isMaskedArray(values):
         values = np.where(np.ma.getmaskarray(values), np.nan, values.data)
     try:
@@ -104,7 +112,8 @@ def _as_floats(values: Any, argument: str) -> Matrix:
     if array.dtype in (np.float32, np.float64):
         return array
     if array.dtype.kind in "biuf":
-        return array.astype(np.float64)
+        # float32 holds every value of two bytes, in half the memory.
+        return array.astype(np.float32 if array.itemsize <= 2 else np.float64)
     if hasattr(values, "isna"):
         # pandas.NA has no float value of its own.
         array = np.where(np.asarray(values.isna()), np.nan, array.astype(object))

@@ -1,14 +1,14 @@
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 
 from slabwise._errors import ColumnError
 from slabwise._native import core
-from slabwise._types import Names
-from slabwise.data.arrays import as_covariates, as_matrix, as_vector, column_names
+from slabwise._types import Mask, Names
+from slabwise.data.arrays import as_covariates, as_vector, column_names
+from slabwise.data.predictors import as_predictors
 from slabwise.data.summary import SummaryStats
-from slabwise.data.variants import Variants
 
 _ABSENT = np.empty(0)
 
@@ -20,24 +20,39 @@ class Problem:
     handle: Any
     column_names: Names | None
     covariate_names: Names | None = None
-    variants: Variants | None = None
-    notes: tuple[str, ...] = ()
+    # Fields of the result that come from the data.
+    described: dict[str, Any] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    variance_handle: Any = None
+    variance_names: Names | None = None
 
     @classmethod
-    def from_rows(cls, X: Any, y: Any, covariates: Any, weights: Any) -> Self:
+    def from_rows(
+        cls,
+        X: Any,
+        y: Any,
+        covariates: Any,
+        weights: Any,
+        *,
+        variance_predictors: Any = None,
+        shared: bool = False,
+    ) -> Self:
+        """With `shared`, the problems that `with_response` gives share all work on X."""
         if isinstance(X, SummaryStats):
             raise TypeError("X is a SummaryStats: pass it to fit_stats")
         if y is None:
             raise ValueError("a fit requires y to be passed, but the target y is None")
-        x = as_matrix(X, "X")
-        handle = core.Problem.observations(
-            x,
-            as_vector(y, "y"),
-            as_covariates(covariates, len(x)),
-            _ABSENT if weights is None else as_vector(weights, "weights"),
-        )
-        return cls(handle, column_names(X, "X"), column_names(covariates, "covariates"))
+        x = as_predictors(X, "X")
+        response, fixed = as_vector(y, "y"), as_covariates(covariates, len(x))
+        precisions = _ABSENT if weights is None else as_vector(weights, "weights")
+        in_use = _rows_in_use(precisions, len(x))
+        handle = core.Problem.observations(x.handle(in_use), response, fixed, precisions, shared)
+        problem = cls(handle, x.names, column_names(covariates, "covariates"), x.described(in_use))
+        if variance_predictors is None:
+            return problem
+        z = as_predictors(variance_predictors, "variance_predictors")
+        z_handle = z.handle(_rows_in_use(precisions, len(z)))
+        return replace(problem, variance_handle=z_handle, variance_names=z.names)
 
     @classmethod
     def from_stats(cls, stats: SummaryStats) -> Self:
@@ -47,12 +62,26 @@ class Problem:
         handle = core.Problem.summary_stats(
             stats.xtx, stats.xty, stats.yty, stats.n, x_mean, stats.y_mean
         )
-        return cls(handle, stats.names, None, stats.variants, stats.notes, stats.warnings)
+        described = {"variants": stats.variants, "notes": stats.notes}
+        return cls(handle, stats.names, None, described, stats.warnings)
+
+    def with_response(self, y: Any) -> Self:
+        return replace(self, handle=self.handle.with_response(as_vector(y, "y")))
 
     def names(self) -> dict[str, Any]:
         """The fields of a result that hold names."""
         return {"column_names": self.column_names, "covariate_names": self.covariate_names}
 
     def named(self, error: ColumnError) -> ValueError:
-        names = self.covariate_names if error.in_covariates else self.column_names
+        names = {
+            "X": self.column_names,
+            "covariates": self.covariate_names,
+            "variance_predictors": self.variance_names,
+        }[error.argument]
         return ValueError(f"{error} ({names[error.column]!r})" if names else str(error))
+
+
+def _rows_in_use(weights: Any, n_rows: int) -> Mask | None:
+    """None if all are. Weights that make no sense are left for the core to refuse."""
+    in_use: Mask = weights > 0
+    return in_use if len(weights) == n_rows and not in_use.all() else None

@@ -1,8 +1,7 @@
 import warnings
 from abc import abstractmethod
 from collections.abc import Callable
-from dataclasses import replace
-from typing import Any, Generic, Self, TypeVar
+from typing import Any, Generic, Self, TypeVar, cast
 
 import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
@@ -14,6 +13,7 @@ from slabwise import _settings
 from slabwise._errors import ColumnError
 from slabwise._native import core
 from slabwise._types import Floats, Mask, Progress, RandomState
+from slabwise.data.genotypes import Genotypes
 from slabwise.data.problem import Problem
 from slabwise.data.summary import SummaryStats
 from slabwise.estimators.progress import progress_callback
@@ -36,8 +36,9 @@ class Estimator(SelectorMixin, RegressorMixin, BaseEstimator, Generic[ResultT]):
 
         Parameters
         ----------
-        X : array-like or data frame of shape (n, p)
-            float64 and float32 arrays are read in place, in either memory order.
+        X : array-like, data frame, sparse matrix or Genotypes of shape (n, p)
+            float64 and float32 arrays are read in place, in either memory order. Sparse matrices
+            and genotypes are never expanded.
         y : array-like of shape (n,)
         covariates : array-like of shape (n, c), optional
             Columns that are always in the model.
@@ -53,6 +54,12 @@ class Estimator(SelectorMixin, RegressorMixin, BaseEstimator, Generic[ResultT]):
     def predict(self, X: Any, covariates: Any = None) -> Any:
         """The expected response for new rows. A fit with covariates needs them here too."""
         return self._result().predict(X, covariates)
+
+    def transform(self, X: Any) -> Any:
+        """The selected columns of X. Those of `Genotypes` come as float64."""
+        if isinstance(X, Genotypes):
+            return self._result()._new_predictors(X, "X").take(np.flatnonzero(self.support_))
+        return super().transform(X)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, covariates: Any = None) -> float:
         """The R^2 of the predictions for X."""
@@ -79,6 +86,11 @@ class Estimator(SelectorMixin, RegressorMixin, BaseEstimator, Generic[ResultT]):
     def intercept_(self) -> float:
         return self._result().intercept
 
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
+
     @abstractmethod
     def _solve(self, problem: Problem) -> ResultT: ...
 
@@ -98,11 +110,9 @@ class Estimator(SelectorMixin, RegressorMixin, BaseEstimator, Generic[ResultT]):
 
     def _fit(self, problem: Problem) -> Self:
         result = self._solve(problem)
-        result = self.result_ = replace(
-            result,
-            variants=problem.variants,
-            notes=problem.notes,
-            warnings=problem.warnings + result.warnings,
+        doubts = problem.warnings + result.warnings
+        result = self.result_ = cast(
+            ResultT, result._with_data(warnings=doubts, **problem.described)
         )
         self.n_features_in_ = len(result.coef)
         if result.column_names is not None:
@@ -115,9 +125,10 @@ class Estimator(SelectorMixin, RegressorMixin, BaseEstimator, Generic[ResultT]):
 
     def _options(self, defaults: Any, problem: Problem) -> Any:
         """The core's option struct, whose fields bear the settings' names."""
-        names = [name for name in dir(defaults) if not name.startswith("_")]
-        values = {name: getattr(self, name) for name in names}
-        return _settings.fill(defaults, values, problem.column_names)
+        return _settings.fill(defaults, self._settings_for(defaults), problem.column_names)
+
+    def _settings_for(self, options: Any) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in dir(options) if not name.startswith("_")}
 
     def _call(
         self,

@@ -1,14 +1,15 @@
 import os
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from slabwise._errors import abridged
-from slabwise._types import Floats, Indices, Mask, Matrix, Names
-from slabwise.data.arrays import as_covariates, as_matrix, column_names, require_finite
+from slabwise._types import Floats, Indices, Mask, Names
+from slabwise.data.arrays import as_covariates, column_names, require_finite
+from slabwise.data.predictors import Predictors, as_predictors
 from slabwise.data.variants import Variants
 from slabwise.results import text
 from slabwise.results.preparation import Preparation
@@ -17,9 +18,6 @@ from slabwise.results.report import Report
 
 if TYPE_CHECKING:
     import pandas as pd
-
-# Prediction converts and checks this many values at a time, so that it never copies X.
-_BLOCK_VALUES = 2_000_000
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -50,6 +48,8 @@ class Result(Record):
         What was done to the data before the fit.
     variants : Variants or None
         The columns' positions and alleles, if the data were genetic.
+    allele_frequency : ndarray of shape (p,), or None
+        For `Genotypes`, of each counted allele in the rows used. It fills new missing calls.
     """
 
     _title: ClassVar[str]
@@ -69,6 +69,7 @@ class Result(Record):
     warnings: tuple[str, ...]
     notes: tuple[str, ...] = ()
     variants: Variants | None = None
+    allele_frequency: Floats | None = None
     _preparation: Preparation | None = None
 
     @cached_property
@@ -86,7 +87,7 @@ class Result(Record):
 
         A fit that `slabwise fit` saved also takes one data frame like the table that it read.
         """
-        return self._mean(*self._new_rows(*self._prepared(X, covariates)))
+        return self._mean(*self._new_rows(X, covariates))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a file that `slabwise.load` and `slabwise predict` read, whole or not at all."""
@@ -99,7 +100,9 @@ class Result(Record):
         import pandas as pd
 
         shared = {"variable": self.names, "selected": self.support, "score": self.scores}
-        places = {} if self.variants is None else vars(self.variants)
+        places = {} if self.variants is None else dict(vars(self.variants))
+        if self.allele_frequency is not None:
+            places["allele_frequency"] = self.allele_frequency
         return pd.DataFrame({**shared, "coef": self.coef, **self._own_fields(), **places})
 
     def __repr__(self) -> str:
@@ -184,39 +187,44 @@ class Result(Record):
 
         rows = frame_rows(self, X, covariates)
         for doubt in rows.doubts:
-            warnings.warn(doubt, stacklevel=3)
+            warnings.warn(doubt, stacklevel=4)
         return rows.X, rows.covariates
 
-    def _new_rows(self, X: Any, covariates: Any) -> tuple[Matrix, Floats]:
-        x = as_matrix(X, "X")
+    def _with_data(self, **described: Any) -> "Result":
+        """With the fields that come from the data rather than from the core."""
+        return replace(self, **described)
+
+    def _new_predictors(self, X: Any, argument: str) -> Predictors:
+        x = as_predictors(X, argument)
         if x.shape[1] != len(self.coef):
             raise ValueError(
-                f"X has {x.shape[1]} features, but slabwise is expecting {len(self.coef)} "
-                "features as input, as in the fit"
+                f"{argument} has {x.shape[1]} features, but slabwise is expecting "
+                f"{len(self.coef)} features as input, as in the fit"
             )
-        _require_same_names(X, self.column_names, "X")
+        _require_same_names(x.names, self.column_names, argument)
+        x.align(self.variants, self.allele_frequency)
+        return x
+
+    def _new_rows(self, X: Any, covariates: Any) -> tuple[Predictors, Floats]:
+        X, covariates = self._prepared(X, covariates)
+        x = self._new_predictors(X, "X")
         fixed = as_covariates(covariates, len(x))
         if fixed.shape[1] != len(self.covariate_coef):
             raise ValueError(
                 f"covariates has {text.counted(fixed.shape[1], 'column')}, but the fit had "
                 f"{len(self.covariate_coef)}"
             )
-        _require_same_names(covariates, self.covariate_names, "covariates")
+        _require_same_names(
+            column_names(covariates, "covariates"), self.covariate_names, "covariates"
+        )
         require_finite(fixed, "covariates", self.covariate_names)
         return x, fixed
 
-    def _mean(self, x: Matrix, covariates: Floats) -> Floats:
-        mean = self.intercept + covariates @ self.covariate_coef
-        step = max(1, _BLOCK_VALUES // x.shape[1])
-        for start in range(0, len(x), step):
-            block = x[start : start + step]
-            require_finite(block, "X", self.column_names, start)
-            mean[start : start + step] += block @ self.coef
-        return mean
+    def _mean(self, x: Predictors, covariates: Floats) -> Floats:
+        return self.intercept + covariates @ self.covariate_coef + x.times(self.coef)
 
 
-def _require_same_names(values: Any, fitted: Names | None, argument: str) -> None:
-    given = column_names(values, argument)
+def _require_same_names(given: Names | None, fitted: Names | None, argument: str) -> None:
     if given and fitted and given != fitted:
         place = next(
             j for j, pair in enumerate(zip(given, fitted, strict=True)) if pair[0] != pair[1]

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from slabwise._types import Floats, Indices, Matrix
+from slabwise._types import Floats, Indices
+from slabwise.data.predictors import Predictors
 from slabwise.results import text
 from slabwise.results.base import Result
 from slabwise.results.record import Record
@@ -23,27 +24,24 @@ class Adjustment(Record):
     whitening: Floats
     loadings: Floats
 
-    def apply(self, x: Matrix, covariates: Floats, n_rows: int) -> tuple[Floats, Floats]:
+    def apply(self, x: Predictors, covariates: Floats, n_rows: int) -> tuple[Floats, Floats]:
         """New rows' adjusted columns, and their leverage on the intercept and covariates."""
         position = (covariates - self.covariate_means) @ self.whitening
-        adjusted = x[:, self.columns] - self.column_means - position @ self.loadings
+        adjusted = x.take(self.columns) - self.column_means - position @ self.loadings
         return adjusted, 1 / n_rows + np.square(position).sum(axis=1)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class UncertainResult(Result, ABC):
-    """A result with standard deviations and intervals.
+class IntervalResult(Result, ABC):
+    """A result with standard deviations and intervals for its coefficients.
 
     Attributes
     ----------
     coef_sd : ndarray of shape (p,)
-        The posterior standard deviation of each coefficient, counting the chance that it is 0.
-    noise_sd : float
-        For a row of average weight.
+        The posterior standard deviation of each coefficient.
     """
 
     coef_sd: Floats
-    noise_sd: float
     _adjustment: Adjustment
 
     def coef_interval(self, level: float = 0.95) -> Floats:
@@ -51,21 +49,8 @@ class UncertainResult(Result, ABC):
         tail = tail_probability(level)
         return np.column_stack([self._coef_quantile(tail), self._coef_quantile(1 - tail)])
 
-    def predict_sd(self, X: Any, covariates: Any = None) -> Floats:
-        """The standard deviation of a new response at each row, noise included."""
-        _, adjusted, leverage = self._prediction_parts(X, covariates)
-        return np.sqrt(self.noise_sd**2 * (1 + leverage) + self._effect_variance(adjusted))
-
     @abstractmethod
     def _coef_quantile(self, probability: float) -> Floats: ...
-
-    @abstractmethod
-    def _effect_variance(self, adjusted: Floats) -> Floats:
-        """The posterior variance of each row of `adjusted` times its coefficients."""
-
-    def _prediction_parts(self, X: Any, covariates: Any) -> tuple[Floats, Floats, Floats]:
-        x, fixed = self._new_rows(X, covariates)
-        return self._mean(x, fixed), *self._adjustment.apply(x, fixed, self.n_rows)
 
     def _own_fields(self) -> dict[str, Any]:
         lower, upper = self.coef_interval().T
@@ -79,6 +64,32 @@ class UncertainResult(Result, ABC):
                 for lower, upper in self.coef_interval()[shown]
             ],
         }
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class UncertainResult(IntervalResult):
+    """A result with a constant noise. `coef_sd` counts the chance that a coefficient is 0.
+
+    Attributes
+    ----------
+    noise_sd : float
+        For a row of average weight.
+    """
+
+    noise_sd: float
+
+    def predict_sd(self, X: Any, covariates: Any = None) -> Floats:
+        """The standard deviation of a new response at each row, noise included."""
+        _, adjusted, leverage = self._prediction_parts(X, covariates)
+        return np.sqrt(self.noise_sd**2 * (1 + leverage) + self._effect_variance(adjusted))
+
+    @abstractmethod
+    def _effect_variance(self, adjusted: Floats) -> Floats:
+        """The posterior variance of each row of `adjusted` times its coefficients."""
+
+    def _prediction_parts(self, X: Any, covariates: Any) -> tuple[Floats, Floats, Floats]:
+        x, fixed = self._new_rows(X, covariates)
+        return self._mean(x, fixed), *self._adjustment.apply(x, fixed, self.n_rows)
 
 
 def require_proportion(value: Any, argument: str) -> float:

@@ -1,0 +1,46 @@
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <span>
+#include <vector>
+
+#include "core/runtime.hpp"
+#include "design/call_counter.hpp"
+#include "slabwise/data.hpp"
+
+namespace slabwise {
+
+/// The value of each of the four kinds of call.
+inline std::array<double, 4> call_values(double missing) { return {2, missing, 1, 0}; }
+
+/// A checked `GenotypeView`. Its rows stay where they are stored, and the rest are masked; only
+/// rows that are few or repeated are copied together.
+class PackedCalls {
+ public:
+  PackedCalls(const GenotypeView& view, Runtime& runtime);
+
+  [[nodiscard]] Index rows() const { return rows_; }
+  [[nodiscard]] Index columns() const { return std::ssize(starts_); }
+  [[nodiscard]] Index stored_rows() const { return stored_rows_; }
+  [[nodiscard]] Index stored_row(Index row) const { return moved() ? row_index_[row] : row; }
+  /// Whether the rows differ from the stored ones.
+  [[nodiscard]] bool moved() const { return !row_index_.empty(); }
+  [[nodiscard]] const std::vector<const std::uint8_t*>& starts() const { return starts_; }
+
+  [[nodiscard]] CallCounter counter(Columns used) const;
+  [[nodiscard]] std::vector<CallSums> sums(const CallCounter& counter, Runtime& runtime) const;
+  void decode(Index column, double missing, double* out) const;
+
+ private:
+  void copy_rows(Runtime& runtime);
+  [[nodiscard]] Index task_columns() const { return 1 + (1'000'000 / stored_rows_); }
+
+  Index rows_;
+  Index stored_rows_;
+  std::span<const Index> row_index_;
+  std::vector<const std::uint8_t*> starts_;
+  std::vector<std::uint8_t> copy_;
+};
+
+}  // namespace slabwise

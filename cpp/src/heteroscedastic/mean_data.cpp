@@ -1,0 +1,155 @@
+#include "heteroscedastic/mean_data.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <tuple>
+#include <vector>
+
+#include "core/active_cholesky.hpp"
+
+namespace slabwise::heteroscedastic {
+namespace {
+
+class RowTerms final : public MeanTerms {
+ public:
+  RowTerms(Matrix x, const Vector& y, Runtime& runtime)
+      : x_(std::move(x)), y_(y), runtime_(runtime) {}
+
+  [[nodiscard]] NormalEquations equations(const Vector& precisions) const override {
+    const Vector weighted = precisions.cwiseProduct(y_);
+    return {.gram = weighted_gram(x_, precisions, runtime_), .xty = x_.transpose() * weighted};
+  }
+
+  [[nodiscard]] Vector squared_errors(const Normal& beta) const override {
+    const Vector residuals = y_ - x_ * beta.mean;
+    return residuals.array().square() + row_forms(x_, beta.covariance).array() +
+           least_squared_error;
+  }
+
+ private:
+  Matrix x_;
+  const Vector& y_;
+  Runtime& runtime_;
+};
+
+class RowData final : public MeanData {
+ public:
+  RowData(const Rows& rows, Runtime& runtime)
+      : rows_(rows),
+        runtime_(runtime),
+        n_(static_cast<double>(rows.y().size())),
+        store_(rows, std::sqrt(n_) * rows.basis()) {}
+
+  [[nodiscard]] Index n_fixed() const override { return rows_.basis().cols(); }
+
+  [[nodiscard]] VarianceTerms variance_intercept() const override {
+    return {.z = Matrix::Ones(rows_.y().size(), 1), .n = n_};
+  }
+
+  [[nodiscard]] std::unique_ptr<MeanTerms> terms(const Columns& columns,
+                                                 const Vector& /*promise*/) override {
+    return std::make_unique<RowTerms>(store_.gather(columns, runtime_), rows_.y(), runtime_);
+  }
+
+  [[nodiscard]] Moments moments(const Columns& columns, const Fit& fit) override {
+    const Vector residuals = rows_.y() - store_.gather(columns, runtime_) * fit.beta.mean;
+    return rows_.moments(residuals.cwiseProduct(fit.precisions), fit.precisions, runtime_);
+  }
+
+ private:
+  const Rows& rows_;
+  Runtime& runtime_;
+  double n_;
+  ColumnStore store_;
+};
+
+class PooledTerms final : public MeanTerms {
+ public:
+  PooledTerms(NormalEquations products, double n) : products_(std::move(products)), n_(n) {}
+
+  [[nodiscard]] NormalEquations equations(const Vector& precisions) const override {
+    return {.gram = precisions[0] * products_.gram, .xty = precisions[0] * products_.xty};
+  }
+
+  [[nodiscard]] Vector squared_errors(const Normal& beta) const override {
+    const double rss = n_ + beta.mean.dot(products_.gram * beta.mean - 2 * products_.xty);
+    const double spread = products_.gram.cwiseProduct(beta.covariance).sum();
+    return Vector::Constant(
+        1, checked_rss(rss, n_) + std::max(spread, 0.0) + (n_ * least_squared_error));
+  }
+
+ private:
+  NormalEquations products_;
+  double n_;
+};
+
+class PooledData final : public MeanData {
+ public:
+  explicit PooledData(GramCache& gram) : gram_(gram), design_(gram.design()) {}
+
+  [[nodiscard]] Index n_fixed() const override { return 1; }
+
+  [[nodiscard]] VarianceTerms variance_intercept() const override {
+    return {.z = Matrix::Ones(1, 1), .n = design_.n()};
+  }
+
+  [[nodiscard]] std::unique_ptr<MeanTerms> terms(const Columns& columns,
+                                                 const Vector& promise) override {
+    const Index size = std::ssize(columns);
+    if (promise.size() > 0) {
+      const Eigen::VectorXf rough = promise.cast<float>();
+      std::ignore = gram_.get(columns.back(), {rough.data(), rough.data() + rough.size()});
+    }
+    NormalEquations products{.gram = Matrix::Zero(1 + size, 1 + size),
+                             .xty = Vector::Zero(1 + size)};
+    products.gram(0, 0) = design_.n();
+    products.gram.bottomRightCorner(size, size) = gram_.block(columns);
+    for (Index i = 0; i < size; ++i) {
+      products.xty[1 + i] = design_.xty()[columns[i]];
+    }
+    return std::make_unique<PooledTerms>(std::move(products), design_.n());
+  }
+
+  [[nodiscard]] Moments moments(const Columns& columns, const Fit& fit) override {
+    held_ = gram_.get(columns);
+    Vector products = design_.xty();
+    for (Index i = 0; i < std::ssize(columns); ++i) {
+      products -= fit.beta.mean[1 + i] * *held_[i];
+    }
+    return {.products = fit.precisions[0] * products,
+            .squares = Vector::Constant(products.size(), fit.precisions[0] * design_.n())};
+  }
+
+ private:
+  GramCache& gram_;
+  const Design& design_;
+  /// So that the cache keeps the current model's columns.
+  std::vector<GramCache::Column> held_;
+};
+
+}  // namespace
+
+std::unique_ptr<MeanData> MeanData::by_rows(Workspace& work) {
+  return std::make_unique<RowData>(work.design->rows("any variance_model but 'constant'"),
+                                   work.runtime);
+}
+
+std::unique_ptr<MeanData> MeanData::pooled(Workspace& work) {
+  return std::make_unique<PooledData>(work.gram);
+}
+
+Matrix ColumnStore::gather(const Columns& columns, Runtime& runtime) {
+  Matrix values(fixed_.rows(), fixed_.cols() + std::ssize(columns));
+  values.leftCols(fixed_.cols()) = fixed_;
+  for (Index i = 0; i < std::ssize(columns); ++i) {
+    Vector& column = stored_[columns[i]];
+    if (column.size() == 0) {
+      runtime.poll();
+      column = rows_.column(columns[i]);
+    }
+    values.col(fixed_.cols() + i) = column;
+  }
+  return values;
+}
+
+}  // namespace slabwise::heteroscedastic

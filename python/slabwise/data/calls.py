@@ -1,0 +1,147 @@
+"""How genotypes are held: two bits a call, in memory or mapped from a file, or as dosages."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from slabwise._native import core
+from slabwise._types import Floats, Indices, Mask, Names
+from slabwise.data.arrays import in_column
+
+BED_MAGIC = b"\x6c\x1b\x01"
+# The two bits for 0, 1 and 2 copies of the counted allele, and for a missing call.
+_CODES = np.array([0b11, 0b10, 0b00, 0b01], dtype=np.uint8)
+_BLOCK_VALUES = 4_000_000
+_ALL = np.empty(0, dtype=np.int64)
+
+Index = Indices | None
+
+
+def _one_thread() -> Any:
+    """These passes are limited by memory, and may run inside a caller's own workers."""
+    return core.Control(1, 0, None)
+
+
+def column_blocks(n_rows: int, n_columns: int) -> list[slice]:
+    width = max(1, _BLOCK_VALUES // max(n_rows, 1))
+    return [slice(first, first + width) for first in range(0, n_columns, width)]
+
+
+@dataclass(frozen=True, eq=False)
+class PackedCalls:
+    """The bytes of a .bed file, with a row for each variant. Mapped ones pickle as their path."""
+
+    packed: NDArray[np.uint8]
+    n_rows: int
+    path: Path | None = None
+
+    @classmethod
+    def mapped(cls, path: Path, n_rows: int, n_columns: int) -> Self:
+        shape = (n_columns, (n_rows + 3) // 4)
+        size, expected = path.stat().st_size, len(BED_MAGIC) + shape[0] * shape[1]
+        if size != expected:
+            raise ValueError(
+                f"{path} has {size:,} bytes, but the {n_columns:,} variants of its .bim and the "
+                f"{n_rows:,} samples of its .fam need {expected:,}"
+            )
+        packed = np.memmap(path, np.uint8, "r", len(BED_MAGIC), shape)
+        return cls(np.asarray(packed), n_rows, path.resolve())
+
+    @classmethod
+    def pack(cls, values: Any, missing: float | None, names: Names | None) -> Self:
+        n, p = values.shape
+        packed = np.empty((p, (n + 3) // 4), dtype=np.uint8)
+        for block in column_blocks(n, p):
+            part = values[:, block].T
+            absent = np.ma.getmaskarray(part) | is_missing(np.ma.getdata(part), missing)
+            part = np.ma.getdata(part)
+            if (odd := ~(absent | (part == 0) | (part == 1) | (part == 2))).any():
+                column, row = np.argwhere(odd)[0]
+                raise ValueError(
+                    "genotypes must be 0, 1, 2 or the declared missing code, but "
+                    f"{part[column, row]} is at row {row} {in_column(block.start + column, names)}"
+                    ": declare it with missing=, or use Genotypes.from_dosages"
+                )
+            codes = np.zeros((len(part), 4 * packed.shape[1]), dtype=np.uint8)
+            codes[:, :n] = _CODES[np.where(absent, 3, part).astype(np.uint8)]
+            packed[block] = sum(codes[:, k::4] << 2 * k for k in range(4))
+        return cls(packed, n)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if self.path is None:
+            return type(self), (self.packed, self.n_rows)
+        return self.mapped, (self.path, *self.shape)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.n_rows, len(self.packed)
+
+    def predictors(self, rows: Index, columns: Index, in_use: Mask | None = None) -> Any:
+        """The core imputes by itself, over the rows whose weight is positive."""
+        return core.Predictors.packed(
+            self.n_rows if rows is None else len(rows),
+            len(self.packed if columns is None else columns),
+            self.packed,
+            self.n_rows,
+            _ALL if rows is None else rows,
+            _ALL if columns is None else columns,
+        )
+
+    def counts(self, rows: Index, columns: Index) -> tuple[Indices, Floats]:
+        """Each column's calls that are not missing, and their sum."""
+        called, copies = self.predictors(rows, columns).count_calls(_one_thread())
+        return called, copies.astype(np.float64)
+
+    def decode(self, rows: Index, columns: Index, missing: Floats) -> Floats:
+        values: Floats = self.predictors(rows, columns).decode(missing, _one_thread())
+        return values
+
+
+@dataclass(frozen=True, eq=False)
+class Dosages:
+    """Expected allele counts in single precision, with NaN for a missing one."""
+
+    values: NDArray[np.float32]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.values.shape[0], self.values.shape[1]
+
+    def predictors(self, rows: Index, columns: Index, in_use: Mask | None = None) -> Any:
+        values = self._subset(rows, columns)
+        for block in column_blocks(*values.shape):
+            if (absent := np.isnan(values[:, block])).any():
+                values = values.copy(order="F") if values is self.values else values
+                called, total = _counts(values[slice(None) if in_use is None else in_use, block])
+                np.copyto(values[:, block], total / np.maximum(called, 1), "same_kind", absent)
+        return core.Predictors.dense(values)
+
+    def counts(self, rows: Index, columns: Index) -> tuple[Indices, Floats]:
+        wanted = np.arange(self.shape[1]) if columns is None else columns
+        blocks = column_blocks(len(self.values), len(wanted))
+        called, total = zip(*(_counts(self._subset(rows, wanted[b])) for b in blocks), strict=True)
+        return np.concatenate(called), np.concatenate(total)
+
+    def decode(self, rows: Index, columns: Index, missing: Floats) -> Floats:
+        values = self._subset(rows, columns).astype(np.float64)
+        np.copyto(values, missing, where=np.isnan(values))
+        return values
+
+    def _subset(self, rows: Index, columns: Index) -> NDArray[np.float32]:
+        # Through the transpose, so that a copy has contiguous columns too.
+        values = self.values if columns is None else self.values.T.take(columns, axis=0).T
+        return values if rows is None else values.T.take(rows, axis=1).T
+
+
+def is_missing(values: NDArray[Any], missing: float | None) -> Mask:
+    if missing is None:
+        return np.zeros(values.shape, dtype=bool)
+    mask: Mask = np.isnan(values) if np.isnan(missing) else values == missing
+    return mask
+
+
+def _counts(values: NDArray[np.float32]) -> tuple[Indices, Floats]:
+    return (~np.isnan(values)).sum(axis=0), np.nansum(values, axis=0, dtype=np.float64)
