@@ -94,6 +94,8 @@ FORMS = {
     "xz": lzma.compress(TEXT.encode()),
     "parquet": pd.DataFrame(EXPECTED).to_parquet(),
     "workbook": workbook(data=ROWS),
+    "workbook with a cover": workbook(cover=[["Results"], ["2024"]], data=ROWS),
+    "workbook of text": workbook(data=[ROWS[0], ["1,5", "2.000", 3], [-4, "0,5", 0.1]]),
     "workbook with a title": workbook(data=[["Results"], [], *([None, *row] for row in ROWS)]),
 }
 
@@ -141,6 +143,8 @@ def test_any_numbers_come_back_to_the_bit(tmp_path_factory, rows, separator, dec
         ("a,b,c\n1,2,\n1,2,5,\n3,4,5\n", "line 3: it has 4 cells"),
         ('a,b\n1,"2\n3,4\n', "line 2: a quotation mark is never closed"),
         ('a,b\n1,2\n"1,2\n3,4\n', "line 3: a quotation mark is never closed"),
+        ('a,b\n"1,2\n' + f"3,{'4' * 999}\n" * 150, "line 2: a quotation mark is never closed"),
+        ("Study one, wave two\na,b\n1,2\n", "if it holds the names, say so with --header-line"),
         ("a,a\n1,2\n", "has 2 columns named 'a'"),
         ("a,,b\n1,2,3\n", "column 2 has values but no name"),
         ("1.5,2\n3,4\n", "line 1: the header holds numbers, not names; --header-line"),
@@ -163,15 +167,35 @@ def test_faults_are_named(read, content, message):
 def test_flags_settle_what_is_ambiguous(read):
     assert values(read("a;b\n1,500;2\n", decimal=","))["a"] == [1.5]
     assert values(read("a;b\n1,500;2\n", decimal="."))["a"] == [1500]
+    assert "--decimal comma makes it" in read("a;b\n1.500;2\n").notes[0]
     assert values(read("a;b\n1.500;2\n", decimal=","))["a"] == [1500]
     assert read("łąka,b\n1,2\n".encode("cp1250"), encoding="cp1250").names == ["łąka", "b"]
     assert values(read("x,x\n450,500\n1,2\n", header_line=2)) == {"450": [1], "500": [2]}
     assert read("a:b\n1:2\n", separator=":").names == ["a", "b"]
-    book = workbook(first=[["a"], [1]], second=ROWS)
+    book = workbook(first=[["a", "b"], [1, 2]], second=ROWS)
     assert "'second'; --sheet chooses" in read(book).notes[0]
     assert values(read(book, sheet="second")) == EXPECTED
     with pytest.raises(ValueError, match="did you mean 'second'"):
         read(book, sheet="secnd")
+
+
+@pytest.mark.parametrize("first_row", ["a b NA", "a b -", "a b none"])
+def test_a_first_row_without_numbers_is_no_header(read, first_row):
+    assert read(f"#FID IID y\n{first_row}\nc d 1\ne f 2\n").names == ["FID", "IID", "y"]
+
+
+@given(
+    st.lists(st.lists(st.text('a1 ,;"\n#é', max_size=4), min_size=2, max_size=2), min_size=1),
+    st.sampled_from([",", ";", "\t"]),
+)
+def test_any_text_comes_back(tmp_path_factory, rows, separator):
+    frame = pd.DataFrame(rows, columns=["p", "q"]).assign(n=1.5)
+    path = tmp_path_factory.getbasetemp() / "words.txt"
+    frame.to_csv(path, sep=separator, index=False)
+    table = read_table(path)
+    assert {name: list(table.text(name)) for name in "pq"} == {
+        name: [cell.strip() for cell in frame[name]] for name in "pq"
+    }
 
 
 def test_one_column(read):
@@ -235,7 +259,7 @@ def test_a_data_frame_is_treated_alike():
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
 def test_a_table_beyond_memory_is_refused(read, monkeypatch, pack):
     monkeypatch.setattr(_memory, "machine_memory", lambda: 10**6)
-    with pytest.raises(ValueError, match=r"would need 1\.6 MB of memory, and this machine has 1"):
+    with pytest.raises(ValueError, match=r"would need 2\.4 MB of memory, and this machine has 1"):
         read(pack(b"a,b\n" + b"1,2\n" * 100_000))
 
 

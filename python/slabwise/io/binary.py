@@ -12,13 +12,14 @@ from slabwise._errors import abridged, import_extra, suggestion
 from slabwise._memory import require_memory
 from slabwise.io.form import Form
 from slabwise.io.source import MEMORY_PER_BYTE
+from slabwise.io.spelling import decimal_mark
 
 WORKBOOK_MAGIC = b"PK\x03\x04"
 PARQUET_MAGIC = b"PAR1"
 
 
-def workbook_as_tsv(raw: bytes, source: str, form: Form, notes: list[str]) -> bytes:
-    """One sheet with a line for each row, so that it is then read as any text is."""
+def workbook_as_tsv(raw: bytes, source: str, form: Form, notes: list[str]) -> tuple[bytes, str]:
+    """One sheet with a line for each row, to be read as any text is; and its decimal mark."""
     try:
         with zipfile.ZipFile(io.BytesIO(raw)) as archive:
             sizes = {member.filename: member.file_size for member in archive.infolist()}
@@ -36,7 +37,7 @@ def workbook_as_tsv(raw: bytes, source: str, form: Form, notes: list[str]) -> by
             sheets = {sheet.title: sheet for sheet in book.worksheets}
             shown = [title for title, sheet in sheets.items() if sheet.sheet_state == "visible"]
             titles = [title for title in sheets if title == form.sheet] if form.sheet else shown
-            title, rows = next(((t, r) for t in titles if (r := _rows(sheets[t]))), ("", []))
+            title, rows = _first_table({title: sheets[title] for title in titles})
     except Exception as error:  # openpyxl passes on whatever its parsers raise.
         raise ValueError(f"{source} is a damaged workbook: {error}") from None
     if form.sheet and not titles:
@@ -48,11 +49,14 @@ def workbook_as_tsv(raw: bytes, source: str, form: Form, notes: list[str]) -> by
         notes.append(f"read the sheet {title!r} of {source}, which also has {others}{hint}")
     width = max(map(len, rows), default=0)
     require_memory(MEMORY_PER_BYTE * width * len(rows), f"reading {source}", "save it as CSV")
+    # Only the numbers that were typed as text can have another mark.
+    typed = (cell for row in rows[:200] for cell in row if isinstance(cell, str))
+    decimal = form.decimal or decimal_mark(typed) or "."
     text = io.StringIO()
     csv.writer(text, delimiter="\t", lineterminator="\n").writerows(
-        [_cell_text(cell, form) for cell in row] + [""] * (width - len(row)) for row in rows
+        [_cell_text(cell, decimal) for cell in row] + [""] * (width - len(row)) for row in rows
     )
-    return text.getvalue().encode()
+    return text.getvalue().encode(), decimal
 
 
 def parquet_as_frame(raw: bytes, source: str) -> pd.DataFrame:
@@ -69,6 +73,18 @@ def parquet_as_frame(raw: bytes, source: str) -> pd.DataFrame:
     return frame
 
 
+def _first_table(sheets: dict[str, Any]) -> tuple[str, list[list[Any]]]:
+    """The first sheet that is more than a cover's few lines, or else the first with any cells."""
+    cover: tuple[str, list[list[Any]]] = ("", [])
+    for title, sheet in sheets.items():
+        rows = _rows(sheet)
+        if sum(len(row) > 1 for row in rows) > 1:
+            return title, rows
+        if rows and not cover[1]:
+            cover = title, rows
+    return cover
+
+
 def _rows(sheet: Any) -> list[list[Any]]:
     # Some programs record a wrong size for the sheet.
     sheet.reset_dimensions()
@@ -79,7 +95,7 @@ def _rows(sheet: Any) -> list[list[Any]]:
     return rows if any(rows) else []
 
 
-def _cell_text(cell: Any, form: Form) -> str:
+def _cell_text(cell: Any, decimal: str) -> str:
     if isinstance(cell, float):
-        return repr(cell).replace(".", form.decimal or ".")
+        return repr(cell).replace(".", decimal)
     return "" if cell is None else " ".join(str(cell).splitlines())

@@ -29,22 +29,27 @@ def encode(
             raise ValueError(
                 f"{table.source}, column {name!r}: it holds {kind}, not numbers or categories"
             )
+        if kind == "category":
+            require_few_levels(table, name)
         levels.append(levels_of(table, name, also_missing) if kind == "category" else ())
     encoding = Encoding(columns=tuple(names), levels=tuple(levels))
     matrix = expand(table, encoding, also_missing)
     return pd.DataFrame(matrix, columns=list(encoding.names), copy=False), category_notes(encoding)
 
 
+def require_few_levels(table: Table, name: str) -> None:
+    cells, codes = table.distinct(name)
+    if len(cells) > MOST_LEVELS:
+        raise ValueError(
+            f"{table.source}, column {name!r}: a category of {len(cells):,} levels would need "
+            f"{size_text(8 * len(codes) * (len(cells) - 1))} as indicators, and the limit is "
+            f"{MOST_LEVELS:,} levels. Merge levels, or leave the column out"
+        )
+
+
 def levels_of(table: Table, name: str, also_missing: Collection[str | float] = ()) -> Names:
     """A category's commonest level, which is the reference, and then the others in order."""
     distinct, codes = labels(table, name, also_missing)
-    if len(distinct) > MOST_LEVELS:
-        size = size_text(8 * len(codes) * (len(distinct) - 1))
-        raise ValueError(
-            f"{table.source}, column {name!r}: a category of {len(distinct):,} levels would need "
-            f"{size} as indicators, and the limit is {MOST_LEVELS:,} levels. Merge levels, or "
-            "leave the column out"
-        )
     counts = dict(zip(distinct, np.bincount(codes[codes >= 0]), strict=True))
     ordered = sorted(counts)
     reference = max(ordered, key=counts.__getitem__)

@@ -65,8 +65,10 @@ class Body:
         except OverflowError:
             return self.text()
         cells: pd.DataFrame = blocks[0] if len(blocks) == 1 else pd.concat(blocks)
-        if len(cells) != len(self.lines):
-            raise ValueError(f"{self.source}: its quotation marks leave unclear where rows end")
+        if len(cells) != len(self.lines) or (
+            not options.get("usecols") and cells.shape[1] != self.layout.width
+        ):
+            raise ValueError(f"{self.source}: its quotation marks leave unclear where cells end")
         cells.index = self.lines
         return cells
 

@@ -1,4 +1,4 @@
-"""Telling a text table's data from what surrounds them: titles, row names and totals."""
+"""Making sense of a text table's rows: the names, row names, totals and decimal mark."""
 
 import re
 from typing import Any
@@ -9,9 +9,10 @@ from slabwise.data.arrays import unique_names
 from slabwise.data.variants import Texts
 from slabwise.io.form import Form
 from slabwise.io.layout import Layout
-from slabwise.io.spelling import is_number
+from slabwise.io.spelling import decimal_mark, is_number
 from slabwise.results.text import counted
 
+_SAMPLED_COLUMNS = 500
 _TOTAL = re.compile(r"\s*((grand )?totals?|sum|summe|gesamt|mean|average):?\s*", re.IGNORECASE)
 
 
@@ -49,6 +50,20 @@ def name_columns(
         notes.append(f"the first column of {source} has no name, so it is set aside as row names")
     unique_names([name for name in names if name], source)
     return {name: place for place, name in enumerate(names) if name}, bool(unnamed)
+
+
+def find_decimal(layout: Layout, source: str, form: Form, notes: list[str]) -> str | None:
+    """The decimal mark, if the first rows tell."""
+    cells = [cell for row in layout.sample for cell in row.cells[:_SAMPLED_COLUMNS]]
+    mark = decimal_mark(cells)
+    if mark == ",":
+        notes.append(f"numbers in {source} are read with a decimal comma")
+    elif mark is None and layout.separator == ";":
+        # Semicolons come from countries where the point marks thousands.
+        for cell in [cell for cell in cells if "." in cell and is_number(cell)][:1]:
+            hint = form.hint("--decimal comma makes it a thousands separator")
+            notes.append(f"the point in {cell.strip()!r} in {source} is read as decimal{hint}")
+    return mark
 
 
 def without_totals(

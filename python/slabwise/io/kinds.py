@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection
+from datetime import date, timedelta
 from typing import Literal
 
 import numpy as np
@@ -32,9 +33,9 @@ def labels(
     table: Table, name: str, also_missing: Collection[str | float] = ()
 ) -> tuple[Texts, Indices]:
     """A column's distinct labels, and each row's place among them, which is -1 for a gap."""
-    column = table.cells[name]
-    is_text = pd.api.types.infer_dtype(column) == "string"
-    codes, cells = pd.factorize(column if is_text else table.text(name))
+    cells, codes = table.distinct(name)
+    if pd.api.types.infer_dtype(cells) != "string":
+        codes, cells = pd.factorize(table.text(name))
     missing = MISSING | set(map(str, also_missing))
     found = [None if (label := _label(cell)) in missing else label for cell in cells.tolist()]
     places, distinct = pd.factorize(np.array([*found, None], dtype=object))
@@ -45,11 +46,11 @@ def kind_of(table: Table, name: str, values: Floats, words: Mask) -> Kind:
     """From the column's name and its parsed cells. Numbers with stray words are "numbers"."""
     if not words.any():
         return _kind_of_numbers(name, values)
-    if table.cells[name].dtype.kind in "mM":
+    cells, codes = table.distinct(name)
+    if isinstance(cells[0], date | timedelta | np.datetime64 | np.timedelta64):
         return "dates"
-    cells = table.cells[name].to_numpy(dtype=object)[words]
-    distinct = pd.unique(pd.Series(cells).map(str))
-    judged = [cell.strip() for cell in distinct[:_JUDGED_WORDS]]
+    distinct = cells[np.flatnonzero(np.bincount(codes[words]))]
+    judged = [str(cell).strip() for cell in distinct[:_JUDGED_WORDS]]
     numbers = values[~np.isnan(values)]
     n_numbers = len(np.unique(numbers))
     if 2 * sum(map(is_date, judged)) > len(judged) and words.sum() > len(numbers):

@@ -5,11 +5,12 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 
 from slabwise.io.form import Form
-from slabwise.io.spelling import MISSING, is_number, tidy
+from slabwise.io.spelling import MISSING, is_number, parse_number, tidy
 
 # Any run of spaces and tabs.
 SPACES = " "
@@ -41,7 +42,10 @@ class Row:
 
     @property
     def is_words(self) -> bool:
-        return self.numbers == 0 and not any(cell.strip() in MISSING for cell in self.cells[1:-1])
+        """Whether it holds no number and no missing value. A header's ends may be empty."""
+        cells = [cell for cell in self.cells[:1] + self.cells[-1:] if cell.strip()]
+        cells += self.cells[1:-1][:_JUDGED_CELLS]
+        return self.numbers == 0 and all(parse_number(cell, ".") is None for cell in cells)
 
 
 @dataclass(frozen=True)
@@ -93,10 +97,7 @@ def find_layout(data: bytes, has_header: bool, form: Form) -> Layout | None:
         first, lines, separators = first + 1, lines[1:], [form.separator or declared[1]]
     layouts: list[Layout] = []
     for separator in [*separators, _UNSPLIT]:
-        try:
-            rows = list(split_rows(_unmarked(lines) if has_header else lines, separator, first))
-        except ValueError:
-            continue
+        rows = _sample_rows(list(_unmarked(lines)) if has_header else lines, separator, first)
         widths = Counter(len(row.cells) for row in rows if len(row.cells) > 1)
         if 3 * widths.total() > len(rows):
             width = max(widths, key=lambda width: (widths[width], width))
@@ -130,6 +131,14 @@ def _first_lines(data: bytes, has_header: bool, header_line: int | None) -> tupl
     return first, lines
 
 
+def _sample_rows(lines: list[str], separator: str, first: int) -> list[Row]:
+    # An unclosed quotation mark must not hide the layout. The full reading then reports it.
+    for version in (lines, (line.replace('"', "") for line in lines)):
+        with suppress(ValueError):
+            return list(split_rows(version, separator, first))
+    return []
+
+
 def _unmarked(lines: list[str]) -> Iterator[str]:
     return (line[mark.end() :] if (mark := _HEADER_MARK.match(line)) else line for line in lines)
 
@@ -154,7 +163,7 @@ def _header_place(
             continue
         if below and len(row.cells) == len(below[0].cells) < width:
             continue
-        if below and below[0].is_words and any(other.numbers for other in below):
+        if below and below[0].is_words and 2 * sum(r.numbers > 0 for r in below) >= len(below):
             apart = below[0].first > row.last + 1 or lines[row.first - first].startswith("#")
             if apart or row.filled < below[0].filled:
                 continue

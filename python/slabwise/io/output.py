@@ -7,11 +7,12 @@ import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, BinaryIO
-
-import pandas as pd
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 from slabwise.results.text import printable
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _FORMULA = re.compile(r"\s*[=+\-@]")
 _HARMLESS = re.compile(r"[+-](\d+\.?\d*)?")
@@ -64,7 +65,7 @@ def inert(cell: Any) -> Any:
     return f"'{cell}" if _FORMULA.match(cell) and not _HARMLESS.fullmatch(cell) else cell
 
 
-def to_tsv(frame: pd.DataFrame, *, header: bool = True) -> str:
+def to_tsv(frame: "pd.DataFrame", *, header: bool = True) -> str:
     """The frame without its index. Its text is inert, and a missing value is written NA."""
     safe = frame.copy(deep=False)
     for name, dtype in frame.dtypes.items():

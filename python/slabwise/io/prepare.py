@@ -8,7 +8,7 @@ import pandas as pd
 
 from slabwise._errors import abridged
 from slabwise._types import Floats, Mask
-from slabwise.io.columns import category_notes, expand, levels_of
+from slabwise.io.columns import category_notes, expand, levels_of, require_few_levels
 from slabwise.io.kinds import kind_of, labels, looks_like_codes
 from slabwise.io.table import Table
 from slabwise.results.preparation import Encoding, Preparation
@@ -38,7 +38,8 @@ def prepare(
 ) -> Prepared:
     """Candidates may be left out, but never covariates. `categories` overrules what is detected."""
     notes: list[str] = []
-    y = table.numbers([response], allow_missing=missing != "error")[response].to_numpy()
+    advice = "the response must hold numbers"
+    y = table.numbers([response], allow_missing=missing != "error", advice=advice).to_numpy()[:, 0]
     table, y = _without_rows(table, y, np.isnan(y), f"without a value of {response!r}", notes)
     fixed, chosen = (_Survey(table, names, categories) for names in (covariates, candidates))
     fixed.require_usable(missing)
@@ -87,6 +88,7 @@ class _Survey:
             given = name in categories
             kind: str = "category" if given else kind_of(table, name, values[:, j], words[:, j])
             if kind == "category":
+                require_few_levels(table, name)
                 distinct, codes = labels(table, name)
                 self.gaps[:, j] = codes < 0
                 kind = "constant" if len(distinct) == 1 else kind
@@ -140,7 +142,9 @@ class _Survey:
         encoding = Encoding(columns=tuple(self.names), levels=tuple(levels))
         values = expand(table, encoding, advice=_STRAY_ADVICE)
         if missing != "error":
-            fill = np.nanmean(values, axis=0)
+            # The fit refuses values that overflow, and names their column.
+            with np.errstate(over="ignore", invalid="ignore"):
+                fill = np.nanmean(values, axis=0)
             if missing == "median":
                 # An indicator's median could leave a row with no level, or the wrong one.
                 plain = np.repeat([not found for found in levels], encoding.widths).astype(bool)

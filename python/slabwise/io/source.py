@@ -18,7 +18,7 @@ from slabwise._memory import require_memory
 from slabwise.io.form import Form
 
 # A table's text, its cells and its numbers are in memory together.
-MEMORY_PER_BYTE = 4
+MEMORY_PER_BYTE = 6
 _BLOCK_BYTES = 1 << 24
 _DETECTED_BYTES = 1 << 16
 _COMPRESSIONS: dict[bytes, Callable[[Any], Any]] = {
@@ -73,6 +73,8 @@ def as_utf8(raw: bytes, source: str, form: Form, notes: list[str]) -> bytes:
     raw = raw.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")
     if b"\r" in raw:
         raw = raw.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    # Parsers disagree on whether a page break or a vertical tab is a space.
+    raw = raw.replace(b"\f", b" ").replace(b"\v", b" ")
     if b"\0" in raw:
         line = _line_at(raw, raw.index(b"\0"))
         raise ValueError(f"{source} is not a text table: line {line} holds a NUL byte")
@@ -114,7 +116,7 @@ def _detect(raw: bytes, source: str, form: Form, notes: list[str]) -> str | None
         if len(re.findall("[^\0-\x7f\ufffd]", lenient)) >= lenient.count("\ufffd"):
             raise ValueError(
                 f"{source}, line {_line_at(raw, first_fault)}: a character is not UTF-8, though "
-                f"others are. Retype it{form.hint('or name the encoding with --encoding')}"
+                f"others are: retype it{form.hint('--encoding names another encoding')}"
             )
         # Code pages cannot be told apart by a few names, so the commonest is tried first. Western
         # words have no long runs of accented letters.

@@ -3,7 +3,12 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
+
+import numpy as np
+
+from slabwise._types import Floats, Indices, Mask
+from slabwise.io.form import Form
 
 MISSING = frozenset(
     {"", ".", "?", "NA", "N/A", "n/a", "#N/A", "#NA", "<NA>", "NaN", "nan", "NULL", "null", "\\N"}
@@ -11,6 +16,9 @@ MISSING = frozenset(
 # Among words these may be a category, as in a treatment "none" or a strand "-".
 _MISSING_NUMBER = {word.lower() for word in MISSING} | {
     *("-", "--", "---", "\u2013", "\u2014", "..", "n.a.", "-nan", "none", "missing")
+}
+_NOT_FINITE = dict.fromkeys(_MISSING_NUMBER, math.nan) | {
+    sign + word: float(sign + word) for sign in ("", "+", "-") for word in ("inf", "infinity")
 }
 TRUTH = {"true": 1.0, "false": 0.0}
 
@@ -50,9 +58,7 @@ def parse_number(cell: str, decimal: str | None) -> float | None:
         ).replace("\u2212", "-")
     match = _NUMBER[decimal or "."].fullmatch(cell)
     if match is None:
-        if cell.lower() in _MISSING_NUMBER:
-            return math.nan
-        return float(cell) if re.fullmatch("[+-]?inf(inity)?", cell.lower()) else None
+        return _NOT_FINITE.get(cell.lower())
     if match["group"]:
         if decimal is None and match["group"] == "," and _NUMBER[","].fullmatch(cell):
             return None
@@ -60,10 +66,37 @@ def parse_number(cell: str, decimal: str | None) -> float | None:
     return float(cell.replace(",", "."))
 
 
+def parse_cells(
+    distinct: Iterable[object], codes: Indices, decimal: str | None, missing: Collection[str]
+) -> tuple[Floats, Mask]:
+    """A column's values and which cells are words, from its different cells and their places."""
+    cells = [str(cell).strip() for cell in distinct]
+    parsed = [math.nan if cell in missing else parse_number(cell, decimal) for cell in cells]
+    # True and false are numbers only where no other word or number stands beside them.
+    pairs = zip(cells, parsed, strict=True)
+    if all(cell.lower() in TRUTH or (value and math.isnan(value)) for cell, value in pairs):
+        parsed = [TRUTH.get(cell.lower(), math.nan) for cell in cells]
+    # For the place -1.
+    parsed.append(math.nan)
+    words = np.array([value is None for value in parsed])
+    return np.array(parsed, dtype=np.float64)[codes], words[codes]
+
+
 def is_number(cell: str) -> bool:
     """With either decimal mark."""
     values = (parse_number(cell, mark) for mark in _NUMBER)
     return any(value is not None and math.isfinite(value) for value in values)
+
+
+def number_fault(cell: str, form: Form) -> str:
+    """Why a cell gave no finite number."""
+    if not is_number(cell):
+        return f"{cell[:60]!r} is not a finite number"
+    hint = form.hint("--decimal point or --decimal comma settles it")
+    if form.decimal is None and parse_number(cell, ".") is not None:
+        return f"the comma in {cell!r} could mark decimals or thousands{hint}"
+    mark = "comma" if form.decimal == "," else "point"
+    return f"{cell!r} is not a number in a table with a decimal {mark}{hint}"
 
 
 def is_date(cell: str) -> bool:

@@ -11,16 +11,16 @@ import numpy as np
 import pandas as pd
 
 from slabwise._errors import suggestion
-from slabwise._types import Floats, Mask
+from slabwise._types import Floats, Indices, Mask
 from slabwise.data.arrays import unique_names
 from slabwise.data.variants import Texts
 from slabwise.io import binary
 from slabwise.io.delimited import Body, find_body
 from slabwise.io.form import Form
-from slabwise.io.header import name_columns, without_totals
+from slabwise.io.header import find_decimal, name_columns, without_totals
 from slabwise.io.layout import find_layout
 from slabwise.io.source import as_utf8, read_bytes
-from slabwise.io.spelling import TRUTH, decimal_mark, is_number, parse_number, tidy
+from slabwise.io.spelling import number_fault, parse_cells, parse_number, tidy
 
 _DETECT = Form()
 
@@ -49,6 +49,9 @@ class Table:
         names = unique_names([tidy(str(name)) for name in frame.columns], source)
         labels = None if frame.index.dtype.kind in "iu" else _as_text(frame.index.to_series())
         cells = frame.set_axis(list(names), axis=1).set_axis(first_row + np.arange(len(frame)))
+        for name in cells.columns[cells.dtypes == "object"]:
+            # Lists and the like cannot be hashed.
+            cells[name] = cells[name].map(str, na_action="ignore")
         return cls(source, cells, row_names=labels, row_word="row")
 
     @cached_property
@@ -70,6 +73,9 @@ class Table:
             hint = suggestion(name.strip(), self.names)
             if alike := self._by_lower_case.get(tidy(name).casefold()):
                 hint = f"did you mean {' or '.join(map(repr, alike))}?"
+            elif self.notes and not hint.endswith("?"):
+                # The wrong sheet, header or encoding may be the cause.
+                hint += f" ({'; '.join(self.notes)})"
             raise ValueError(f"{option}: {self.source} has no column {name.strip()!r}; {hint}")
         return found
 
@@ -114,7 +120,13 @@ class Table:
             name = names[column]
             fault = "a value is missing"
             if words[row, column] or np.isinf(values[row, column]):
-                fault = self._number_fault(self.text(name)[row])
+                fault = number_fault(self.text(name)[row], self.form)
+                first = self._body.layout.sample[0] if self._body else None
+                if first and first.first == self.cells.index[row] and first.is_words:
+                    hint = self.form.hint("if it holds the names, say so with --header-line")
+                    advice = (
+                        f"that {self.row_word} has no number: if it holds units, delete it{hint}"
+                    )
             raise ValueError(f"{self.place(row, name)}: {fault}{advice and '; '}{advice}")
         return pd.DataFrame(values, columns=list(names), copy=False)
 
@@ -130,11 +142,24 @@ class Table:
         spellings = set(map(str, also_missing))
         for j, name in enumerate(names):
             if not self.is_numeric(name):
-                values[:, j], words[:, j] = self._parse_cells(self.cells[name], spellings)
+                values[:, j], words[:, j] = parse_cells(
+                    *self.distinct(name), self.form.decimal, spellings
+                )
         for code in spellings:
             if (number := parse_number(code, ".")) is not None:
                 values[values == number] = np.nan
         return values, words
+
+    def distinct(self, name: str) -> tuple[Texts, Indices]:
+        """A column's different cells, and each row's place among them, which is -1 for NaN."""
+        if name not in self._distinct:
+            codes, cells = pd.factorize(self.cells[name].array)
+            self._distinct[name] = np.asarray(cells, dtype=object), codes
+        return self._distinct[name]
+
+    @cached_property
+    def _distinct(self) -> dict[str, tuple[Texts, Indices]]:
+        return {}
 
     @cached_property
     def _types(self) -> dict[Any, Any]:
@@ -146,28 +171,6 @@ class Table:
         for name in self.names:
             groups.setdefault(name.casefold(), []).append(name)
         return groups
-
-    def _parse_cells(self, column: "pd.Series[Any]", missing: set[str]) -> tuple[Floats, Mask]:
-        codes, distinct = pd.factorize(column.to_numpy(dtype=object))
-        cells = [str(cell).strip() for cell in distinct]
-        parsed = [np.nan if c in missing else parse_number(c, self.form.decimal) for c in cells]
-        # True and false are numbers only where no other word or number stands beside them.
-        given = [c.lower() for c, v in zip(cells, parsed, strict=True) if v is None or v == v]
-        if all(cell in TRUTH for cell in given):
-            parsed = [TRUTH.get(cell.lower(), np.nan) for cell in cells]
-        # The code of pandas' own missing values is -1.
-        parsed.append(np.nan)
-        words = np.array([value is None for value in parsed])
-        return np.array(parsed, dtype=np.float64)[codes], words[codes]
-
-    def _number_fault(self, cell: str) -> str:
-        if not is_number(cell):
-            return f"{cell[:60]!r} is not a finite number"
-        hint = self.form.hint("--decimal point or --decimal comma settles it")
-        if self.form.decimal is None and parse_number(cell, ".") is not None:
-            return f"the comma in {cell!r} could mark decimals or thousands{hint}"
-        mark = "comma" if self.form.decimal == "," else "point"
-        return f"{cell!r} is not a number in a table with a decimal {mark}{hint}"
 
 
 def read_table(path: str | os.PathLike[str], *, header: bool = True, form: Form = _DETECT) -> Table:
@@ -186,8 +189,8 @@ def read_table(path: str | os.PathLike[str], *, header: bool = True, form: Form 
         return replace(table, form=form)
     is_workbook = data.startswith(binary.WORKBOOK_MAGIC)
     if is_workbook:
-        data = binary.workbook_as_tsv(data, source, form, notes)
-        form = replace(form, separator="\t", decimal=form.decimal or ".")
+        data, decimal = binary.workbook_as_tsv(data, source, form, notes)
+        form = replace(form, separator="\t", decimal=decimal)
     else:
         data = as_utf8(data, source, form, notes)
 
@@ -196,17 +199,16 @@ def read_table(path: str | os.PathLike[str], *, header: bool = True, form: Form 
         needs = ": a table needs a header and rows below it" if header else ""
         raise ValueError(f"{source} has no data{needs}")
     body = find_body(data, layout, source, form)
-    if form.decimal is None:
-        sampled = [cell for row in layout.sample for cell in row.cells[:500]]
-        form = replace(form, decimal=decimal_mark(sampled))
-    if form.decimal == ",":
-        notes.append(f"numbers in {source} are read with a decimal comma")
+    form = replace(form, decimal=form.decimal or find_decimal(layout, source, form, notes))
     # pandas would take the 1.234 of such a table for a fraction.
     cells = body.text() if form.decimal == "," else body.typed()
     places, has_row_names = name_columns(cells, layout, source, form, notes)
     row_names = _as_text(body.text([0])[0]) if has_row_names else None
     if len(places) < cells.shape[1]:
         cells = cells[list(places.values())]
+    if len(places) > len(cells) / 10:
+        # A copy merges the columns of one type, which makes taking thousands of them fast.
+        cells = cells.copy()
     cells.columns = pd.Index(list(places))
     row_word = "row" if is_workbook else "line"
     kept = without_totals(cells, row_names, row_word, notes) if header else len(cells)
