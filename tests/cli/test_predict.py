@@ -60,6 +60,7 @@ def test_new_rows_are_matched_by_name_and_prepared_alike(people, run, method):
     assert ("sd" in found) == hasattr(result, "predict_sd")
     if "sd" in found:
         assert_allclose(found["sd"], result.predict_sd(X, fixed))
+        assert_allclose(found["sd"], result.predict_sd(new))
     if hasattr(result, "predict_interval"):
         assert_allclose(found[["lower", "upper"]], result.predict_interval(X, fixed, level=0.8))
 
@@ -90,6 +91,30 @@ def test_a_fit_from_python(people, run, named):
     (X.iloc[:, ::-1] if named else X).to_csv("new.csv", index=False)
     found = as_frame(run("predict f.npz new.csv"))
     assert_allclose(found["prediction"], model.intercept_ + X.to_numpy() @ model.coef_)
+
+
+def test_a_fit_to_genotypes_fills_missing_calls(people, run, rng):
+    calls = rng.integers(0, 3, (90, 2))
+    genotypes = slabwise.Genotypes.from_array(calls)
+    model = slabwise.SpikeSlabEM().fit(genotypes, 3 * calls[:, 0] + rng.normal(size=90))
+    model.result_.save("f.npz")
+    pd.DataFrame([[np.nan, 1]], columns=model.result_.names).to_csv("new.csv", index=False)
+    expected = model.intercept_ + model.coef_ @ [calls[:, 0].mean(), 1]
+    assert_allclose(as_frame(run("predict f.npz new.csv"))["prediction"], [expected])
+
+
+def test_separate_variance_predictors_are_found_by_name(people, run, rng):
+    X, Z = people[["=noise"]], people[["age"]]
+    y = X["=noise"] + np.exp(Z["age"]) * rng.normal(size=90)
+    model = slabwise.HeteroscedasticRegression().fit(X, y, variance_predictors=Z)
+    model.result_.save("f.npz")
+    mean, sd = model.predict(X, return_std=True, variance_predictors=Z)
+    assert sd.max() > 5 * sd.min()
+    assert_allclose(as_frame(run("predict f.npz people.csv"))["sd"], sd)
+    X.to_csv("new.csv", index=False)
+    printed = run("predict f.npz new.csv")
+    assert_allclose(as_frame(printed), mean[:, None])
+    assert "without the variance predictors: new.csv lacks 'age'" in printed.err
 
 
 @pytest.mark.parametrize(

@@ -69,7 +69,7 @@ def test_files_of_every_version_load_and_predict(path):
     result = slabwise.load(path)
     expected = json.loads((path.parent / "predictions.json").read_text())[path.stem]
     assert_allclose(result.predict(make.NEW_ROWS), expected)
-    assert result.selected == ("a",)
+    assert "a" in result.selected
     assert "1:5" in repr(result)
 
 

@@ -1,15 +1,17 @@
-from typing import Any
-
 import click
 import pandas as pd
 
+from slabwise._errors import abridged
+from slabwise._types import Floats
 from slabwise.cli.run import note
 from slabwise.cli.tables import form_options, named_columns
 from slabwise.io.form import Form
-from slabwise.io.new_rows import new_rows
+from slabwise.io.new_rows import NewRows, new_rows
 from slabwise.io.output import to_tsv
 from slabwise.io.saved import load
-from slabwise.io.table import read_table
+from slabwise.io.table import Table, read_table
+from slabwise.results.base import Result
+from slabwise.results.heteroscedastic import HeteroscedasticResult
 
 
 @click.command()
@@ -39,14 +41,33 @@ def predict(fit_path: str, path: str, ids: tuple[str, ...], level: float, form: 
     table = read_table(path, form=form)
     labels = {name: table.text(name) for name in named_columns(table, ids, "--id")}
     rows = new_rows(result, table)
-    columns: dict[str, Any] = {"prediction": result.predict(rows.X, rows.covariates)}
-    if hasattr(result, "predict_sd"):
-        columns["sd"] = result.predict_sd(rows.X, rows.covariates)
-    if hasattr(result, "predict_interval"):
-        interval = result.predict_interval(rows.X, rows.covariates, level=level)
-        columns["lower"], columns["upper"] = interval.T
+    notes = [*table.notes, *rows.notes, *(f"warning: {doubt}" for doubt in rows.doubts)]
+    columns = {"prediction": result.predict(rows.X, rows.covariates)}
+    columns |= _spread(result, table, rows, level, notes)
     if clash := labels.keys() & columns.keys():
         raise ValueError(f"--id: the output has its own column {min(clash)!r}")
-    for message in (*table.notes, *rows.notes, *(f"warning: {doubt}" for doubt in rows.doubts)):
+    for message in notes:
         note(message)
     click.echo(to_tsv(pd.DataFrame(labels | columns)), nl=False)
+
+
+def _spread(
+    result: Result, table: Table, rows: NewRows, level: float, notes: list[str]
+) -> dict[str, Floats]:
+    """The sd and the interval, as far as the result and the table allow."""
+    further = {}
+    if isinstance(result, HeteroscedasticResult) and result._separate:
+        names = result.variance.column_names
+        absent = [repr(name) for name in names or () if not table.get(name)]
+        if names is None or absent:
+            reason = f"{table.source} lacks {abridged(absent)}" if absent else "they have no names"
+            notes.append(f"there is no sd or interval without the variance predictors: {reason}")
+            return {}
+        further["variance_predictors"] = new_rows(result.variance, table).X
+    columns = {}
+    if hasattr(result, "predict_sd"):
+        columns["sd"] = result.predict_sd(rows.X, rows.covariates, **further)
+    if hasattr(result, "predict_interval"):
+        interval = result.predict_interval(rows.X, rows.covariates, level=level, **further)
+        columns["lower"], columns["upper"] = interval.T
+    return columns

@@ -12,6 +12,7 @@ from sklearn.exceptions import ConvergenceWarning
 from slabwise._errors import suggestion
 from slabwise.estimators.base import Estimator
 from slabwise.estimators.em import EnsembleEM, SpikeSlabEM
+from slabwise.estimators.heteroscedastic import HeteroscedasticRegression
 from slabwise.estimators.posterior import SpikeSlab
 from slabwise.estimators.region import CredibleRegion
 from slabwise.estimators.rescaled import RescaledSpikeSlab
@@ -29,6 +30,7 @@ METHODS: dict[str, type[Estimator[Any]]] = {
     "ensemble": EnsembleEM,
     "rescaled": RescaledSpikeSlab,
     "region": CredibleRegion,
+    "heteroscedastic": HeteroscedasticRegression,
 }
 
 _OPTIONS = [

@@ -78,7 +78,11 @@ def _plain_encodings(result: Result, table: Table) -> list[Encoding]:
                 f"the fit's {len(result.names)} columns have no names, so they go by position, "
                 f"but {table.source} has {len(names)}"
             )
-    return [Encoding(columns=columns, levels=((),) * len(columns)) for columns in (names, fixed)]
+    dosage = None if result.allele_frequency is None else 2 * result.allele_frequency
+    return [
+        Encoding(columns=columns, levels=((),) * len(columns), fill=fill)
+        for columns, fill in ((names, dosage), (fixed, None))
+    ]
 
 
 def _filled(table: Table, encoding: Encoding, notes: list[str], doubts: list[str]) -> Floats:

@@ -13,6 +13,7 @@ from slabwise.data.variants import Variants
 from slabwise.results.diagnostics import Diagnostics
 from slabwise.results.draws import Draws
 from slabwise.results.em import EMResult, EnsembleResult, SpikePath
+from slabwise.results.heteroscedastic import HeteroscedasticResult, ModelPath, Moves, VarianceFit
 from slabwise.results.posterior import CredibleSet, DroppedSet, Model, PosteriorResult
 from slabwise.results.preparation import Encoding, Preparation
 from slabwise.results.region import RegionPath, RegionResult
@@ -28,6 +29,7 @@ RESULT_TYPES: dict[str, type] = {
     "ensemble": EnsembleResult,
     "rescaled": RescaledResult,
     "region": RegionResult,
+    "heteroscedastic": HeteroscedasticResult,
 }
 TYPES = RESULT_TYPES | {
     "adjustment": Adjustment,
@@ -37,10 +39,13 @@ TYPES = RESULT_TYPES | {
     "dropped_set": DroppedSet,
     "encoding": Encoding,
     "model": Model,
+    "model_path": ModelPath,
+    "moves": Moves,
     "nested_fits": NestedFits,
     "preparation": Preparation,
     "region_path": RegionPath,
     "spike_path": SpikePath,
+    "variance_fit": VarianceFit,
     "variants": Variants,
 }
 TAGS = {kind: tag for tag, kind in TYPES.items()}

@@ -4,7 +4,7 @@ Existing fixtures stand for users' files, so they are never written again.
 """
 
 import json
-from dataclasses import is_dataclass, replace
+from dataclasses import is_dataclass
 from pathlib import Path
 from typing import get_args, get_origin
 
@@ -22,10 +22,11 @@ NEW_ROWS = pd.DataFrame({"a": [0.5, None], "b": [1, -1], "group": ["x", "y"], "a
 
 
 def example(method):
-    """A small result that has every optional part."""
+    """A small result that has a preparation, notes and variants."""
     rng = np.random.default_rng(0)
     frame = pd.DataFrame(rng.normal(size=(40, 3)), columns=["a", "b", "age"])
-    frame = frame.assign(group=["x", "y"] * 20, y=3 * frame["a"] + rng.normal(size=40))
+    noise = np.exp(frame["b"] - 1) * rng.normal(size=40)
+    frame = frame.assign(group=["x", "y"] * 20, y=3 * frame["a"] + noise)
     data = prepare(Table.from_frame(frame, "example"), "y", ["a", "b", "group"], ["age"])
     model = METHODS[method]()
     model.set_params(**{"random_state": 0} if "random_state" in model.get_params() else {})
@@ -33,7 +34,8 @@ def example(method):
     variants = Variants(
         chrom=["1", "1", "X"], pos=[5, 9, 2], counted_allele=[*"ACT"], other_allele=[*"GTA"]
     )
-    return replace(result, notes=data.notes, variants=variants, _preparation=data.preparation)
+    described = {"variants": variants, "allele_frequency": np.array([0.1, 0.2, 0.3])}
+    return result._with_data(notes=data.notes, _preparation=data.preparation, **described)
 
 
 def describe(hint):
