@@ -8,7 +8,7 @@ from slabwise.cli.tables import form_options, named_columns
 from slabwise.io.form import Form
 from slabwise.io.new_rows import NewRows, new_rows
 from slabwise.io.output import to_tsv
-from slabwise.io.saved import load
+from slabwise.io.saved import load_fit
 from slabwise.io.table import Table, read_table
 from slabwise.results.base import Result
 from slabwise.results.heteroscedastic import HeteroscedasticResult
@@ -35,7 +35,7 @@ def predict(fit_path: str, path: str, ids: tuple[str, ...], level: float, form: 
     with sd, lower and upper if the method gives them.
     """
     try:
-        result = load(fit_path)
+        result = load_fit(fit_path)
     except OSError as error:
         raise ValueError(f"cannot read {fit_path}: {error.strerror}") from None
     table = read_table(path, form=form)

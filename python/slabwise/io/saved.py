@@ -16,6 +16,7 @@ from slabwise.io.output import atomic_write
 from slabwise.io.records import UnknownTypeError, from_json, to_json
 from slabwise.results.base import Result
 from slabwise.results.posterior import PosteriorResult
+from slabwise.scanning.result import ScanResult
 
 FORMAT = "slabwise result"
 # Entry i turns the document of version i + 1 into that of the next. A change to any saved record's
@@ -51,12 +52,16 @@ def save(result: Result, path: str | os.PathLike[str]) -> None:
                 np.save(member, array, allow_pickle=False)
 
 
-def load(path: str | os.PathLike[str]) -> Result:
-    """Read a result that `Result.save` or `--save` wrote. Loading runs no code from the file.
+def load(path: str | os.PathLike[str]) -> Result | ScanResult:
+    """Read a fit that `Result.save` or `--save` wrote, or a scan's folder. No code in them is run.
 
-    Raises `OSError` if the file cannot be opened, and `ValueError` if it is no saved fit, is
-    damaged, or needs a later release.
+    Raises `OSError` if the file cannot be opened, and `ValueError` if it is neither, is damaged,
+    or needs a later release.
     """
+    return ScanResult(path) if Path(path).is_dir() else load_fit(path)
+
+
+def load_fit(path: str | os.PathLike[str]) -> Result:
     source = os.fspath(path)
     with Path(path).open("rb") as opened:
         file = opened if opened.seekable() else io.BytesIO(opened.read())

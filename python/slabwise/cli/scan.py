@@ -1,0 +1,126 @@
+import sys
+from typing import Any
+
+import click
+
+from slabwise.cli.run import make_estimator, method_options, note
+from slabwise.cli.tables import form_options
+from slabwise.io.form import Form
+from slabwise.io.output import to_tsv
+from slabwise.io.plink import read_plink
+from slabwise.results.text import counted
+from slabwise.scanning import example
+from slabwise.scanning.plan import make_plan
+from slabwise.scanning.result import ScanResult
+from slabwise.scanning.run import run_plan
+
+_FAILED_TASKS = 1
+_RESUME = "the same command resumes the scan"
+
+
+@click.command()
+@click.option("--bfile", metavar="PREFIX", required=True, help="PLINK 1 .bed, .bim and .fam files.")
+@click.option("--pheno", metavar="FILE", required=True, help="A table, or a tensorQTL BED file.")
+@click.option("--covar", metavar="FILE", help="A table of covariates.")
+@click.option("--out", metavar="DIR", required=True, help="A new folder, or one to resume.")
+@click.option("--traits", metavar="A,B", multiple=True, help="All by default.")
+@click.option(
+    "--covariates",
+    metavar="A,B",
+    multiple=True,
+    help="Columns of --covar (all by default), or without it of --pheno.",
+)
+@click.option(
+    "--categorical", metavar="A,B", multiple=True, help="Covariates whose numbers are categories."
+)
+@click.option("--regions", metavar="BED", help="Whole chromosomes by default.")
+@click.option("--region", metavar="CHR[:FROM-TO]", multiple=True, help="May be repeated.")
+@click.option("--window", metavar="SIZE", help="Adjacent windows, such as 500kb or 2Mb.")
+@click.option("--cis-window", metavar="SIZE", help="On each side of a gene; 1Mb by default.")
+@click.option(
+    "--min-maf", type=click.FloatRange(0, 0.5), default=0.0, help="Leave rarer variants out."
+)
+@click.option("--relatedness", is_flag=True, help="Adjust for kinship (up to 10,000 samples).")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+@method_options
+@form_options
+def scan(
+    *,
+    bfile: str,
+    pheno: str,
+    covar: str | None,
+    out: str,
+    traits: tuple[str, ...],
+    covariates: tuple[str, ...],
+    categorical: tuple[str, ...],
+    regions: str | None,
+    region: tuple[str, ...],
+    window: str | None,
+    cis_window: str | None,
+    min_maf: float,
+    relatedness: bool,
+    scheduler: str | None,
+    output_format: str,
+    form: Form,
+    **method: Any,
+) -> None:
+    """Fine-map every trait in every region.
+
+    The tables go to --out, and a report to standard output, or with --format tsv the credible
+    sets. The exit status is 1 if a task failed. After an interruption, the same command resumes.
+    """
+    if sum(each is not None for each in (regions, region or None, window, cis_window)) > 1:
+        raise ValueError("give only one of --regions, --region, --window and --cis-window")
+    estimator = make_estimator(**method)
+    try:
+        plan = make_plan(
+            read_plink(bfile, min_maf=min_maf),
+            pheno,
+            covar,
+            traits=traits or None,
+            covariate_names=covariates or None,
+            categorical=categorical,
+            regions=region or regions,
+            window=window,
+            cis_window=cis_window,
+            relatedness=relatedness,
+            estimator=estimator,
+            form=form,
+            genotype_path=bfile,
+        )
+    except TypeError as error:
+        raise ValueError(f"--set: {error}") from None
+    for message in plan.notes:
+        note(message)
+    sizes = counted(len(plan.traits.names), "trait"), counted(len(plan.regions), "region")
+    note(f"{' in '.join(sizes)}: {counted(plan.n_tasks, 'task')}")
+    threads, progress = estimator.n_threads, estimator.progress
+    try:
+        run_plan(plan, out, n_threads=threads, client=scheduler, progress=progress, say=note)
+    except OSError as error:
+        raise ValueError(f"{_reason(error)}; once that is put right, {_RESUME}") from None
+    except KeyboardInterrupt:
+        note(f"interrupted; {_RESUME}")
+        raise
+    result = ScanResult(out)
+    click.echo(f"{result!r}\n" if output_format == "text" else to_tsv(result.sets), nl=False)
+    if failures := result._failures():
+        note(failures)
+        sys.exit(_FAILED_TASKS)
+
+
+@click.command()
+@click.argument("folder")
+@click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
+def simulate(folder: str, seed: int) -> None:
+    """Write a small simulated study to FOLDER, to try scan on."""
+    try:
+        example.simulate(folder, random_state=seed)
+    except OSError as error:
+        raise ValueError(_reason(error)) from None
+    note(f"{folder} holds genotypes.bed, .bim and .fam, traits.tsv, covariates.tsv and effects.tsv")
+
+
+def _reason(error: OSError) -> str:
+    place = f"cannot use {error.filename}: " if error.filename else ""
+    return f"{place}{error.strerror or error}"
