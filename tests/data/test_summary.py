@@ -3,8 +3,9 @@ import re
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.sparse import coo_array
 
-from slabwise import SummaryStats, VariationalSpikeSlab
+from slabwise import Genotypes, SummaryStats, VariationalSpikeSlab
 from slabwise.data import summary
 
 
@@ -16,6 +17,17 @@ def test_from_data_gives_the_centred_products(rng, monkeypatch):
     assert_allclose(stats.xtx, products[:4, :4], atol=1e-9)
     assert_allclose([*stats.xty, stats.yty], products[4], atol=1e-9)
     assert_allclose([*stats.x_mean, stats.y_mean], np.c_[X, y].mean(axis=0))
+
+
+def test_from_data_takes_genotypes_and_sparse_matrices(rng, monkeypatch):
+    monkeypatch.setattr(summary, "_BLOCK_VALUES", 1)
+    calls, y = rng.choice([0, 0, 1, 2, np.nan], (601, 3)), rng.normal(size=601)
+    X = np.where(np.isnan(calls), np.nanmean(calls, axis=0), calls)
+    genotypes = Genotypes.from_array(calls, missing=np.nan, names=list("abc"))
+    for form in (coo_array(X), genotypes):
+        stats = SummaryStats.from_data(form, y)
+        assert_allclose(np.c_[stats.xtx, stats.xty], 600 * np.cov(X.T, y)[:3])
+    assert stats.names == ("a", "b", "c")
 
 
 def test_a_constant_column_stays_constant(data):

@@ -1,13 +1,18 @@
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from numbers import Real
 from typing import Any, Self
 
 import numpy as np
+from scipy.sparse import csr_array, issparse
 
-from slabwise._types import Floats, Names
+from slabwise._memory import require_memory
+from slabwise._types import Floats, Matrix, Names
 from slabwise.data.agreement import reconcile
 from slabwise.data.arrays import as_matrix, as_vector, column_names, require_finite, unique_names
+from slabwise.data.genotypes import Genotypes
 from slabwise.data.marginal import aligned, require_each, sample_size
+from slabwise.data.predictors import as_predictors
 from slabwise.data.variants import Variants
 
 # `from_data` centres this many values at a time, so that it never holds a copy of X.
@@ -87,30 +92,31 @@ class SummaryStats:
     @classmethod
     def from_data(cls, X: Any, y: Any) -> Self:
         """Centre X and y, and take their cross-products. The result holds a p x p matrix."""
-        names = column_names(X, "X")
-        x, response = as_matrix(X, "X"), as_vector(y, "y")
-        n, p = x.shape
+        x, response = as_predictors(X, "X"), as_vector(y, "y")
+        (n, p), names, rows = x.shape, x.names, _row_reader(X)
         if len(response) != n:
             raise ValueError(f"y has {len(response)} values, but X has {n} rows")
         require_finite(response[:, None], "y", None)
+        require_memory(16 * p**2, f"the cross-products of {p:,} columns", "fit X itself")
         step = max(256, _BLOCK_VALUES // p)
-        starts = range(0, n, step)
+        blocks = [slice(start, start + step) for start in range(0, n, step)]
 
         # Taking the first row off first keeps the digits of a column with a large mean, and makes
         # a constant column exactly zero.
-        origin, shift = x[0].astype(np.float64), np.zeros(p)
-        for start in starts:
-            require_finite(x[start : start + step], "X", names, start)
-            shift += (x[start : start + step] - origin).sum(axis=0) / n
+        origin, shift = rows(slice(1))[0].astype(np.float64), np.zeros(p)
+        for block in blocks:
+            require_finite(values := rows(block), "X", names, block.start)
+            shift += (values - origin).sum(axis=0) / n
         centred = response - response[0]
         centred -= centred.mean()
         xtx, xty = np.zeros((p, p)), np.zeros(p)
-        for start in starts:
-            block = x[start : start + step] - origin - shift
-            xtx += block.T @ block
-            xty += centred[start : start + step] @ block
+        for block in blocks:
+            values = rows(block) - origin - shift
+            xtx += values.T @ values
+            xty += centred[block] @ values
         yty, y_mean = float(centred @ centred), float(response.mean())
-        return cls(xtx, xty, yty, n, names=names, x_mean=origin + shift, y_mean=y_mean)
+        x_mean = origin + shift
+        return cls(xtx, xty, yty, n, names=names, x_mean=x_mean, y_mean=y_mean, variants=x.variants)
 
     @classmethod
     def from_z(
@@ -212,3 +218,14 @@ class SummaryStats:
 
     def __repr__(self) -> str:
         return f"SummaryStats(n={self.n}, p={len(self.xty)})"
+
+
+def _row_reader(X: Any) -> Callable[[slice], Matrix]:
+    """Only the rows that are asked for are expanded."""
+    if isinstance(X, Genotypes):
+        means = 2 * X.allele_frequency
+        return lambda rows: X[rows].to_numpy(means)
+    if issparse(X):
+        by_rows = csr_array(X)
+        return lambda rows: as_matrix(by_rows[rows].toarray(), "X")
+    return as_matrix(X, "X").__getitem__
