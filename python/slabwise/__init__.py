@@ -10,8 +10,10 @@ from slabwise.estimators.posterior import SpikeSlab
 from slabwise.estimators.region import CredibleRegion
 from slabwise.estimators.rescaled import RescaledSpikeSlab
 from slabwise.estimators.variational import VariationalSpikeSlab
+from slabwise.io.pgen import read_pgen
 from slabwise.io.plink import read_plink
 from slabwise.io.saved import load
+from slabwise.io.vcf import read_vcf
 from slabwise.results.base import Result
 from slabwise.results.em import EMResult, EnsembleResult
 from slabwise.results.heteroscedastic import HeteroscedasticResult
@@ -19,6 +21,9 @@ from slabwise.results.posterior import CredibleSet, PosteriorResult
 from slabwise.results.region import RegionResult
 from slabwise.results.rescaled import RescaledResult
 from slabwise.results.variational import VariationalResult
+from slabwise.scanning.api import scan
+from slabwise.scanning.example import simulate
+from slabwise.scanning.result import ScanResult
 
 __version__ = str(build_info()["version"])
 
@@ -36,6 +41,7 @@ __all__ = [
     "RescaledResult",
     "RescaledSpikeSlab",
     "Result",
+    "ScanResult",
     "SpikeSlab",
     "SpikeSlabEM",
     "SummaryStats",
@@ -44,5 +50,9 @@ __all__ = [
     "VariationalSpikeSlab",
     "build_info",
     "load",
+    "read_pgen",
     "read_plink",
+    "read_vcf",
+    "scan",
+    "simulate",
 ]

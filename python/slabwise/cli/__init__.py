@@ -8,12 +8,15 @@ import click
 from slabwise import __version__
 from slabwise._errors import MissingExtraError
 from slabwise.cli.demo import demo
+from slabwise.cli.finemap import finemap
 from slabwise.cli.fit import fit
 from slabwise.cli.predict import predict
+from slabwise.cli.scan import scan, simulate
 
 
 @click.group(
-    commands=[demo, fit, predict], context_settings={"help_option_names": ["-h", "--help"]}
+    commands=[demo, fit, predict, finemap, scan, simulate],
+    context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="slabwise")
 def command() -> None:
