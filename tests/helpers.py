@@ -18,3 +18,10 @@ def assert_finite(result):
     assert np.isfinite(result.to_frame().select_dtypes("number")).all(axis=None)
     assert np.isfinite([result.intercept, *result.covariate_coef]).all()
     assert "nan" not in repr(result).split()
+
+
+def imputed(calls, rows=None):
+    """NaN becomes the column's mean over `rows`, or 0 if it has none."""
+    used = np.asarray(calls if rows is None else calls[rows], dtype=float)
+    means = np.nansum(used, axis=0) / np.maximum((~np.isnan(used)).sum(axis=0), 1)
+    return np.where(np.isnan(calls), means, calls)
