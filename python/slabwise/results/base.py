@@ -11,6 +11,7 @@ from slabwise._types import Floats, Indices, Mask, Names
 from slabwise.data.arrays import as_covariates, column_names, require_finite
 from slabwise.data.predictors import Predictors, as_predictors
 from slabwise.data.variants import Variants
+from slabwise.plot import draw
 from slabwise.results import text
 from slabwise.results.preparation import Preparation
 from slabwise.results.record import Record, names_or_numbers
@@ -18,6 +19,7 @@ from slabwise.results.report import Report
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -89,6 +91,19 @@ class Result(Record):
         """
         return self._mean(*self._new_rows(X, covariates))
 
+    def plot(self, kind: str | None = None, *, ax: Any = None) -> "Figure":
+        """A matplotlib figure, to `show()` or `savefig(path)`. It needs the `plot` extra.
+
+        Parameters
+        ----------
+        kind : str, optional
+            By default what suits the method. Every result has "scores" and "coefficients", and
+            some have "path", "shrinkage", "trace", "models" or "residuals".
+        ax : Axes, or one for each panel, optional
+            Where to draw, in place of a new figure.
+        """
+        return draw(self, kind, ax)
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a file that `slabwise.load` and `slabwise predict` read, whole or not at all."""
         from slabwise.io.saved import save
@@ -132,10 +147,13 @@ class Result(Record):
     def _own_sections(self) -> list[list[str]]:
         return []
 
-    def _variable_cells(self) -> dict[str, list[str]]:
+    def _best_first(self) -> Indices:
         chosen = np.flatnonzero(self.support)
         # Scores that print alike keep the order of the data.
-        shown = chosen[np.argsort(-self.scores[chosen].round(3), kind="stable")]
+        return chosen[np.argsort(-self.scores[chosen].round(3), kind="stable")]
+
+    def _variable_cells(self) -> dict[str, list[str]]:
+        shown = self._best_first()
         return {
             "variable": [text.printable(self.names[j]) for j in shown],
             **self._variant_cells(shown),

@@ -1,17 +1,19 @@
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from slabwise._errors import abridged
 from slabwise._types import Floats, Indices, Names
+from slabwise.plot import draw
 from slabwise.results import text
 from slabwise.results.record import Record
 from slabwise.results.uncertain import UncertainResult
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -104,6 +106,10 @@ class VariationalPath(Record):
 
         index = pd.Index(self.log_prior_odds, name="log_prior_odds")
         return pd.DataFrame(self.coef, index=index, columns=list(self.names))
+
+    def plot(self, kind: str | None = None, *, ax: Any = None) -> "Figure":
+        """The coefficients over the log prior odds. The arguments are those of `Result.plot`."""
+        return draw(self, kind, ax)
 
     def __repr__(self) -> str:
         support = self.scores > 0.5

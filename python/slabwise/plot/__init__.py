@@ -1,0 +1,21 @@
+"""Pictures of results. Only the modules below this one import matplotlib."""
+
+from typing import TYPE_CHECKING, Any
+
+from slabwise._errors import import_extra
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def require_matplotlib(purpose: str) -> None:
+    import_extra("matplotlib.figure", "plot", purpose)
+
+
+def draw(subject: object, kind: str | None, ax: Any) -> "Figure":
+    """What the `plot` methods do."""
+    require_matplotlib("plot()")
+    from slabwise.plot.figure import render
+    from slabwise.plot.kinds import picture
+
+    return render(picture(subject, kind), ax)

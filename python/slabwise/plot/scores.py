@@ -1,0 +1,117 @@
+"""Every column's score by its position."""
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+
+from slabwise._types import Floats
+from slabwise.plot import marks, positions
+from slabwise.plot.labels import label_points, plain
+from slabwise.results.base import Result
+from slabwise.results.em import EMResult, EnsembleResult
+from slabwise.results.heteroscedastic import NormalFit
+from slabwise.results.posterior import PosteriorResult
+from slabwise.results.region import RegionResult
+from slabwise.results.rescaled import RescaledResult
+from slabwise.results.text import counted
+from slabwise.results.variational import VariationalResult
+
+PIP = "inclusion probability (PIP)"
+_MOST_NAMED_TICKS = 30
+_MOST_LISTED_SETS = 12
+_MEANINGS = {
+    PosteriorResult: PIP,
+    VariationalResult: "variational inclusion weight w",
+    EMResult: "E[β²] over the threshold",
+    EnsembleResult: "selection frequency",
+    RescaledResult: "|z|, the posterior mean on the Z scale",
+    RegionResult: "penalty at entry, over the largest",
+    NormalFit: "gain in the bound",
+}
+
+
+def scores_height(result: Result) -> float:
+    """In inches, with room for names that stand upright under the axis."""
+    letters = max(len(plain(name)) for name in result.names) if _is_named(result) else 0
+    return 4 + 0.08 * letters
+
+
+def scores(result: Result, ax: Axes) -> None:
+    named = _is_named(result)
+    pale = np.zeros(len(result.coef), dtype=bool)
+    if result.variants is not None and _is_placed(result):
+        x, pale = positions.by_position(ax, result.variants.chrom, result.variants.pos)
+    else:
+        x = positions.by_name(ax, result.names) if named else positions.by_order(ax, len(pale))
+    y = result.scores
+    for shade, colour in ((~pale, marks.GREY), (pale, marks.PALE)):
+        rest = shade & ~result.support
+        marks.points(ax, x[rest], y[rest], color=colour, markersize=5 if named else 3.5)
+    marks.legend(ax, _selection(ax, result, x))
+    if not named:
+        chosen = result._best_first()
+        label_points(ax, x[chosen], y[chosen], [result.names[j] for j in chosen])
+    score_axis(ax, result, y)
+    marks.title(ax, headline(result))
+
+
+def headline(result: Result) -> str:
+    return f"{result._title}: {result.support.sum():,} of {len(result.coef):,} selected"
+
+
+def score_axis(ax: Axes, result: Result, drawn: Floats) -> None:
+    meaning = next(
+        (words for kind, words in _MEANINGS.items() if isinstance(result, kind)), "score"
+    )
+    if isinstance(result, RegionResult) and result.posterior_sd is not None:
+        meaning = "|posterior mean| / sd"
+    ax.set_ylabel(meaning)
+    if isinstance(result, PosteriorResult | VariationalResult | EnsembleResult):
+        probability_axis(ax)
+        return
+    ax.update_datalim([(0, 0)], updatex=False)
+    if isinstance(result, EMResult | NormalFit):
+        ax.axhline(1 if isinstance(result, EMResult) else 0, **marks.GUIDE)
+        # One strong column would flatten the rest, and what matters is near the line.
+        if np.abs(drawn).max() > 20:
+            ax.set_yscale("symlog", linthresh=1)
+            ax.yaxis.set_major_formatter("{x:g}")
+    ax.margins(y=0.08)
+
+
+def probability_axis(ax: Axes) -> None:
+    ax.set(ylim=(-0.03, 1.09), yticks=np.linspace(0, 1, 6))
+
+
+def _is_placed(result: Result) -> bool:
+    # PLINK writes 0 for an unknown position.
+    return result.variants is not None and bool(result.variants.pos.max() > 0)
+
+
+def _is_named(result: Result) -> bool:
+    return not _is_placed(result) and len(result.coef) <= _MOST_NAMED_TICKS
+
+
+def _selection(ax: Axes, result: Result, x: Floats) -> dict[Artist, str]:
+    """Draws the sets and the other selected columns, and returns their legend."""
+    sets = result.credible_sets if isinstance(result, PosteriorResult) else ()
+    entries: dict[Artist, str] = {}
+    alone = result.support.copy()
+    for number, found in enumerate(sets):
+        members = found.indices
+        alone[members] = False
+        drawn = marks.highlights(
+            ax, x[members], result.scores[members], **marks.group_style(number)
+        )
+        if number < _MOST_LISTED_SETS:
+            several = f"{len(members):,} columns, purity {found.purity:.2f}"
+            holds = several if len(members) > 1 else plain(found.names[0])
+            entries[drawn] = f"set {number + 1}: {holds}"
+    if len(sets) > _MOST_LISTED_SETS:
+        entries[marks.remark()] = f"and {counted(len(sets) - _MOST_LISTED_SETS, 'more set')}"
+    if alone.any():
+        colour, words = marks.COLOURS[0], "selected"
+        if isinstance(result, PosteriorResult):
+            colour, words = marks.DARK, "selected, in no set"
+        entries[marks.highlights(ax, x[alone], result.scores[alone], color=colour)] = words
+    return entries
