@@ -1,7 +1,7 @@
 """VCF and BCF files."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -53,7 +53,7 @@ def read_vcf(
         found = sites(query := None)
 
     def read(numbers: Indices, alleles: Indices) -> Iterator[Column]:
-        records, at, record = _records(file, query), -1, None
+        records, at, record = _records(file, query, {site.chrom for site in found}), -1, None
         for number, allele in zip(numbers.tolist(), alleles.tolist(), strict=True):
             while at < number:
                 at, record = at + 1, next(records, None)
@@ -115,10 +115,15 @@ def _query(vcf: Any, path: Path, region: str) -> str | None:
     return f"{names[0]}:{max(first, 1)}-{min(last, 2**31 - 1)}" if len(names) == 1 else None
 
 
-def _records(path: Path, query: str | None, **options: Any) -> Iterator[Any]:
+def _records(
+    path: Path, query: str | None, chromosomes: Iterable[str] = (), **options: Any
+) -> Iterator[Any]:
     place = "its first variant"
     with closing(_open(path, **options)) as vcf:
         try:
+            # On a line whose chromosome is not declared, cyvcf2 overlooks a fault and crashes.
+            for name in chromosomes:
+                vcf.add_to_header(f"##contig=<ID={name}>")
             for record in vcf if query is None else vcf(query):
                 # A line that ends before REF can get this far, and reading its fields would crash.
                 if record.end <= record.start:
