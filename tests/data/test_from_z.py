@@ -204,6 +204,18 @@ def test_too_small_an_n_is_flagged():
     assert_possible(stats)
 
 
+def test_too_small_an_n_is_flagged_where_the_ld_is_singular():
+    _, _, z, ld = study(100, p=150)
+    assert "Check n" in SummaryStats.from_z(3 * z, ld, 10).warnings[0]
+
+
+def test_shuffled_variants_do_not_fill_the_model(rng):
+    _, _, z, ld = study(5000, p=150)
+    stats = SummaryStats.from_z(3 * rng.permutation(z), ld, 10**6)
+    with pytest.warns(ConvergenceWarning, match="order of variants"):
+        assert fit(stats).pip.sum() < 10
+
+
 @pytest.mark.parametrize("n_reference", [None, 400])
 def test_a_reference_panel_gives_one_set_for_each_effect(n_reference):
     rng = np.random.default_rng(0)

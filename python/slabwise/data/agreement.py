@@ -23,6 +23,9 @@ _FEW, _MATERIAL = 6, 0.5
 # The test sees a panel's error only where the LD leaves z no room; elsewhere it is larger.
 _NOISE_FACTOR = 100
 _USUAL_PANEL = 500
+_MOST_NOISE = 10
+# Among so many variants, some signed correlation is negative.
+_MANY = 30
 
 
 @dataclass
@@ -50,38 +53,46 @@ def reconcile(
     out = Reconciled(matrix, r, notes)
 
     first_ridge, possible = test.ridge, test.explained <= n * (1 + 1e-8)
-    few = test.outliers(_FEW + 1) if possible else []
-    if 0 < len(few) <= _FEW and all(abs(o.z - o.expected) > _MATERIAL for o in few):
-        out.suspects = few
-    else:
-        while (worst := test.worst()) > THRESHOLD and test.ridge < _SUSPECT_RIDGE:
-            # Where the LD is singular, the discordance falls with the root of the ridge.
-            step = max(2, (1.25 * worst / THRESHOLD) ** 2)
-            test = _at(matrix, z, min(_SUSPECT_RIDGE, step * test.ridge))
-        out.suspects = test.outliers(_MOST_SUSPECTS, gross_discordance) if worst > THRESHOLD else []
-    # In weak LD one reversed sign could be a real effect, but many could not.
-    if len(many := test.outliers(_MOST_SUSPECTS, reversal)) > max(_FEW, len(out.suspects)):
-        out.suspects = many
+    test, out.suspects = _find_suspects(matrix, test, possible)
     mismatched = test.ridge > first_ridge
     if out.suspects:
         out.warnings.append(_about_suspects(out.suspects, matrix, names, may_cancel=not mismatched))
+    explained = test.explained
     # A panel's errors add to what is explained, by a few units a variant.
-    elif test.explained > 1.01 * n + (THRESHOLD**2 * len(z) if test.ridge > _EXACT else 0):
-        out.warnings.append(
-            f"the result is unreliable: with this LD the z-scores explain "
-            f"{test.explained / n:.0%} of the trait's variance. Check n, and that the LD is of the "
-            "same variants and alleles"
-        )
+    impossible = explained > 1.01 * n + (THRESHOLD**2 * len(z) if test.ridge > _EXACT else 0)
 
     if mismatched or not possible or n_reference:
-        noise = min(1, _NOISE_FACTOR * test.ridge)
+        # Left as signal, gross errors would fill the model with effects that cancel.
+        gross = sum((o.z - o.expected) ** 2 for o in out.suspects) / _MOST_SUSPECTS
+        noise = max(min(1, _NOISE_FACTOR * test.ridge), gross * mismatched)
         peak = float(np.max(z**2))
-        spread = peak / n_reference if n_reference else min(noise, peak / _USUAL_PANEL)
+        spread = peak / n_reference if n_reference else min(1, noise, peak / _USUAL_PANEL)
         del test
-        _allow_for_noise(out, z, n, noise, 1 + spread)
+        impossible |= _allow_for_noise(out, z, n, noise, 1 + spread) > _MOST_NOISE
     elif test.ridge > _EXACT:
         _add_ridge(out, test.ridge)
+    if impossible and not out.suspects:
+        out.warnings.append(
+            f"the result is unreliable: with this LD the z-scores explain {explained / n:.0%} of "
+            "the trait's variance. Check n, and that the LD is of the same variants and alleles"
+        )
     return out
+
+
+def _find_suspects(
+    ld: Floats, test: Conditionals, possible: bool
+) -> tuple[Conditionals, list[Outlier]]:
+    """Also the test at the ridge that the other variants need. `possible` is for one data set."""
+    suspects = test.outliers(_FEW + 1) if possible else []
+    if not (0 < len(suspects) <= _FEW and all(abs(o.z - o.expected) > _MATERIAL for o in suspects)):
+        while (worst := test.worst()) > THRESHOLD and test.ridge < _SUSPECT_RIDGE:
+            # Where the LD is singular, the discordance falls with the root of the ridge.
+            step = max(2, (1.25 * worst / THRESHOLD) ** 2)
+            test = _at(ld, test.z, min(_SUSPECT_RIDGE, step * test.ridge))
+        suspects = test.outliers(_MOST_SUSPECTS, gross_discordance) if worst > THRESHOLD else []
+    # In weak LD one reversed sign could be a real effect, but many could not.
+    many = test.outliers(_MOST_SUSPECTS, reversal)
+    return test, many if len(many) > max(_FEW, len(suspects)) else suspects
 
 
 def _at(ld: Floats, z: Floats, ridge: float) -> Conditionals:
@@ -104,35 +115,34 @@ def _add_ridge(out: Reconciled, ridge: float) -> None:
     out.notes.append(f"{ridge:g} was added to the LD matrix's diagonal, to absorb its rounding")
 
 
-def _allow_for_noise(out: Reconciled, z: Floats, n: int, noise: float, inflation: float) -> None:
+def _allow_for_noise(out: Reconciled, z: Floats, n: int, noise: float, inflation: float) -> float:
     """Give `out` the likelihood of z ~ N(R effects, inflation (R + noise I)).
 
     With W the inverse of that covariance, it is the likelihood of X'X = R W R and X'y = R W z.
     Unlike shrinking R, this leaves what an effect predicts unchanged, and duplicates identical.
+    Returns the noise, which is raised if z would explain more than the trait.
     """
     model = _at(out.xtx, z, noise)
     while (excess := model.explained / inflation / n) > 1:
         noise = max(noise * max(3, excess), min(excess - 1, 1) / 10)
         model = _at(out.xtx, z, noise)
-    out.xty = (z - noise * model.solution) / (inflation * np.sqrt(n))
-    products = model.inverse()
-    products *= noise**2
-    products += out.xtx
-    products[np.diag_indices(len(z))] -= noise
-    products /= inflation
-    out.xtx = products
+    # As the products of whitened rows, so that rounding cannot make them inconsistent.
+    rows = model.solve(out.xtx.T)
+    rows /= np.sqrt(inflation)
+    out.xtx, out.xty = rows.T @ rows, model.solve(z) @ rows / np.sqrt(inflation * n)
     out.notes.append(
         f"to allow for rounding or sampling error in the LD, the z-scores were given extra noise "
         f"of variance {noise:.2g}"
         + (f", and their covariance was multiplied by {inflation:.2f}" if inflation > 1.005 else "")
     )
+    return noise
 
 
 def _about_suspects(found: list[Outlier], ld: Floats, names: Names | None, may_cancel: bool) -> str:
     listed = [f"{label(o.index, names)} (z {o.z:.1f}, expected {o.expected:.1f})" for o in found]
-    count = f"{'at least ' * (len(found) >= _MOST_SUSPECTS)}{len(found)} of {len(ld)}"
-    if ld.min() >= 0 and len(found) > _FEW:
-        advice = "The LD has no negative value: it must hold r, not r squared"
+    count = f"{len(found)}{' or more' * (len(found) >= _MOST_SUSPECTS)} of {len(ld)}"
+    if len(ld) > _MANY and ld.min() >= 0:
+        advice = "The LD has no negative value: check that it holds r, not r squared"
     elif len(found) > _FEW:
         advice = "Check that the LD is of the same population, alleles and order of variants"
     else:

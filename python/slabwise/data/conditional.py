@@ -70,7 +70,7 @@ class Conditionals:
     @cached_property
     def solution(self) -> Floats:
         """(R + ridge I)^-1 z."""
-        return self._solve(self._solve(self.z), transposed=True)
+        return self.solve(self.solve(self.z), transposed=True)
 
     @property
     def explained(self) -> float:
@@ -81,21 +81,22 @@ class Conditionals:
         """The largest value of `measure`, of the variants that rank highest by an estimate."""
         top = np.argsort(measure(self.z, self.solution, self._rough_precisions))[-_PROBES:]
         units = 1.0 * (np.arange(len(self.z))[:, None] == top)
-        precisions = np.sum(self._solve(units) ** 2, axis=0)
+        precisions = np.sum(self.solve(units) ** 2, axis=0)
         return float(measure(self.z[top], self.solution[top], precisions).max())
 
     @cached_property
     def _rough_precisions(self) -> Floats:
         """The inverse's diagonal, from fixed random probes. The inverse would triple the cost."""
         probes = np.random.default_rng(0).standard_normal((_PROBES, len(self.z))).T
-        estimates: Floats = np.mean(self._solve(probes, transposed=True) ** 2, axis=1)
+        estimates: Floats = np.mean(self.solve(probes, transposed=True) ** 2, axis=1)
         return estimates
 
-    def inverse(self) -> Floats:
+    def _inverse(self) -> Floats:
         lower: Floats = lapack.dpotri(self.factor, lower=True)[0]
         return np.where(np.tri(len(lower), dtype=bool), lower, lower.T)
 
-    def _solve(self, right: Floats, transposed: bool = False) -> Floats:
+    def solve(self, right: Floats, transposed: bool = False) -> Floats:
+        """By the factor, or its transpose."""
         solved: Floats = lapack.dtrtrs(self.factor, right, lower=True, trans=transposed)[0]
         return solved
 
@@ -107,7 +108,7 @@ class Conditionals:
         """
         if self.worst(measure) <= THRESHOLD:
             return []
-        inverse = self.inverse()
+        inverse = self._inverse()
         solution, precisions = self.solution.copy(), inverse.diagonal().copy()
         left = np.ones(len(self.z), dtype=bool)
         downdates: list[Floats] = []
