@@ -4,7 +4,15 @@ from typing import Any
 import click
 import pandas as pd
 
-from slabwise.cli.run import fit_and_print, make_estimator, method_options, note, save_option
+from slabwise.cli.plotting import plot_option
+from slabwise.cli.run import (
+    fit_and_print,
+    make_estimator,
+    method_options,
+    note,
+    require_outputs,
+    save_option,
+)
 
 # The names of Efron, Hastie, Johnstone and Tibshirani (2004), whose data these are.
 _MEASUREMENTS = ["age", "sex", "bmi", "map", "tc", "ldl", "hdl", "tch", "ltg", "glu"]
@@ -24,8 +32,10 @@ def diabetes() -> tuple[pd.DataFrame, Any]:
 @click.command()
 @method_options
 @save_option
-def demo(output_format: str, save: str | None, **method: Any) -> None:
+@plot_option
+def demo(output_format: str, save: str | None, plot: str | None, **method: Any) -> None:
     """Select variables in the diabetes data that scikit-learn ships."""
     estimator = make_estimator(**method)
+    require_outputs(save, plot)
     note("diabetes progression in 442 patients, on 10 measurements, their squares and products")
-    fit_and_print(lambda: estimator.fit(*diabetes()).result_, output_format, save)
+    fit_and_print(lambda: estimator.fit(*diabetes()).result_, output_format, save, plot)

@@ -1,8 +1,9 @@
 """What the commands that fit a model share: choosing it, and printing its result."""
 
 import ast
+import os
 import warnings
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -10,30 +11,16 @@ import click
 from sklearn.exceptions import ConvergenceWarning
 
 from slabwise._errors import suggestion
+from slabwise.cli.plotting import require_plottable, write_plot
 from slabwise.estimators.base import Estimator
-from slabwise.estimators.em import EnsembleEM, SpikeSlabEM
-from slabwise.estimators.heteroscedastic import HeteroscedasticRegression
-from slabwise.estimators.posterior import SpikeSlab
-from slabwise.estimators.region import CredibleRegion
-from slabwise.estimators.rescaled import RescaledSpikeSlab
-from slabwise.estimators.variational import VariationalSpikeSlab
+from slabwise.estimators.registry import METHODS, with_defaults
 from slabwise.io.output import require_writable, to_tsv
 from slabwise.results.base import Result
+from slabwise.results.comparison import Comparison
 
 Command = TypeVar("Command", bound=Callable[..., None])
 
-# The first is the default.
-METHODS: dict[str, type[Estimator[Any]]] = {
-    "posterior": SpikeSlab,
-    "variational": VariationalSpikeSlab,
-    "em": SpikeSlabEM,
-    "ensemble": EnsembleEM,
-    "rescaled": RescaledSpikeSlab,
-    "region": CredibleRegion,
-    "heteroscedastic": HeteroscedasticRegression,
-}
-
-_OPTIONS = [
+_METHOD_OPTIONS = [
     click.option(
         "--method", type=click.Choice(list(METHODS)), default=next(iter(METHODS)), show_default=True
     ),
@@ -44,6 +31,8 @@ _OPTIONS = [
         multiple=True,
         help="A setting of the method's estimator, such as coverage=0.9. May be repeated.",
     ),
+]
+_RUN_OPTIONS = [
     click.option(
         "--seed", type=click.IntRange(0), default=0, show_default=True, help="For random methods."
     ),
@@ -61,10 +50,19 @@ _OPTIONS = [
 save_option = click.option("--save", metavar="FILE", help="Keep the fit, for predict or Python.")
 
 
-def method_options(function: Command) -> Command:
-    for option in reversed(_OPTIONS):
+def with_options(options: Sequence[Callable[[Command], Command]], function: Command) -> Command:
+    for option in reversed(options):
         function = option(function)
     return function
+
+
+def method_options(function: Command) -> Command:
+    return with_options([*_METHOD_OPTIONS, *_RUN_OPTIONS], function)
+
+
+def run_options(function: Command) -> Command:
+    """Those of `method_options` that do not choose the method."""
+    return with_options(_RUN_OPTIONS, function)
 
 
 def note(message: str) -> None:
@@ -74,10 +72,8 @@ def note(message: str) -> None:
 def make_estimator(
     method: str, settings: tuple[str, ...], seed: int, threads: int | None
 ) -> Estimator[Any]:
-    estimator = METHODS[method](n_threads=threads)
+    estimator = with_defaults(METHODS[method](), random_state=seed, n_threads=threads)
     known = list(estimator.get_params())
-    if "random_state" in known:
-        estimator.set_params(random_state=seed)
     for setting in settings:
         name, equals, value = setting.partition("=")
         if not equals:
@@ -88,18 +84,26 @@ def make_estimator(
     return estimator
 
 
+def require_outputs(save: str | None, plot: str | None, inputs: Collection[str] = ()) -> None:
+    """For a command to call before its work."""
+    if save is not None:
+        require_writable(save, "--save", inputs)
+    require_plottable(plot, inputs)
+    if save and plot and os.path.realpath(save) == os.path.realpath(plot):
+        raise ValueError(f"--save and --plot both name {plot}")
+
+
 def fit_and_print(
     fit: Callable[[], Result],
     output_format: str,
     save: str | None = None,
+    plot: str | None = None,
     announced: Collection[str] = (),
 ) -> Result:
     """Call `fit`, such as `lambda: estimator.fit_stats(stats).result_`, and report its result.
 
     `announced` holds those of its notes that the command has shown already.
     """
-    if save is not None:
-        require_writable(save, "--save")
     with warnings.catch_warnings():
         # The result carries them, and they are printed from there.
         warnings.simplefilter("ignore", ConvergenceWarning)
@@ -111,15 +115,16 @@ def fit_and_print(
         # First, since a reader such as `head` may end the command while it prints.
         if save is not None:
             result.save(save)
+        write_plot(result.plot, plot)
     except OSError as error:
         raise ValueError(f"--save: {error.strerror}") from None
     finally:
         unsaid = tuple(message for message in result.notes if message not in announced)
-        _print(replace(result, notes=unsaid), output_format)
+        print_result(replace(result, notes=unsaid), output_format)
     return result
 
 
-def _print(result: Result, output_format: str) -> None:
+def print_result(result: Result | Comparison, output_format: str) -> None:
     if output_format == "text":
         click.echo(repr(result))
         return

@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from slabwise.cli.run import with_options
 from slabwise.io.form import Form
 from slabwise.io.table import Table
 
@@ -40,10 +41,7 @@ def form_options(command: Callable[..., None]) -> Callable[..., None]:
         mark = _DECIMALS.get(decimal or "")
         command(form=Form(separator=separator, decimal=mark, has_flags=True, **given), **others)
 
-    decorated: Callable[..., None] = with_form
-    for option in reversed(_OPTIONS):
-        decorated = option(decorated)
-    return decorated
+    return with_options(_OPTIONS, with_form)
 
 
 def named_columns(

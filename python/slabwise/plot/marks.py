@@ -7,12 +7,16 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from slabwise._types import Floats, Mask
+
 # Okabe and Ito's palette for colour-blind readers, less its yellow, which is faint on white.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 DARK, GREY, PALE = "#333333", "#999999", "#C8C8C8"
 GUIDE: dict[str, Any] = {"color": GREY, "linewidth": 0.8, "linestyle": "--", "zorder": 1}
 # More points than this go into SVG and PDF as one image.
 MOST_VECTOR_POINTS = 1500
+# In a legend.
+MOST_LISTED = 12
 _MARKERS = "osD^v"
 
 
@@ -24,6 +28,11 @@ def group_style(number: int) -> dict[str, Any]:
 def points(ax: Axes, x: Any, y: Any, **style: Any) -> Line2D:
     style = {"marker": "o", "markersize": 3.5, "markeredgewidth": 0, "color": GREY, **style}
     return ax.plot(x, y, linestyle="none", rasterized=len(x) > MOST_VECTOR_POINTS, **style)[0]
+
+
+def background(ax: Axes, x: Floats, y: Floats, pale: Mask, **style: Any) -> None:
+    for shade, colour in ((~pale, GREY), (pale, PALE)):
+        points(ax, x[shade], y[shade], color=colour, **style)
 
 
 def highlights(ax: Axes, x: Any, y: Any, **style: Any) -> Line2D:

@@ -47,7 +47,7 @@ def spike_path(result: TunedResult, ax: Axes) -> None:
     )
     words = "best, but worse\nthan no column" if result.lost_to_empty else "chosen"
     marks.legend(ax, entries | {_choice(ax, result.spike_variance): words})
-    score_axis(ax, result, path.scores)
+    score_axis(ax, type(result), path.scores)
     marks.title(ax, headline(result))
 
 

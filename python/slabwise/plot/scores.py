@@ -16,11 +16,9 @@ from slabwise.results.rescaled import RescaledResult
 from slabwise.results.text import counted
 from slabwise.results.variational import VariationalResult
 
-PIP = "inclusion probability (PIP)"
 _MOST_NAMED_TICKS = 30
-_MOST_LISTED_SETS = 12
 _MEANINGS = {
-    PosteriorResult: PIP,
+    PosteriorResult: "inclusion probability (PIP)",
     VariationalResult: "variational inclusion weight w",
     EMResult: "E[β²] over the threshold",
     EnsembleResult: "selection frequency",
@@ -44,14 +42,14 @@ def scores(result: Result, ax: Axes) -> None:
     else:
         x = positions.by_name(ax, result.names) if named else positions.by_order(ax, len(pale))
     y = result.scores
-    for shade, colour in ((~pale, marks.GREY), (pale, marks.PALE)):
-        rest = shade & ~result.support
-        marks.points(ax, x[rest], y[rest], color=colour, markersize=5 if named else 3.5)
+    rest = ~result.support
+    marks.background(ax, x[rest], y[rest], pale[rest], markersize=5 if named else 3.5)
     marks.legend(ax, _selection(ax, result, x))
     if not named:
         chosen = result._best_first()
         label_points(ax, x[chosen], y[chosen], [result.names[j] for j in chosen])
-    score_axis(ax, result, y)
+    marginal = isinstance(result, RegionResult) and result.posterior_sd is not None
+    score_axis(ax, type(result), y, marginal)
     marks.title(ax, headline(result))
 
 
@@ -59,28 +57,21 @@ def headline(result: Result) -> str:
     return f"{result._title}: {result.support.sum():,} of {len(result.coef):,} selected"
 
 
-def score_axis(ax: Axes, result: Result, drawn: Floats) -> None:
-    meaning = next(
-        (words for kind, words in _MEANINGS.items() if isinstance(result, kind)), "score"
-    )
-    if isinstance(result, RegionResult) and result.posterior_sd is not None:
-        meaning = "|posterior mean| / sd"
-    ax.set_ylabel(meaning)
-    if isinstance(result, PosteriorResult | VariationalResult | EnsembleResult):
-        probability_axis(ax)
+def score_axis(ax: Axes, kind: type[Result], drawn: Floats, marginal: bool = False) -> None:
+    """`marginal` is for that kind of credible region, whose scores are of another sort."""
+    meaning = next((words for each, words in _MEANINGS.items() if issubclass(kind, each)), "score")
+    ax.set_ylabel("|posterior mean| / sd" if marginal else meaning)
+    if issubclass(kind, PosteriorResult | VariationalResult | EnsembleResult):
+        ax.set(ylim=(-0.03, 1.09), yticks=np.linspace(0, 1, 6))
         return
     ax.update_datalim([(0, 0)], updatex=False)
-    if isinstance(result, EMResult | NormalFit):
-        ax.axhline(1 if isinstance(result, EMResult) else 0, **marks.GUIDE)
+    if issubclass(kind, EMResult | NormalFit):
+        ax.axhline(1 if issubclass(kind, EMResult) else 0, **marks.GUIDE)
         # One strong column would flatten the rest, and what matters is near the line.
         if np.abs(drawn).max() > 20:
             ax.set_yscale("symlog", linthresh=1)
             ax.yaxis.set_major_formatter("{x:g}")
     ax.margins(y=0.08)
-
-
-def probability_axis(ax: Axes) -> None:
-    ax.set(ylim=(-0.03, 1.09), yticks=np.linspace(0, 1, 6))
 
 
 def _is_placed(result: Result) -> bool:
@@ -103,12 +94,12 @@ def _selection(ax: Axes, result: Result, x: Floats) -> dict[Artist, str]:
         drawn = marks.highlights(
             ax, x[members], result.scores[members], **marks.group_style(number)
         )
-        if number < _MOST_LISTED_SETS:
+        if number < marks.MOST_LISTED:
             several = f"{len(members):,} columns, purity {found.purity:.2f}"
             holds = several if len(members) > 1 else plain(found.names[0])
             entries[drawn] = f"set {number + 1}: {holds}"
-    if len(sets) > _MOST_LISTED_SETS:
-        entries[marks.remark()] = f"and {counted(len(sets) - _MOST_LISTED_SETS, 'more set')}"
+    if len(sets) > marks.MOST_LISTED:
+        entries[marks.remark()] = f"and {counted(len(sets) - marks.MOST_LISTED, 'more set')}"
     if alone.any():
         colour, words = marks.COLOURS[0], "selected"
         if isinstance(result, PosteriorResult):

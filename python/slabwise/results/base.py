@@ -126,12 +126,15 @@ class Result(Record):
     def _repr_html_(self) -> str:
         return self._report().as_html()
 
-    def _report(self) -> Report:
+    def _size(self) -> str:
         size = f"{text.counted(self.n_rows, 'row')}, {text.counted(len(self.coef), 'column')}"
         if len(self.covariate_coef):
             size += f", {text.counted(len(self.covariate_coef), 'covariate')}"
+        return size
+
+    def _report(self) -> Report:
         return Report(
-            headline=f"{self._title}: {size}; {self.support.sum()} selected",
+            headline=f"{self._title}: {self._size()}; {self.support.sum()} selected",
             variables=self._variable_cells(),
             sections=[[self._always_line()], *self._own_sections()],
             notes=self._notes(),

@@ -1,0 +1,39 @@
+"""The --plot option."""
+
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from slabwise.io.output import atomic_write, require_writable
+from slabwise.plot import require_matplotlib
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_SUFFIXES = (".png", ".svg", ".pdf")
+_DOTS_PER_INCH = 150
+
+plot_option = click.option("--plot", metavar="FILE", help="Draw the result, as .png, .svg or .pdf.")
+
+
+def require_plottable(path: str | None, inputs: Iterable[str] = ()) -> None:
+    """For a command to call before its work."""
+    if path is None:
+        return
+    if Path(path).suffix.lower() not in _SUFFIXES:
+        raise ValueError(f"--plot: the name must end in .png, .svg or .pdf, got {path!r}")
+    require_writable(path, "--plot", inputs)
+    require_matplotlib("--plot")
+
+
+def write_plot(draw: Callable[[], "Figure"], path: str | None) -> None:
+    if path is None:
+        return
+    figure = draw()
+    try:
+        with atomic_write(path) as file:
+            figure.savefig(file, format=Path(path).suffix[1:].lower(), dpi=_DOTS_PER_INCH)
+    except OSError as error:
+        raise ValueError(f"--plot: {error.strerror}") from None

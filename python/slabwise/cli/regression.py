@@ -1,0 +1,91 @@
+"""The options that make a regression of a table, for `fit` and `compare`."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from functools import wraps
+from typing import Any
+
+import click
+import numpy as np
+
+from slabwise.cli.run import note, with_options
+from slabwise.cli.tables import named_columns
+from slabwise.io.form import Form
+from slabwise.io.prepare import MISSING_RULES, Prepared, prepare
+from slabwise.io.table import read_table
+from slabwise.results.base import Result
+
+# Of the response's variance. Measurements of different things seldom agree as closely.
+_SUSPICIOUSLY_LITTLE = 1e-4
+_OPTIONS = [
+    click.argument("path", metavar="TABLE"),
+    click.option("--response", metavar="NAME", required=True, help="The column to explain."),
+    click.option(
+        "--covariates", metavar="A,B", multiple=True, help="Columns that are always in the model."
+    ),
+    click.option(
+        "--drop", metavar="A,B", multiple=True, help="Columns to leave out. A..B is a range."
+    ),
+    click.option(
+        "--categories", metavar="A,B", multiple=True, help="Columns whose values stand for groups."
+    ),
+    click.option(
+        "--missing",
+        type=click.Choice(MISSING_RULES),
+        default=MISSING_RULES[0],
+        show_default=True,
+        help="What to do about gaps.",
+    ),
+]
+
+
+@dataclass(frozen=True)
+class Regression:
+    path: str
+    response: str
+    covariates: tuple[str, ...]
+    drop: tuple[str, ...]
+    categories: tuple[str, ...]
+    missing: str
+
+    def read(self, form: Form) -> Prepared:
+        """Also says on standard error what was done to the table."""
+        table = read_table(self.path, form=form)
+        response = table.find(self.response, "--response")
+        fixed = named_columns(table, self.covariates, "--covariates", {response})
+        dropped = named_columns(table, self.drop, "--drop", {response, *fixed})
+        taken = Counter([response, *fixed, *dropped])
+        if twice := next((name for name, count in taken.items() if count > 1), None):
+            raise ValueError(f"{twice!r} is named twice among --response, --covariates and --drop")
+        groups = set(named_columns(table, self.categories, "--categories", {response}))
+        if response in groups:
+            raise ValueError(f"--categories: the response {response!r} must hold numbers")
+        candidates = [name for name in table.names if name not in taken]
+        data = prepare(table, response, candidates, fixed, groups, self.missing)
+        for message in (*table.notes, *data.notes):
+            note(message)
+        return data
+
+
+def regression_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Adds TABLE and the options that give its columns their parts, passed on as `regression`."""
+
+    @wraps(command)
+    def with_regression(**options: Any) -> None:
+        given = {field.name: options.pop(field.name) for field in fields(Regression)}
+        command(regression=Regression(**given), **options)
+
+    return with_options(_OPTIONS, with_regression)
+
+
+def leak_notes(result: Result, data: Prepared) -> list[str]:
+    """A table often holds the parts from which its response was computed."""
+    residuals = data.y - result.predict(data.X, data.covariates)
+    few = 0 < 4 * result.support.sum() < len(data.y)
+    if few and np.var(residuals) < _SUSPICIOUSLY_LITTLE * np.var(data.y):
+        return [
+            f"the model gives {data.preparation.response!r} almost exactly. If that was computed "
+            "from selected columns, leave them and other outcomes out with --drop"
+        ]
+    return []

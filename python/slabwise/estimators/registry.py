@@ -1,0 +1,29 @@
+"""The methods, by their names on the command line."""
+
+from typing import Any
+
+from slabwise.estimators.base import Estimator
+from slabwise.estimators.em import EnsembleEM, SpikeSlabEM
+from slabwise.estimators.heteroscedastic import HeteroscedasticRegression
+from slabwise.estimators.posterior import SpikeSlab
+from slabwise.estimators.region import CredibleRegion
+from slabwise.estimators.rescaled import RescaledSpikeSlab
+from slabwise.estimators.variational import VariationalSpikeSlab
+
+# The first is the default.
+METHODS: dict[str, type[Estimator[Any]]] = {
+    "posterior": SpikeSlab,
+    "variational": VariationalSpikeSlab,
+    "em": SpikeSlabEM,
+    "ensemble": EnsembleEM,
+    "rescaled": RescaledSpikeSlab,
+    "region": CredibleRegion,
+    "heteroscedastic": HeteroscedasticRegression,
+}
+
+
+def with_defaults(estimator: Estimator[Any], **settings: Any) -> Estimator[Any]:
+    """Gives the estimator those of the settings that it has, and has left at None."""
+    own = estimator.get_params()
+    estimator.set_params(**{k: v for k, v in settings.items() if k in own and own[k] is None})
+    return estimator
