@@ -12,6 +12,7 @@ import pandas as pd
 
 from slabwise.data.variants import chromosome_key
 
+_ABSENT = "absent from the LD"
 _COMPLEMENTS = {"A": "T", "T": "A", "C": "G", "G": "C"}
 
 
@@ -29,14 +30,14 @@ class Match(NamedTuple):
 
 def match(study: pd.DataFrame, reference: pd.DataFrame) -> pd.DataFrame:
     """The fields of `Match` for each of the study's variants, under its index."""
-    ids = [*study["id"], *study["second_id"]]
-    near = reference["id"].isin(ids) | reference["second_id"].isin(ids)
-    near |= reference["pos"].isin(study["pos"])
     entries = defaultdict(list)
-    for entry in reference.reset_index(drop=True)[near.to_numpy()].itertuples():
+    for entry in _near(reference.reset_index(drop=True), study).itertuples():
         for key in _keys(entry):
             entries[key].append(entry)
-    matches = pd.DataFrame([_best(variant, entries) for variant in study.itertuples()], study.index)
+    near = _near(study, reference)
+    found = [*(_best(variant, entries) for variant in near.itertuples()), Match(fault=_ABSENT)]
+    # A variant that is not near has the place -1, which is the last.
+    matches = pd.DataFrame(found).iloc[near.index.get_indexer(study.index)].set_axis(study.index)
     # Of rows that claim one variant, only a single best can be trusted.
     claims = matches[matches["fault"] == ""]
     cost = 4 * claims["by_position"] + 2 * claims["other_strand"]
@@ -46,6 +47,13 @@ def match(study: pd.DataFrame, reference: pd.DataFrame) -> pd.DataFrame:
     return matches
 
 
+def _near(ours: pd.DataFrame, theirs: pd.DataFrame) -> pd.DataFrame:
+    """The rows that could match. Either side may be genome-wide."""
+    ids = {*theirs["id"].to_numpy(), *theirs["second_id"].to_numpy()} - {""}
+    placed = (ours["pos"] > 0) & ours["pos"].isin(theirs["pos"])
+    return ours[placed | ours["id"].isin(ids) | ours["second_id"].isin(ids)]
+
+
 def _keys(variant: Any) -> Iterator[str | tuple[str, int]]:
     yield from filter(None, dict.fromkeys([variant.id, variant.second_id]))
     if variant.chrom and variant.pos > 0:
@@ -53,7 +61,7 @@ def _keys(variant: Any) -> Iterator[str | tuple[str, int]]:
 
 
 def _best(variant: Any, entries: dict[Any, list[Any]]) -> Match:
-    fault = "absent from the LD"
+    fault = _ABSENT
     for key in _keys(variant):
         if not (candidates := entries.get(key)):
             continue

@@ -57,5 +57,5 @@ def _inside(dropped: pd.DataFrame, kept: pd.DataFrame) -> "pd.Series[Any]":
 
 
 def _about(text: str, rows: pd.DataFrame) -> str:
-    names = abridged([printable(name) for name in rows["name"]], 3)
+    names = abridged([printable(name) for name in rows["name"].to_numpy()], 3)
     return f"{text.format(counted(len(rows), 'variant'))}: {names}"
