@@ -4,6 +4,7 @@ from slabwise._native import build_info
 from slabwise.data.genotypes import Genotypes
 from slabwise.data.summary import SummaryStats
 from slabwise.data.variants import Variants
+from slabwise.estimators.comparison import compare
 from slabwise.estimators.em import EnsembleEM, SpikeSlabEM
 from slabwise.estimators.heteroscedastic import HeteroscedasticRegression
 from slabwise.estimators.posterior import SpikeSlab
@@ -15,6 +16,7 @@ from slabwise.io.plink import read_plink
 from slabwise.io.saved import load
 from slabwise.io.vcf import read_vcf
 from slabwise.results.base import Result
+from slabwise.results.comparison import Comparison
 from slabwise.results.em import EMResult, EnsembleResult
 from slabwise.results.heteroscedastic import HeteroscedasticResult
 from slabwise.results.posterior import CredibleSet, PosteriorResult
@@ -28,6 +30,7 @@ from slabwise.scanning.result import ScanResult
 __version__ = str(build_info()["version"])
 
 __all__ = [
+    "Comparison",
     "CredibleRegion",
     "CredibleSet",
     "EMResult",
@@ -49,6 +52,7 @@ __all__ = [
     "VariationalResult",
     "VariationalSpikeSlab",
     "build_info",
+    "compare",
     "load",
     "read_pgen",
     "read_plink",

@@ -7,6 +7,7 @@ import click
 
 from slabwise import __version__
 from slabwise._errors import MissingExtraError
+from slabwise.cli.compare import compare
 from slabwise.cli.demo import demo
 from slabwise.cli.finemap import finemap
 from slabwise.cli.fit import fit
@@ -15,7 +16,7 @@ from slabwise.cli.scan import scan, simulate
 
 
 @click.group(
-    commands=[demo, fit, predict, finemap, scan, simulate],
+    commands=[demo, fit, compare, predict, finemap, scan, simulate],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="slabwise")
