@@ -7,7 +7,9 @@ from slabwise.cli.run import make_estimator, method_options, note
 from slabwise.cli.tables import form_options
 from slabwise.io.form import Form
 from slabwise.io.output import to_tsv
+from slabwise.io.pgen import read_pgen
 from slabwise.io.plink import read_plink
+from slabwise.io.vcf import read_vcf
 from slabwise.results.text import counted
 from slabwise.scanning import example
 from slabwise.scanning.plan import make_plan
@@ -19,7 +21,9 @@ _RESUME = "the same command resumes the scan"
 
 
 @click.command()
-@click.option("--bfile", metavar="PREFIX", required=True, help="PLINK 1 .bed, .bim and .fam files.")
+@click.option("--bfile", metavar="PREFIX", help="PLINK 1 .bed, .bim and .fam files.")
+@click.option("--pfile", metavar="PREFIX", help="Or PLINK 2 .pgen, .pvar and .psam files.")
+@click.option("--vcf", metavar="FILE", help="Or a VCF or BCF file.")
 @click.option("--pheno", metavar="FILE", required=True, help="A table, or a tensorQTL BED file.")
 @click.option("--covar", metavar="FILE", help="A table of covariates.")
 @click.option("--out", metavar="DIR", required=True, help="A new folder, or one to resume.")
@@ -46,7 +50,9 @@ _RESUME = "the same command resumes the scan"
 @form_options
 def scan(
     *,
-    bfile: str,
+    bfile: str | None,
+    pfile: str | None,
+    vcf: str | None,
     pheno: str,
     covar: str | None,
     out: str,
@@ -69,12 +75,17 @@ def scan(
     The tables go to --out, and a report to standard output, or with --format tsv the credible
     sets. The exit status is 1 if a task failed. After an interruption, the same command resumes.
     """
+    readers = {read_plink: bfile, read_pgen: pfile, read_vcf: vcf}
+    given = [(read, path) for read, path in readers.items() if path is not None]
+    if len(given) != 1:
+        raise ValueError("give the genotypes by one of --bfile, --pfile and --vcf")
+    read, path = given[0]
     if sum(each is not None for each in (regions, region or None, window, cis_window)) > 1:
         raise ValueError("give only one of --regions, --region, --window and --cis-window")
     estimator = make_estimator(**method)
     try:
         plan = make_plan(
-            read_plink(bfile, min_maf=min_maf),
+            read(path, min_maf=min_maf),
             pheno,
             covar,
             traits=traits or None,
@@ -86,7 +97,7 @@ def scan(
             relatedness=relatedness,
             estimator=estimator,
             form=form,
-            genotype_path=bfile,
+            genotype_path=path,
         )
     except TypeError as error:
         raise ValueError(f"--set: {error}") from None

@@ -34,7 +34,8 @@ def scan(
 
     Parameters
     ----------
-    genotypes : Genotypes, or the prefix of PLINK 1 files
+    genotypes : Genotypes or path
+        The prefix of PLINK 1 or PLINK 2 files, or a VCF or BCF file.
     phenotypes, covariates : path or data frame
         Samples are joined by `IID`, or by `FID` and `IID`. A data frame's index may hold the IDs.
         The phenotypes may also be a BED file in tensorQTL's layout.

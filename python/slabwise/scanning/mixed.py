@@ -1,10 +1,7 @@
 """The linear mixed model: var(y) is proportional to h K + (1 - h) I, and h is the heritability."""
 
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import cache
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -108,27 +105,15 @@ def _basis(covariates: Floats) -> Floats:
     return basis
 
 
-class _Blas:
-    lock = threading.Lock()
-    users = 0
-    limits: ClassVar[Any] = None
-    controller = staticmethod(cache(ThreadpoolController))
+def use_one_blas_thread() -> None:
+    """More would oversubscribe the cores, and their number changes a product's bits.
 
-
-@contextmanager
-def one_blas_thread() -> Iterator[None]:
-    """BLAS threads would oversubscribe the cores, and their number changes a product's bits.
-
-    The limit belongs to the process, so the last thread to leave lifts it.
+    Some libraries keep the limit for each thread, so each job sets it.
     """
-    with _Blas.lock:
-        if _Blas.users == 0:
-            _Blas.limits = _Blas.controller().limit(limits=1, user_api="blas")
-        _Blas.users += 1
-    try:
-        yield
-    finally:
-        with _Blas.lock:
-            _Blas.users -= 1
-            if _Blas.users == 0:
-                _Blas.limits.restore_original_limits()
+    for library in _blas_libraries():
+        library.set_num_threads(1)
+
+
+@cache
+def _blas_libraries() -> list[Any]:
+    return list(ThreadpoolController().select(user_api="blas").lib_controllers)

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +12,9 @@ from slabwise._errors import abridged
 from slabwise._types import Mask
 from slabwise.data.genotypes import Genotypes
 from slabwise.io.form import Form
+from slabwise.io.pgen import read_pgen
 from slabwise.io.plink import read_plink
+from slabwise.io.vcf import read_vcf
 from slabwise.results.text import counted
 from slabwise.scanning.kinship import require_practical
 from slabwise.scanning.regions import Genome, Region, base_pairs
@@ -161,12 +164,17 @@ def make_plan(
 
 def _opened(genotypes: Any) -> Any:
     if isinstance(genotypes, str | os.PathLike):
-        genotypes = read_plink(genotypes)
+        path = os.fspath(genotypes)
+        if path.lower().endswith((".vcf", ".vcf.gz", ".vcf.bgz", ".bcf")):
+            genotypes = read_vcf(path)
+        elif path.endswith(".pgen") or (
+            Path(f"{path}.pgen").exists() and not Path(f"{path}.bed").exists()
+        ):
+            genotypes = read_pgen(path)
+        else:
+            genotypes = read_plink(path)
     if not isinstance(genotypes, Genotypes):
-        raise TypeError(
-            "genotypes must be a Genotypes or the prefix of PLINK files, got "
-            f"{type(genotypes).__name__}"
-        )
+        raise TypeError(f"genotypes must be a Genotypes or a path, got {type(genotypes).__name__}")
     if lacking := [key for key in ("names", "variants", "samples") if vars(genotypes)[key] is None]:
         raise ValueError(f"a scan needs genotypes that have {' and '.join(lacking)}")
     if 0 in genotypes.shape:

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any, Protocol
 
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from slabwise._memory import machine_memory
 from slabwise._settings import thread_count
@@ -68,8 +68,10 @@ def threads(plan: Plan, scratch: Path, n_cores: int, n_tasks: int) -> Iterator[P
     # Cores that would be left over go to the fits themselves.
     worker = Worker(plan, scratch, n_cores // min(width, n_tasks))
     executor = ThreadPoolExecutor(width, "slabwise-scan")
-    try:
-        yield _Threads(worker, executor, width)
-    finally:
-        worker.stopping.set()
-        executor.shutdown(cancel_futures=True)
+    # Where the limit is the whole process's, the jobs' threads may not be allowed to set it.
+    with threadpool_limits(1, "blas") if plan.relatedness else nullcontext():
+        try:
+            yield _Threads(worker, executor, width)
+        finally:
+            worker.stopping.set()
+            executor.shutdown(cancel_futures=True)

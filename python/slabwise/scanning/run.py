@@ -37,7 +37,8 @@ def run_plan(
     path, n_cores = Path(out), cores(n_threads)
     scratch = path / folder.SCRATCH
     with ExitStack() as stack:
-        report = stack.enter_context(progress_callback(progress)) or (lambda *_: None)
+        callback = stack.enter_context(progress_callback(progress))
+        report = (lambda *_: None) if callback is None else callback
         if client is not None:
             client = stack.enter_context(connected(client, say))
         if not stack.enter_context(folder.claimed(path, manifest.describe(plan))):

@@ -4,23 +4,24 @@ import threading
 import time
 from collections.abc import Callable, Hashable
 from concurrent.futures import CancelledError
-from contextlib import nullcontext
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, cast
 from weakref import WeakValueDictionary
 
 from slabwise._memory import require_memory
 from slabwise._types import Floats, Indices
+from slabwise.data.genotypes import Genotypes
 from slabwise.data.problem import Problem
 from slabwise.results.base import Result
 from slabwise.results.text import counted
 from slabwise.scanning import tables
 from slabwise.scanning.kinship import Kinship
-from slabwise.scanning.mixed import MOST_HERITABILITY, Spectrum, one_blas_thread
+from slabwise.scanning.mixed import MOST_HERITABILITY, Spectrum, use_one_blas_thread
 from slabwise.scanning.plan import Plan, Task
 
 # A spectrum, or why there is none; None without the mixed model.
 Mixed = Spectrum | str | None
+Shared = TypeVar("Shared")
 
 
 class _Slot:
@@ -45,8 +46,11 @@ class Worker:
 
     def save_kinship(self, chromosome: int | None) -> None:
         """A chromosome's share, or with None their total."""
-        with one_blas_thread():
-            self.kinship.save_total() if chromosome is None else self.kinship.save(chromosome)
+        use_one_blas_thread()
+        if chromosome is None:
+            self.kinship.save_total()
+        else:
+            self.kinship.save(chromosome)
 
     def decompose(self, task: Task) -> Mixed:
         """For all tasks with these rows on this chromosome."""
@@ -54,16 +58,17 @@ class Worker:
         if not len(region):
             return None
         try:
-            self._require_rows(rows)
-            with one_blas_thread():
-                kinship = self.kinship.without(region.chromosome, rows)
-                return Spectrum.of(kinship, self.plan.traits.covariates[rows])
+            _require_enough(rows)
+            use_one_blas_thread()
+            kinship = self.kinship.without(region.chromosome, rows)
+            return Spectrum.of(kinship, self.plan.traits.covariates[rows])
         except (ValueError, MemoryError) as error:
             return _described(error)
 
     def run(self, tasks: list[Task], mixed: Mixed) -> list[tables.Outcome]:
-        with nullcontext() if mixed is None else one_blas_thread():
-            return [self._attempt(task, mixed) for task in tasks]
+        if mixed is not None:
+            use_one_blas_thread()
+        return [self._attempt(task, mixed) for task in tasks]
 
     def outcome(
         self,
@@ -108,48 +113,68 @@ class Worker:
 
     def _fit(self, task: Task, spectrum: Spectrum | None) -> tuple[Result, float | None]:
         plan, region = self.plan, self.plan.regions[task.region]
-        rows, columns = plan.traits.rows(task.trait), plan.genome.columns(region)
-        self._require_rows(rows)
-        y = plan.traits.values[task.trait, rows]
-        if y.min() == y.max():
-            raise ValueError(f"the trait is {y[0]:g} in all of its {len(y)} samples")
-        key, heritability = (task.group, region.variants.start, region.variants.stop), None
         if spectrum is None:
-            problem = self._shared(key, lambda: self._problem(rows, columns, y)).with_response(y)
+            problem, heritability = self._problem(task), None
         else:
-            y = spectrum.rotated(y)
-            if (heritability := spectrum.heritabilities.get(task.trait)) is None:
-                heritability = spectrum.heritabilities[task.trait] = spectrum.heritability(y)
-            X = self._shared(key, lambda: self._rotated(rows, columns, spectrum))
-            white = (spectrum.whitened(each, heritability) for each in (X, y, spectrum.covariates))
-            problem = Problem.from_rows(next(white), next(white), next(white), None)
-        trait = plan.traits.names[task.trait]
+            X, y, covariates, heritability = self.whitened(task, spectrum)
+            problem = Problem.from_rows(X, y, covariates, None)
+        trait, columns = plan.traits.names[task.trait], plan.genome.columns(region)
         model = plan.method.for_task(trait, region.name, columns, self._threads_per_fit, self.poll)
         return model._solve(problem), heritability
 
-    def _problem(self, rows: Indices, columns: Indices, y: Floats) -> Problem:
-        traits = self.plan.traits
-        X = self.plan.genotypes[traits.samples[rows], columns]
-        return Problem.from_rows(X, y, traits.covariates[rows], None, shared=True)
+    def _problem(self, task: Task) -> Problem:
+        rows, y = self._response(task)
 
-    def _rotated(self, rows: Indices, columns: Indices, spectrum: Spectrum) -> Floats:
-        what = f"whitening {len(rows):,} samples by {len(columns):,} variants"
-        require_memory(2 * 8 * len(rows) * len(columns), what, "scan smaller regions")
-        X = self.plan.genotypes[self.plan.traits.samples[rows], columns].to_numpy()
-        return spectrum.rotated(X)
+        def first() -> Problem:
+            covariates = self.plan.traits.covariates[rows]
+            return Problem.from_rows(self._genotypes(task, rows), y, covariates, None, shared=True)
 
-    def _shared(self, key: Hashable, make: Callable[[], Any]) -> Any:
-        """Made once, and kept for as long as it is the latest that some thread has used."""
+        return self._shared(task, first).with_response(y)
+
+    def whitened(self, task: Task, spectrum: Spectrum) -> tuple[Floats, Floats, Floats, float]:
+        """X, y and the covariates of the mixed model, and the heritability."""
+        rows, y = self._response(task)
+        y = spectrum.rotated(y)
+        if (h := spectrum.heritabilities.get(task.trait)) is None:
+            h = spectrum.heritabilities[task.trait] = spectrum.heritability(y)
+
+        def rotated() -> Floats:
+            X = self._genotypes(task, rows)
+            what = f"whitening {X.shape[0]:,} samples by {X.shape[1]:,} variants"
+            require_memory(2 * 8 * X.shape[0] * X.shape[1], what, "scan smaller regions")
+            return spectrum.rotated(X.to_numpy())
+
+        parts = self._shared(task, rotated), y, spectrum.covariates
+        X, y, covariates = (spectrum.whitened(part, h) for part in parts)
+        return X, y, covariates, h
+
+    def _response(self, task: Task) -> tuple[Indices, Floats]:
+        rows = self.plan.traits.rows(task.trait)
+        _require_enough(rows)
+        y = self.plan.traits.values[task.trait, rows]
+        if y.min() == y.max():
+            raise ValueError(f"the trait is {y[0]:g} in all of its {len(y)} samples")
+        return rows, y
+
+    def _genotypes(self, task: Task, rows: Indices) -> Genotypes:
+        columns = self.plan.genome.columns(self.plan.regions[task.region])
+        return self.plan.genotypes[self.plan.traits.samples[rows], columns]
+
+    def _shared(self, task: Task, make: Callable[[], Shared]) -> Shared:
+        """Made once for these rows and variants, and kept while it is some thread's latest."""
+        variants = self.plan.regions[task.region].variants
+        key = task.group, variants.start, variants.stop
         with self._lock:
             slot = self._latest.slot = self._slots.setdefault(key, _Slot())
         with slot.lock:
             if slot.value is None:
                 slot.value = make()
-        return slot.value
+        return cast(Shared, slot.value)
 
-    def _require_rows(self, rows: Indices) -> None:
-        if len(rows) < 3:
-            raise ValueError(f"the trait has a value for only {counted(len(rows), 'sample')}")
+
+def _require_enough(rows: Indices) -> None:
+    if len(rows) < 3:
+        raise ValueError(f"the trait has a value for only {counted(len(rows), 'sample')}")
 
 
 def _described(error: Exception) -> str:
