@@ -1,0 +1,223 @@
+"""Scans beside a loop over susieR, on two cores, and with ten times the traits."""
+
+import subprocess
+import sys
+import tempfile
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import slabwise
+from bench import peers
+from bench.common import Count, data_file, print_table, print_target, run_studies
+from bench.peers import timed
+from slabwise.io.form import Form
+from slabwise.scanning.plan import make_plan
+from slabwise.scanning.worker import Worker
+from tests.reference import simulations
+
+# The kernel's own count starts afresh with the program, unlike that of getrusage.
+PEAK_OF_A_COMMAND = """
+import sys
+from slabwise.cli import main
+main(sys.argv[1:])
+print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
+"""
+
+
+def mice_inputs(count: Count) -> dict[str, Any]:
+    """A share of the tasks is an evenly spread part of the traits by one of the chromosomes."""
+    side = min(1, np.sqrt(count(22 * 19) / (22 * 19)))
+
+    def spread(items: list[str]) -> list[str]:
+        size = max(1, round(side * len(items)))
+        return [items[int((k + 0.5) * len(items) / size)] for k in range(size)]
+
+    phenotypes = data_file("mice.pheno.tsv")
+    return {
+        "genotypes": data_file("mice.bed"),
+        "phenotypes": phenotypes,
+        "covariates": data_file("mice.covar.tsv"),
+        "covariate_names": ["male"],
+        "traits": spread(list(pd.read_csv(phenotypes, sep="\t", nrows=0))[2:]),
+        "regions": spread([str(chrom) for chrom in range(1, 20)]),
+    }
+
+
+def simulated_traits(X: np.ndarray, samples: Any, count: int) -> pd.DataFrame:
+    values = [simulations.trait(np.random.default_rng(i), X, i)[1] for i in range(count)]
+    return pd.DataFrame(np.transpose(values), pd.Index(samples, name="IID")).add_prefix("trait")
+
+
+def region_inputs(count: Count) -> dict[str, Any]:
+    """The file holds centred counts, and 0 for a missing call."""
+    data = np.load(data_file("finemap_n3.npz"))
+    X = data["X"].astype(np.float64)
+    counts = X - X.min(axis=0)
+    calls = np.where(np.abs(counts - counts.round()) < 1e-4, counts.round(), np.nan)
+    n, p = X.shape
+    genotypes = slabwise.Genotypes.from_array(
+        calls,
+        missing=np.nan,
+        names=[f"snp{j}" for j in range(p)],
+        samples=[f"sample{i}" for i in range(n)],
+        variants=slabwise.Variants(
+            chrom=["19"] * p,
+            pos=data["positions"],
+            counted_allele=["A"] * p,
+            other_allele=["G"] * p,
+        ),
+    )
+    traits = simulated_traits(genotypes.to_numpy(), genotypes.samples, count(200))
+    return {"genotypes": genotypes, "phenotypes": traits}
+
+
+def timed_scan(inputs: dict[str, Any], n_threads: int) -> tuple[float, pd.DataFrame]:
+    """The whole call: reading, fitting and writing."""
+    with tempfile.TemporaryDirectory() as out:
+        seconds, result = timed(
+            lambda: slabwise.scan(**inputs, out=out, n_threads=n_threads, progress=False)
+        )
+        return seconds, result.tasks
+
+
+def adjusted(X: np.ndarray, y: np.ndarray, covariates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Free of the intercept and the covariates, which susieR does not take."""
+    both, fixed = np.column_stack([X, y]), np.column_stack([np.ones(len(y)), covariates])
+    both -= fixed @ np.linalg.lstsq(fixed, both, rcond=None)[0]
+    return both[:, :-1][:, both[:, :-1].std(axis=0) > 1e-8], both[:, -1]
+
+
+def planned(inputs: dict[str, Any], relatedness: bool) -> Any:
+    unset = dict.fromkeys(["covariates", "traits", "covariate_names", "regions", "estimator"])
+    fixed = {"window": None, "cis_window": None, "categorical": (), "form": Form()}
+    return make_plan(**unset | inputs, **fixed, relatedness=relatedness)
+
+
+def warm_susie() -> peers.Contender:
+    susie = peers.r_peer("susieR", 10)
+    X = np.random.default_rng(0).normal(size=(100, 20))
+    susie(X, X[:, :2].sum(axis=1) + X[::-1, 2])
+    return susie
+
+
+def beside_susie(title: str, inputs: dict[str, Any], target: int) -> None:
+    susie, plan = warm_susie(), planned(inputs, relatedness=False)
+    seconds, tasks = timed_scan(inputs, 1)
+    outcomes = []
+    for task in next(plan.series()):
+        rows = plan.traits.rows(task.trait)
+        X = plan.genotypes[
+            plan.traits.samples[rows], plan.genome.columns(plan.regions[task.region])
+        ]
+        y = plan.traits.values[task.trait, rows]
+        outcomes.append(susie(*adjusted(X.to_numpy(), y, plan.traits.covariates[rows])))
+    theirs = [outcome.seconds for outcome in outcomes]
+    figures = [
+        ("slabwise.scan, reading and writing included", seconds, tasks["time"], tasks["n_sets"]),
+        ("susieR, its fits alone", sum(theirs), theirs, [len(o.sets) for o in outcomes]),
+    ]
+    rows = [
+        {"Method": name, "Seconds": f"{total:.1f}"}
+        | {"Median ms a task": f"{1000 * np.median(each):.0f}", "95% sets": sum(sets)}
+        for name, total, each, sets in figures
+    ]
+    print_table(f"{title}: {len(tasks)} tasks, one thread", rows)
+    print(f"\n{(tasks['warnings'] != '').sum()} of slabwise's tasks warned")
+    speed = sum(theirs) / seconds
+    print_target(f"{target}x faster than a loop over susieR", f"{speed:.1f}x", speed >= target)
+
+
+def mice(count: Count) -> None:
+    beside_susie("Mouse traits by chromosomes, adjusted for sex", mice_inputs(count), 10)
+
+
+def traits(count: Count) -> None:
+    beside_susie("Simulated traits on 574 x 1001 genotypes", region_inputs(count), 30)
+
+
+def kinship(count: Count) -> None:
+    """The scan's own steps, one by one, so that susieR gets the very same whitened data."""
+    susie, plan = warm_susie(), planned(mice_inputs(count), relatedness=True)
+    seconds: Counter[str] = Counter()
+    with tempfile.TemporaryDirectory() as scratch:
+        worker = Worker(plan, Path(scratch))
+        for chromosome in [*worker.kinship.unsaved(), None]:
+            seconds["Kinship"] += timed(lambda c=chromosome: worker.save_kinship(c))[0]
+        for series in plan.series():
+            tasks = list(series)
+            spent, spectrum = timed(lambda tasks=tasks: worker.decompose(tasks[0]))
+            seconds["Eigendecompositions"] += spent
+            for task in tasks:
+                spent, (X, y, fixed, _) = timed(lambda t=task, s=spectrum: worker.whitened(t, s))
+                seconds["REML and whitening"] += spent
+                spent, (outcome,) = timed(lambda t=task, s=spectrum: worker.run([t], s))
+                assert not outcome.failed
+                seconds["slabwise's fits and tables"] += spent
+                seconds["susieR's fits"] += susie(*adjusted(X, y, fixed)).seconds
+    rows = [{"Step": step, "Seconds": f"{spent:.1f}"} for step, spent in seconds.items()]
+    print_table(
+        f"Mouse traits by chromosomes, with kinship: {plan.n_tasks} tasks, one thread", rows
+    )
+    *adjusting, ours, theirs = seconds.values()
+    overall = (sum(adjusting) + theirs) / (sum(adjusting) + ours)
+    print(f"\nWith the adjustment counted on both sides: {overall:.1f}x")
+    speed = theirs / ours
+    print_target("10x faster than susieR on the same whitened data", f"{speed:.1f}x", speed >= 10)
+
+
+def cores(count: Count) -> None:
+    studies = {"Traits on one region": (region_inputs(count), 5), "Mice": (mice_inputs(count), 1)}
+    rows = []
+    for name, (inputs, repeats) in studies.items():
+        times = [[timed_scan(inputs, n)[0] for n in (1, 2)] for _ in range(repeats)]
+        one, two = np.median(times, axis=0)
+        rows.append(
+            {"Scan": name, "Seconds, one core": f"{one:.2f}", "Two cores": f"{two:.2f}"}
+            | {"Gain": f"{one / two:.2f}"}
+        )
+    print_table("Whole scans on one core and on two", rows)
+    print()
+    gain = min(float(row["Gain"]) for row in rows)
+    print_target("1.7x faster on two cores", f"{gain:.2f}x", gain >= 1.7)
+
+
+def memory(count: Count) -> None:
+    """The command in a process of its own. The table of traits is the one thing that must grow."""
+    prefix = data_file("mice.bed")
+    genotypes = slabwise.read_plink(prefix, region="19")
+    table = simulated_traits(genotypes.to_numpy(), genotypes.samples, 10 * count(100))
+    peaks = {}
+    with tempfile.TemporaryDirectory() as folder:
+        for n_traits in (count(100), 10 * count(100)):
+            path, out = Path(folder, "traits.tsv"), Path(folder, str(n_traits))
+            table.iloc[:, :n_traits].to_csv(path, sep="\t", float_format="%.5g")
+            options = ["--bfile", prefix, "--pheno", path, "--region", "19", "--out", out]
+            command = [sys.executable, "-c", PEAK_OF_A_COMMAND, "scan", *options, "--threads", "1"]
+            printed = subprocess.run(command, capture_output=True, check=True, text=True).stdout
+            peaks[n_traits] = int(printed.split()[-1]) * 1024 / 1e6, path.stat().st_size / 1e6
+    rows = [
+        {"Traits": n_traits, "Peak MB": f"{peak:.0f}", "MB of the traits' file": f"{size:.1f}"}
+        for n_traits, (peak, size) in peaks.items()
+    ]
+    print_table("slabwise scan on 1814 mice and one chromosome", rows)
+    print()
+    (few, _), (many, _) = peaks.values()
+    print_target(
+        "peak memory within 20% for ten times the traits", f"{many / few:.2f}x", many <= 1.2 * few
+    )
+
+
+STUDIES = {
+    "scan-mice": mice,
+    "scan-kinship": kinship,
+    "scan-traits": traits,
+    "scan-cores": cores,
+    "scan-memory": memory,
+}
+
+if __name__ == "__main__":
+    run_studies(__doc__, STUDIES)

@@ -1,0 +1,141 @@
+"""Kinship, REML and whitening, against their textbook forms."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from threadpoolctl import threadpool_info, threadpool_limits
+
+import slabwise
+from slabwise.scanning import kinship
+from slabwise.scanning.mixed import Spectrum
+from tests.scan.support import contents
+
+
+def textbook_kinship(calls, rows):
+    """Of the samples in `rows`, centred, and scaled to a mean variance of 1."""
+    frequency = np.nanmean(calls, axis=0) / 2
+    common = np.minimum(frequency, 1 - frequency) >= 0.01
+    f = frequency[common]
+    z = np.nan_to_num((calls[:, common] - 2 * f) / np.sqrt(2 * f * (1 - f)))[rows]
+    z -= z.mean(axis=0)
+    return z @ z.T * (len(z) - 1) / np.square(z).sum()
+
+
+def restricted_deviance(h, K, y, fixed):
+    inverse = np.linalg.inv(h * K + (1 - h) * np.eye(len(y)))
+    information = fixed.T @ inverse @ fixed
+    residual = y - fixed @ np.linalg.solve(information, fixed.T @ inverse @ y)
+    determinants = np.linalg.slogdet(information)[1] - np.linalg.slogdet(inverse)[1]
+    return determinants + (len(y) - fixed.shape[1]) * np.log(residual @ inverse @ residual)
+
+
+def generalised_products(columns, fixed, V):
+    inverse = np.linalg.inv(V)
+    across = fixed.T @ inverse @ columns
+    return columns.T @ inverse @ columns - across.T @ np.linalg.solve(
+        fixed.T @ inverse @ fixed, across
+    )
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_reml_and_whitening(seed):
+    rng = np.random.default_rng(seed)
+    n, n_markers = rng.integers(20, 60), rng.integers(5, 100)
+    calls = rng.binomial(2, 0.4, size=(n, n_markers)).astype(float)
+    K, X = textbook_kinship(calls, slice(None)), rng.normal(size=(n, 4)) + 50
+    covariates = rng.normal(size=(n, seed % 3))
+    y = 9 + calls @ rng.normal(size=n_markers) * rng.choice([0, 0.2, 5]) + rng.normal(size=n)
+    fixed = np.c_[np.ones(n), covariates]
+    redundant = np.c_[covariates * 1e6, np.full(n, 0.1), covariates + 1]
+    spectrum = Spectrum.of(3 * K + 7, redundant)
+
+    h = spectrum.heritability(spectrum.rotated(y.copy()))
+    best = min(restricted_deviance(other, K, y, fixed) for other in np.linspace(0, 0.99, 100))
+    assert restricted_deviance(h, K, y, fixed) <= best + 1e-6
+
+    white = spectrum.whitened(spectrum.rotated(np.c_[X, y]), h)
+    white_fixed = np.c_[np.ones(n), spectrum.whitened(spectrum.covariates, h)]
+    assert_allclose(
+        generalised_products(white, white_fixed, np.eye(n)),
+        generalised_products(np.c_[X, y], fixed, h * K + (1 - h) * np.eye(n)),
+        rtol=1e-6,
+        atol=1e-6,
+    )
+
+
+@pytest.mark.parametrize("small_contig", [False, True])
+def test_a_scan_is_generalised_least_squares(run, study, rng, small_contig):
+    g = study.genotypes[:160, :1510] if small_contig else study.genotypes[:160]
+    calls = np.where(rng.random(g.shape) < 0.02, np.nan, g.to_numpy())
+    labels = {"names": g.names, "variants": g.variants, "samples": g.samples}
+    genotypes = slabwise.Genotypes.from_array(calls, missing=np.nan, **labels)
+    options = {"traits": ["trait2"], "covariate_names": ["age"], "estimator": slabwise.SpikeSlab()}
+    region = "4:1-100000" if small_contig else "2:4460000-4550000"
+    result = run(
+        study.traits, study.covariates, genotypes, regions=[region], relatedness=True, **options
+    )
+
+    y = study.traits["trait2"].to_numpy()[:160]
+    rows = ~np.isnan(y)
+    y, fixed = y[rows], np.c_[np.ones(160), study.covariates["age"][:160]][rows]
+    K = textbook_kinship(calls[:, g.variants.chrom != region[0]], rows)
+    (h,) = result.tasks["heritability"]
+    assert 0.05 < h < 0.95
+    deviances = [restricted_deviance(h + step, K, y, fixed) for step in (-1e-3, 0, 1e-3)]
+    assert np.argmin(deviances) == 1
+
+    # Another whitening, then any rotation that takes the intercept to the constant vector.
+    X = genotypes[rows].region(region).to_numpy()
+    root = np.linalg.cholesky(h * K + (1 - h) * np.eye(len(y)))
+    white = np.linalg.solve(root, np.c_[fixed, y, X])
+    bases = [np.linalg.qr(v, "complete")[0] for v in (white[:, :1], np.ones((len(y), 1)))]
+    white = bases[1] @ bases[0].T @ white
+    exact = slabwise.SpikeSlab().fit(white[:, 3:], white[:, 2], white[:, 1])
+    assert_allclose(result.variants["score"], exact.pip_, atol=1e-4)
+    assert_allclose(result.variants["coef"], exact.coef_, atol=1e-4)
+
+
+def test_one_decomposition_for_each_chromosome_and_set_of_rows(run, study, monkeypatch):
+    decomposed, shares = [], []
+    eigh, computed = np.linalg.eigh, kinship.Kinship._computed
+
+    def counting_eigh(matrix):
+        decomposed.append({p["num_threads"] for p in threadpool_info() if p["user_api"] == "blas"})
+        return eigh(matrix)
+
+    monkeypatch.setattr(np.linalg, "eigh", counting_eigh)
+    monkeypatch.setattr(
+        kinship.Kinship, "_computed", lambda k, c: shares.append(c) or computed(k, c)
+    )
+    traits = study.traits.head(100).fillna(0)
+    traits.loc[3, "trait1"] = np.nan
+    with threadpool_limits(2, "blas"):
+        before = threadpool_info()
+        result = run(traits, window="2.5Mb", relatedness=True, n_threads=2)
+        assert threadpool_info() == before
+    assert len(result.tasks) == 40
+    assert decomposed == [{1}] * 4 * 2
+    assert sorted(shares) == [0, 1, 2, 3]
+    assert contents(result) == contents(run(traits, window="2.5Mb", relatedness=True, n_threads=1))
+
+
+def test_limits(run, study, monkeypatch):
+    with pytest.raises(ValueError, match=r"have only one.* principal components"):
+        run(genotypes=study.genotypes.region("1"), relatedness=True)
+    monkeypatch.setattr(kinship, "MOST_SAMPLES", 599)
+    with pytest.raises(ValueError, match=r"up to 599 samples, and there are 600.* as covariates"):
+        run(relatedness=True)
+
+
+def test_hdl_of_the_mice(data_file, tmp_path):
+    files = [data_file(name) for name in ("mice.bed", "mice.pheno.tsv", "mice.covar.tsv")]
+    options = {"traits": ["HDL"], "covariate_names": ["male"], "regions": ["1"]}
+    result = slabwise.scan(*files, out=tmp_path, relatedness=True, **options)
+    (task,) = result.tasks.itertuples()
+    assert (task.n, task.n_variants, task.warnings) == (1594, 807, "")
+    assert task.heritability == pytest.approx(0.39, abs=0.01)
+    small, large = sorted(result.sets["variants"].str.split(","), key=len)
+    assert "rs8245216" in small
+    assert len(small) <= 2
+    assert "rs13476234" in large
+    assert 7 <= len(large) <= 11
