@@ -9,7 +9,7 @@ import numpy as np
 import slabwise
 from bench.common import Count, data_file, print_table, run_studies
 from tests.reference import simulations
-from tests.reference.marginal import regressions
+from tests.reference.marginal import linked_genotypes, regressions
 
 Panel = tuple[str, np.ndarray, np.ndarray, float]
 
@@ -85,12 +85,15 @@ def speed(count: Count) -> None:
     # The small shift keeps a variant that is constant in the panel.
     other = np.corrcoef((X[:400] + 1e-6 * np.random.default_rng(0).normal(size=X[:400].shape)).T)
     sources = {"Exact": own, "6 decimals": own.round(6), "2 decimals": own.round(2), "Panel": other}
+    runs = {name: (ld, len(X), cases) for name, ld in sources.items()}
+    wide = linked_genotypes(np.random.default_rng(0), 3000, 4000, 0.02)
+    runs["Exact, 3000 x 4000 simulated"] = np.corrcoef(wide.T), 3000, list(traits(wide, 0, 3))
     rows = []
-    for name, ld in sources.items():
+    for name, (ld, n, tests) in runs.items():
         marks = []
-        for z, _ in cases:
+        for z, _ in tests:
             start = time.perf_counter()
-            stats = slabwise.SummaryStats.from_z(z, ld, len(X))
+            stats = slabwise.SummaryStats.from_z(z, ld, n)
             middle = time.perf_counter()
             slabwise.SpikeSlab(random_state=0, n_threads=1).fit_stats(stats)
             marks.append((middle - start, time.perf_counter() - middle))
