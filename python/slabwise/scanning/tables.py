@@ -9,6 +9,7 @@ from slabwise._types import Indices
 from slabwise.data.genotypes import Genotypes
 from slabwise.io.output import inert
 from slabwise.results.base import Result
+from slabwise.scanning.digits import TEXT, padded_text
 
 VARIANTS, SETS, TASKS = "variants.tsv.gz", "sets.tsv", "tasks.tsv"
 _TASK = {"trait": str, "region": str}
@@ -70,24 +71,18 @@ class Writer:
         assert genotypes.names is not None
         assert genotypes.variants is not None
         self._names, self._variants = genotypes.names, genotypes.variants
-        self._templates = np.zeros(len(self._names), dtype=object)
+        self._labels = np.zeros(len(self._names), dtype=object)
         self._known = np.zeros(len(self._names), dtype=bool)
 
     def variants(self, trait: str, region: str, columns: Indices, result: Result) -> bytes:
         if len(new := columns[~self._known[columns]]):
             places = (values.tolist() for values in vars(self._variants[new]).values())
             cells = zip((self._names[j] for j in new.tolist()), *places, strict=True)
-            self._templates[new] = [_escaped(*row) + b"%.6g\t%.6g\t%d\t%d\n" for row in cells]
+            self._labels[new] = [_leading(*row) for row in cells]
             self._known[new] = True
-        values = np.zeros((len(columns), 4), dtype=object)
-        # Adding 0 turns -0 into 0.
-        values[:, 0], values[:, 1] = result.scores, result.coef + 0.0
-        values[result.support, 3] = 1
-        for number, found in enumerate(credible_sets(result), 1):
-            values[found.indices, 2] = number
-        start = _escaped(trait, region)
-        template = start + start.join(self._templates[columns].tolist())
-        return _gzipped(template % tuple(values.ravel().tolist()))
+        pieces = [_leading(trait, region)] * (3 * len(columns))
+        pieces[1::3], pieces[2::3] = self._labels[columns].tolist(), _figures(result)
+        return _gzipped(b"".join(pieces))
 
     def sets(self, trait: str, region: str, columns: Indices, result: Result) -> bytes:
         lines = []
@@ -104,6 +99,21 @@ def credible_sets(result: Result) -> tuple[Any, ...]:
     return getattr(result, "credible_sets", ())
 
 
-def _escaped(*values: Any) -> bytes:
-    """Cells at the start of a line of a % template."""
-    return line(*values)[:-1].replace(b"%", b"%%") + b"\t"
+def _leading(*values: Any) -> bytes:
+    """Cells that others will follow."""
+    return line(*values)[:-1] + b"\t"
+
+
+def _figures(result: Result) -> list[bytes]:
+    """The end of each variant's line, from its score on."""
+    sets, p = credible_sets(result), len(result.coef)
+    numbers = np.zeros(p, dtype=np.int64)
+    for number, found in enumerate(sets, 1):
+        numbers[found.indices] = number
+    ends = np.array(
+        [b"\t%d\t%d\n" % (k, chosen) for k in range(len(sets) + 1) for chosen in (0, 1)]
+    )
+    rows = np.empty(p, [("score", TEXT), ("tab", "S1"), ("coef", TEXT), ("end", ends.dtype)])
+    rows["score"], rows["coef"] = padded_text(np.r_[result.scores, result.coef]).reshape(2, p)
+    rows["tab"], rows["end"] = b"\t", ends[2 * numbers + result.support]
+    return rows.tobytes().translate(None, b"\0").splitlines(keepends=True)
