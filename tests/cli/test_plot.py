@@ -2,6 +2,8 @@ import errno
 import sys
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 
@@ -10,6 +12,8 @@ from slabwise.cli import main
 COMMANDS = [
     "demo",
     "fit missing.csv --response y",
+    "finemap --sumstats missing.tsv --ld missing.txt",
+    "scan --bfile missing --pheno missing.tsv --out results",
 ]
 
 
@@ -43,6 +47,16 @@ def test_fit_draws_its_own_method(folder):
     assert "spike variance" in picture
     assert "gene2" in picture
     assert sorted(file.name for file in folder.iterdir()) == ["a.svg", "table.csv"]
+
+
+def test_finemap_draws_by_position():
+    study = {"SNP": ["rs1", "rs2", "rs3"], "CHR": 7, "BP": [100, 200, 300], "A1": "A", "A2": "G"}
+    pd.DataFrame(study | {"Z": [0.1, 7, -0.3]}).to_csv("study.tsv", sep="\t", index=False)
+    np.savetxt("ld.txt", np.eye(3))
+    main(["finemap", "--sumstats", "study.tsv", "--ld", "ld.txt", "--n=500", "--plot", "a.svg"])
+    picture = Path("a.svg").read_text("utf-8")
+    assert "position on chromosome 7" in picture
+    assert "set 1: rs2" in picture
 
 
 @pytest.mark.parametrize("command", COMMANDS)

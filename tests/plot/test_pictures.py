@@ -196,6 +196,13 @@ def test_labels_never_overlap_whatever_the_names(wide, names, seed):
     assert any(label.box for label in figure.axes[0].texts)
 
 
+def test_a_point_in_a_crowd_has_no_label(wide):
+    support = np.zeros(1000, dtype=bool)
+    support[[*range(100, 106), 700]] = True
+    figure = replace(wide, support=support, scores=1.0 * support, coef=1.0 * support).plot("scores")
+    assert [text for text in words(figure) if text.startswith("x")] == ["x700"]
+
+
 @pytest.mark.parametrize("suffix", ["svg", "pdf"])
 def test_100000_columns_make_a_small_file(data, rng, suffix):
     result, p = fitted(CASES["em"], *data), 100_000

@@ -4,13 +4,19 @@ import click
 from threadpoolctl import threadpool_limits
 
 from slabwise._errors import suggestion
-from slabwise.cli.run import fit_and_print, make_estimator, method_options, save_option
+from slabwise.cli.plotting import plot_option
+from slabwise.cli.run import (
+    fit_and_print,
+    make_estimator,
+    method_options,
+    require_outputs,
+    save_option,
+)
 from slabwise.data.variants import parse_region
 from slabwise.io.associations import read_associations
 from slabwise.io.ld_files import open_ld
 from slabwise.io.listing import HEADINGS
 from slabwise.io.locus import join
-from slabwise.io.output import require_writable
 
 
 @click.command()
@@ -48,6 +54,7 @@ from slabwise.io.output import require_writable
 )
 @method_options
 @save_option
+@plot_option
 def finemap(
     sumstats: str,
     ld: str,
@@ -59,6 +66,7 @@ def finemap(
     columns: tuple[str, ...],
     output_format: str,
     save: str | None,
+    plot: str | None,
     **method: Any,
 ) -> None:
     """Fine-map a locus from association results and LD.
@@ -69,12 +77,11 @@ def finemap(
     estimator = make_estimator(**method)
     if region is not None:
         parse_region(region)
-    if save is not None:
-        require_writable(save, "--save", inputs=[sumstats, ld, *filter(None, [ld_variants])])
+    require_outputs(save, plot, inputs=[sumstats, ld, *filter(None, [ld_variants])])
     study = read_associations(sumstats, region, dict(map(_role_and_name, columns)))
     with threadpool_limits(method["threads"]):
         stats = join(study, open_ld(ld, ld_variants), n, n_reference, drop_ambiguous)
-    fit_and_print(lambda: estimator.fit_stats(stats).result_, output_format, save)
+    fit_and_print(lambda: estimator.fit_stats(stats).result_, output_format, save, plot)
 
 
 def _role_and_name(option: str) -> tuple[str, str]:

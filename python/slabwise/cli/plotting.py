@@ -18,13 +18,17 @@ _DOTS_PER_INCH = 150
 plot_option = click.option("--plot", metavar="FILE", help="Draw the result, as .png, .svg or .pdf.")
 
 
-def require_plottable(path: str | None, inputs: Iterable[str] = ()) -> None:
-    """For a command to call before its work."""
+def require_plottable(
+    path: str | None, inputs: Iterable[str] = (), makes: str | None = None
+) -> None:
+    """For a command to call before its work. It `makes` a folder, which may hold the picture."""
     if path is None:
         return
     if Path(path).suffix.lower() not in _SUFFIXES:
         raise ValueError(f"--plot: the name must end in .png, .svg or .pdf, got {path!r}")
-    require_writable(path, "--plot", inputs)
+    folder = Path(path).resolve().parent
+    if makes is None or folder.exists() or folder != Path(makes).resolve():
+        require_writable(path, "--plot", inputs)
     require_matplotlib("--plot")
 
 

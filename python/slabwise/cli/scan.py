@@ -3,6 +3,7 @@ from typing import Any
 
 import click
 
+from slabwise.cli.plotting import plot_option, require_plottable, write_plot
 from slabwise.cli.run import make_estimator, method_options, note
 from slabwise.cli.tables import form_options
 from slabwise.io.form import Form
@@ -47,6 +48,7 @@ _RESUME = "the same command resumes the scan"
 @click.option("--relatedness", is_flag=True, help="Adjust for kinship (up to 10,000 samples).")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
 @method_options
+@plot_option
 @form_options
 def scan(
     *,
@@ -67,6 +69,7 @@ def scan(
     relatedness: bool,
     scheduler: str | None,
     output_format: str,
+    plot: str | None,
     form: Form,
     **method: Any,
 ) -> None:
@@ -83,6 +86,7 @@ def scan(
     if sum(each is not None for each in (regions, region or None, window, cis_window)) > 1:
         raise ValueError("give only one of --regions, --region, --window and --cis-window")
     estimator = make_estimator(**method)
+    require_plottable(plot, filter(None, [pheno, covar, regions]), makes=out)
     try:
         plan = make_plan(
             read(path, min_maf=min_maf),
@@ -114,7 +118,10 @@ def scan(
         note(f"interrupted; {_RESUME}")
         raise
     result = ScanResult(out)
-    click.echo(f"{result!r}\n" if output_format == "text" else to_tsv(result.sets), nl=False)
+    try:
+        write_plot(result.plot, plot)
+    finally:
+        click.echo(f"{result!r}\n" if output_format == "text" else to_tsv(result.sets), nl=False)
     if failures := result._failures():
         note(failures)
         sys.exit(_FAILED_TASKS)

@@ -12,10 +12,10 @@ def require_matplotlib(purpose: str) -> None:
     import_extra("matplotlib.figure", "plot", purpose)
 
 
-def draw(subject: object, kind: str | None, ax: Any) -> "Figure":
-    """What the `plot` methods do."""
+def draw(subject: object, kind: str | None, ax: Any, **choice: str | None) -> "Figure":
+    """What the `plot` methods do. `choice` picks a part of a scan."""
     require_matplotlib("plot()")
     from slabwise.plot.figure import render
     from slabwise.plot.kinds import picture
 
-    return render(picture(subject, kind), ax)
+    return render(picture(subject, kind, **choice), ax)

@@ -5,6 +5,7 @@ from functools import partial
 from slabwise.plot import checks, paths
 from slabwise.plot.coefficients import coefficients, coefficients_height
 from slabwise.plot.figure import Panel, Picture
+from slabwise.plot.genome import genome
 from slabwise.plot.scores import scores, scores_height
 from slabwise.results.base import Result
 from slabwise.results.em import TunedResult
@@ -13,12 +14,13 @@ from slabwise.results.posterior import PosteriorResult
 from slabwise.results.region import RegionResult
 from slabwise.results.rescaled import RescaledResult
 from slabwise.results.variational import VariationalPath, VariationalResult
+from slabwise.scanning.result import ScanResult
 
 _ROW_HEIGHT = 3.0
 
 
-def picture(subject: object, kind: str | None) -> Picture:
-    available = pictures(subject)
+def picture(subject: object, kind: str | None, **choice: str | None) -> Picture:
+    available = pictures(subject, **choice)
     if kind is None:
         return next(iter(available.values()))
     if not isinstance(kind, str) or kind not in available:
@@ -27,8 +29,11 @@ def picture(subject: object, kind: str | None) -> Picture:
     return available[kind]
 
 
-def pictures(subject: object) -> dict[str, Picture]:
+def pictures(subject: object, **choice: str | None) -> dict[str, Picture]:
     """By kind. The first is the default."""
+    if isinstance(subject, ScanResult):
+        panel = partial(genome, subject, choice.get("trait"), choice.get("region"))
+        return {"scores": Picture([[panel]], width=11)}
     if isinstance(subject, VariationalPath):
         return {"path": _single(partial(paths.prior_odds_path, subject))}
     assert isinstance(subject, Result)

@@ -14,8 +14,10 @@ from matplotlib.transforms import Bbox
 from slabwise._types import Floats
 from slabwise.results.text import printable
 
-MOST_LABELS = 20
+_MOST_LABELS = 20
 _LONGEST = 24
+# With more markers than this within so many points of its own, a label could mean any of them.
+_CROWD, _NEAR = 4, 15
 # In points from the marker's centre, and the alignment that goes with each.
 _ACROSS = ((5, "left"), (-5, "right"), (0, "center"))
 _UPWARD = ((4, "bottom"), (0, "center"), (-4, "top"))
@@ -38,7 +40,7 @@ def label_points(ax: Axes, x: Floats, y: Floats, names: Sequence[str]) -> None:
     """Name the first points. Where there is no room for all, the earlier ones have it."""
     marked = np.column_stack([x, y])
     earlier: list[PointLabel] = []
-    for name, point in zip(names[:MOST_LABELS], marked, strict=False):
+    for name, point in zip(names[:_MOST_LABELS], marked, strict=False):
         earlier.append(PointLabel(plain(name), point, marked, tuple(earlier)))
         ax.add_artist(earlier[-1])
 
@@ -64,6 +66,9 @@ class PointLabel(Annotation):
         taken = [label.box for label in self._earlier if label.box is not None]
         marked = self.axes.transData.transform(self._marked)
         gap = float(np.asarray(renderer.points_to_pixels(1)))
+        distances = np.hypot(*(marked - self.axes.transData.transform(self.xy)).T)
+        if np.count_nonzero(distances < _NEAR * gap) > _CROWD:
+            return None
         for (up, vertical), (across, horizontal) in product(_UPWARD, _ACROSS):
             self.xyann = (across, up)
             self.set(horizontalalignment=horizontal, verticalalignment=vertical)

@@ -5,14 +5,18 @@ import zlib
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from slabwise._errors import suggestion
+from slabwise.plot import draw
 from slabwise.results import text
 from slabwise.scanning import manifest
 from slabwise.scanning.tables import COLUMNS, SETS, TASKS, VARIANTS
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _CHUNK_ROWS = 200_000
 _SHOWN_SETS = 20
@@ -62,17 +66,22 @@ class ScanResult:
         self, *, trait: str | None = None, region: str | None = None, min_score: float | None = None
     ) -> pd.DataFrame:
         """Some rows of `variants`, without holding the others in memory."""
-        given = {"trait": trait, "region": region}
-        wanted = {key: str(name) for key, name in given.items() if name is not None}
-        for key, name in wanted.items():
-            if name not in (known := self.tasks[key].unique().tolist()):
-                raise ValueError(f"the scan has no {key} {name!r}; {suggestion(name, known)}")
-        parts = []
-        for chunk in self._chunks(VARIANTS):
-            for key, name in wanted.items():
-                chunk = chunk[chunk[key] == name]
-            parts.append(chunk if min_score is None else chunk[chunk["score"] >= min_score])
+        parts = [
+            chunk if min_score is None else chunk[chunk["score"] >= min_score]
+            for chunk in self._variant_chunks(trait, region)
+        ]
         return pd.concat(parts, ignore_index=True)
+
+    def plot(
+        self,
+        kind: str | None = None,
+        *,
+        trait: str | None = None,
+        region: str | None = None,
+        ax: Any = None,
+    ) -> "Figure":
+        """The scores along the genome, or those of one trait or region. See `Result.plot`."""
+        return draw(self, kind, ax, trait=trait, region=region)
 
     def __repr__(self) -> str:
         tasks = self.tasks
@@ -109,6 +118,17 @@ class ScanResult:
                 first = "{trait} in {region}: {error}".format_map(failed.iloc[0])
             n_tasks, n_failed = n_tasks + len(chunk), n_failed + len(failed)
         return first and f"{n_failed} of {n_tasks} tasks failed (see {TASKS}), such as {first}"
+
+    def _variant_chunks(self, trait: str | None, region: str | None) -> Iterator[pd.DataFrame]:
+        given = {"trait": trait, "region": region}
+        wanted = {key: str(name) for key, name in given.items() if name is not None}
+        for key, name in wanted.items():
+            if name not in (known := self.tasks[key].unique().tolist()):
+                raise ValueError(f"the scan has no {key} {name!r}; {suggestion(name, known)}")
+        for chunk in self._chunks(VARIANTS):
+            for key, name in wanted.items():
+                chunk = chunk[chunk[key] == name]
+            yield chunk
 
     def _chunks(self, name: str) -> Iterator[pd.DataFrame]:
         types: dict[Any, Any] = COLUMNS[name]
