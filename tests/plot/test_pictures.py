@@ -196,11 +196,11 @@ def test_labels_never_overlap_whatever_the_names(wide, names, seed):
     assert any(label.box for label in figure.axes[0].texts)
 
 
-def test_a_point_in_a_crowd_has_no_label(wide):
+def test_of_a_crowd_only_the_ends_have_labels(wide):
     support = np.zeros(1000, dtype=bool)
-    support[[*range(100, 106), 700]] = True
+    support[[*range(300, 340, 5), 700]] = True
     figure = replace(wide, support=support, scores=1.0 * support, coef=1.0 * support).plot("scores")
-    assert [text for text in words(figure) if text.startswith("x")] == ["x700"]
+    assert [text for text in words(figure) if text.startswith("x")] == ["x300", "x335", "x700"]
 
 
 @pytest.mark.parametrize("suffix", ["svg", "pdf"])

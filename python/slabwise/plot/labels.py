@@ -16,8 +16,6 @@ from slabwise.results.text import printable
 
 _MOST_LABELS = 20
 _LONGEST = 24
-# With more markers than this within so many points of its own, a label could mean any of them.
-_CROWD, _NEAR = 4, 15
 # In points from the marker's centre, and the alignment that goes with each.
 _ACROSS = ((5, "left"), (-5, "right"), (0, "center"))
 _UPWARD = ((4, "bottom"), (0, "center"), (-4, "top"))
@@ -66,18 +64,25 @@ class PointLabel(Annotation):
         taken = [label.box for label in self._earlier if label.box is not None]
         marked = self.axes.transData.transform(self._marked)
         gap = float(np.asarray(renderer.points_to_pixels(1)))
-        distances = np.hypot(*(marked - self.axes.transData.transform(self.xy)).T)
-        if np.count_nonzero(distances < _NEAR * gap) > _CROWD:
-            return None
+        own = self.axes.transData.transform([self.xy])
+        others = marked[(marked != own).any(axis=1)]
         for (up, vertical), (across, horizontal) in product(_UPWARD, _ACROSS):
+            if not (across or up):
+                continue
             self.xyann = (across, up)
             self.set(horizontalalignment=horizontal, verticalalignment=vertical)
             box = self.get_window_extent(renderer)
             inside = self.axes.bbox.count_contains(box.corners()) == 4
-            covers = box.padded(3 * gap).count_contains(marked)
-            if inside and not covers and not box.padded(gap).count_overlaps(taken):
+            # A label that is as near another point would be read as that point's.
+            is_own = (_distances(others, box) > _distances(own, box) + gap / 4).all()
+            if inside and is_own and not box.padded(2 * gap).count_overlaps(taken):
                 return box
         return None
+
+
+def _distances(points: Floats, box: Bbox) -> Floats:
+    distances: Floats = np.hypot(*(points - points.clip(box.min, box.max)).T)
+    return distances
 
 
 def _shortened(name: str, longest: int) -> str:
