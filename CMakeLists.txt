@@ -2,6 +2,8 @@ cmake_minimum_required(VERSION 3.21)
 project(slabwise VERSION 0.1.0 LANGUAGES CXX)
 
 option(SLABWISE_TESTS "Build the core's tests, and turn on compiler warnings" OFF)
+option(SLABWISE_SANITIZE "Compile with AddressSanitizer, UBSan and Eigen's assertions" OFF)
+set(SLABWISE_SIMD auto CACHE STRING "The vector code to build: auto (all), baseline or avx2")
 
 if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
   set(CMAKE_BUILD_TYPE Release)
@@ -25,6 +27,10 @@ find_package(Threads REQUIRED)
 if(SLABWISE_TESTS AND NOT MSVC)
   add_compile_options(-Wall -Wextra -Wshadow)
 endif()
+if(SLABWISE_SANITIZE)
+  add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=all -O0 -g1 -UNDEBUG)
+  add_link_options(-fsanitize=address,undefined)
+endif()
 
 # Parsing Eigen and pybind11 takes most of a file's time, so each folder compiles as one unit.
 set(CMAKE_UNITY_BUILD ON)
@@ -43,10 +49,18 @@ function(slabwise_add_core level)
   set_target_properties(${target} PROPERTIES UNITY_BUILD_MODE GROUP)
   target_compile_features(${target} PUBLIC cxx_std_20)
   target_include_directories(${target} PUBLIC cpp/include PRIVATE cpp/src)
-  # Eigen's own threads would make sums depend on the thread count.
-  target_compile_definitions(${target} PRIVATE EIGEN_DONT_PARALLELIZE
-                                               SLABWISE_VERSION="${PROJECT_VERSION}")
+  # Eigen's own threads would make sums depend on the thread count. Its assertions would end the
+  # program that embeds us, whatever that program's build type.
+  target_compile_definitions(
+    ${target}
+    PUBLIC SLABWISE_BUILDING
+    PRIVATE EIGEN_DONT_PARALLELIZE SLABWISE_VERSION="${PROJECT_VERSION}"
+            $<$<NOT:$<BOOL:${SLABWISE_SANITIZE}>>:EIGEN_NO_DEBUG>)
   target_compile_options(${target} PRIVATE ${ARGN})
+  if(NOT MSVC AND NOT SLABWISE_SANITIZE)
+    # A project that includes this one may have no build type, and Eigen is far too slow without.
+    target_compile_options(${target} PRIVATE $<$<CONFIG:>:-O3>)
+  endif()
   if(NOT MSVC)
     # These let loops with a square root or a comparison vectorise; they change no value.
     target_compile_options(${target} PRIVATE -fno-math-errno -fno-trapping-math -fopenmp-simd)
@@ -55,23 +69,48 @@ function(slabwise_add_core level)
                                           $<TARGET_NAME_IF_EXISTS:OpenMP::OpenMP_CXX>)
 endfunction()
 
-set(levels baseline)
-slabwise_add_core(baseline)
-if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64|amd64)$")
-  list(APPEND levels avx2)
-  if(MSVC)
-    slabwise_add_core(avx2 /arch:AVX2)
-  else()
-    slabwise_add_core(avx2 -mavx2 -mfma)
+# For a program that calls the core's private parts. Eigen's allocation follows the compiler's
+# flags, so they must be the core's.
+function(slabwise_link_private target level)
+  target_include_directories(${target} PRIVATE ${PROJECT_SOURCE_DIR}/cpp/src)
+  foreach(property COMPILE_OPTIONS COMPILE_DEFINITIONS)
+    set_property(TARGET ${target} PROPERTY ${property}
+                                           $<TARGET_PROPERTY:slabwise_${level},${property}>)
+  endforeach()
+  target_link_libraries(${target} PRIVATE slabwise_${level} Eigen3::Eigen)
+endfunction()
+
+set(levels ${SLABWISE_SIMD})
+if(SLABWISE_SIMD STREQUAL "auto")
+  set(levels baseline)
+  if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64|amd64)$"
+     AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64"
+     AND (SKBUILD OR CMAKE_SYSTEM_NAME STREQUAL "Linux"))
+    list(APPEND levels avx2)
+  endif()
+elseif(NOT SLABWISE_SIMD MATCHES "^(baseline|avx2)$")
+  message(FATAL_ERROR "SLABWISE_SIMD must be auto, baseline or avx2, but is ${SLABWISE_SIMD}")
+endif()
+if(baseline IN_LIST levels)
+  slabwise_add_core(baseline)
+endif()
+if(avx2 IN_LIST levels AND MSVC)
+  slabwise_add_core(avx2 /arch:AVX2)
+elseif(avx2 IN_LIST levels)
+  slabwise_add_core(avx2 -mavx2 -mfma)
+  if(TARGET slabwise_baseline AND NOT SLABWISE_SANITIZE)
     # Here the baseline serves only old processors, and this shortens the build.
     target_compile_options(slabwise_baseline PRIVATE $<$<CONFIG:Release>:-O2>)
   endif()
 endif()
 
+include(cpp/cmake/library.cmake)
 if(SKBUILD)
   add_subdirectory(cpp/bindings)
 endif()
 if(SLABWISE_TESTS)
   enable_testing()
   add_subdirectory(cpp/tests)
+  add_subdirectory(cpp/bench)
+  add_subdirectory(cpp/examples)
 endif()

@@ -21,7 +21,7 @@ tidy_units = $(BIN)/python -c "import json; \
 	print(*(unit for unit in units if skip not in unit))"
 PIP_INSTALL := $(BIN)/python -m pip install --quiet
 
-.PHONY: demo build test lint format bench papers clean
+.PHONY: demo build test sanitize wheel test-wheel lint format bench papers clean
 
 demo: build
 	$(BIN)/slabwise demo
@@ -30,7 +30,27 @@ build: $(VENV)/built
 
 test: build $(VENV)/dev
 	$(BIN)/ctest --test-dir $(BUILD) --output-on-failure
-	$(BIN)/pytest
+	SLABWISE_BUILD=$(abspath $(BUILD)) $(BIN)/pytest
+
+# The core alone, as a C++ user builds it: no Python is asked for.
+sanitize: $(VENV)/tools
+	$(BIN)/cmake -S . -B build/sanitize -G Ninja -DSLABWISE_TESTS=ON -DSLABWISE_SANITIZE=ON \
+		-DSLABWISE_SIMD=$(if $(shell grep -sm1 avx2 /proc/cpuinfo),avx2,baseline) \
+		-DCMAKE_PREFIX_PATH=$(abspath $(wildcard $(VENV)/lib/*/site-packages/cmeel.prefix))
+	$(BIN)/cmake --build build/sanitize --target core_tests
+	$(BIN)/ctest --test-dir build/sanitize --output-on-failure
+
+# An sdist, a wheel from that for $(PYTHON), and a copy of the OpenMP runtime put inside it.
+wheel:
+	rm -rf build/wheel
+	$(PYTHON) -m venv build/wheel/tools
+	build/wheel/tools/bin/python -m pip install --quiet auditwheel build patchelf
+	build/wheel/tools/bin/python -m build --outdir build/wheel .
+	PATH=$(abspath build/wheel/tools/bin):$$PATH auditwheel repair --wheel-dir dist build/wheel/*.whl
+	cp build/wheel/*.tar.gz dist
+
+test-wheel:
+	tests/check_wheel.sh $(PYTHON) $(ARGS)
 
 lint: build $(VENV)/dev
 	$(BIN)/ruff check
@@ -45,6 +65,7 @@ format: $(VENV)/dev
 	$(BIN)/clang-format -i $(CPP_FILES)
 
 bench: build $(VENV)/bench
+	$(BIN)/cmake --build $(BUILD) --target time_gram_column
 	$(BIN)/python -m bench.speed $(ARGS)
 
 papers: build $(VENV)/bench

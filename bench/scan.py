@@ -12,7 +12,7 @@ import pandas as pd
 
 import slabwise
 from bench import peers
-from bench.common import Count, data_file, print_table, print_target, run_studies
+from bench.common import Count, data_file, print_table, print_target
 from bench.peers import timed
 from slabwise.io.form import Form
 from slabwise.scanning.plan import make_plan
@@ -218,6 +218,3 @@ STUDIES = {
     "scan-cores": cores,
     "scan-memory": memory,
 }
-
-if __name__ == "__main__":
-    run_studies(__doc__, STUDIES)

@@ -1,4 +1,4 @@
-from bench import continuous, em, finemap, scale, selection
+from bench import continuous, em, finemap, genotypes, nott, scale, scan, selection, sumstats
 from bench.common import run_studies
 
 if __name__ == "__main__":
@@ -13,6 +13,12 @@ if __name__ == "__main__":
             "em": em.speed,
             "rescaled": continuous.rescaled,
             "region": continuous.region,
+            "heteroscedastic": nott.speed,
+            "packed-gram": genotypes.gram_column,
+            "packed-fit": genotypes.large_file,
+            **scan.STUDIES,
+            "sumstats-accuracy": sumstats.accuracy,
+            "sumstats-speed": sumstats.speed,
             "threads": scale.threads,
             "interrupt": scale.interrupt,
         },

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import slabwise
-from bench.common import Count, data_file, print_table, run_studies
+from bench.common import Count, data_file, print_table
 from tests.reference import simulations
 from tests.reference.marginal import linked_genotypes, regressions
 
@@ -100,7 +100,3 @@ def speed(count: Count) -> None:
         check, fit = 1000 * np.median(marks, axis=0)
         rows.append({"LD": name, "from_z, ms": f"{check:.0f}", "The fit, ms": f"{fit:.0f}"})
     print_table("574 x 1001 genotypes, one thread, medians", rows)
-
-
-if __name__ == "__main__":
-    run_studies(__doc__, {"accuracy": accuracy, "speed": speed})

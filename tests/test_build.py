@@ -1,13 +1,18 @@
+import ast
 import io
 import os
+import platform
+import shutil
 import subprocess
 import sys
 from importlib.metadata import version
+from pathlib import Path
 
 import pandas as pd
 import pytest
 
 import slabwise
+from slabwise._native import core
 from slabwise.cli.run import METHODS
 
 
@@ -38,3 +43,51 @@ def test_the_baseline_and_the_best_vector_code_agree(method):
         for simd in ("baseline", "")
     )
     pd.testing.assert_frame_equal(baseline, best, rtol=1e-5, atol=1e-7)
+
+
+def test_the_stubs_list_what_the_extension_holds():
+    package = Path(slabwise.__file__).parent
+    assert (package / "py.typed").exists()
+
+    def compare(node, real):
+        listed = {}
+        for item in node.body:
+            target = getattr(item, "target", None) or getattr(item, "targets", [None])[0]
+            listed[getattr(item, "name", None) or getattr(target, "id", "_")] = item
+        held = getattr(real, "__members__", None) or vars(real)
+        assert {n for n in listed if n[0] != "_"} == {n for n in held if n[0] != "_"}
+        for name, item in listed.items():
+            if isinstance(item, ast.ClassDef):
+                compare(item, held[name])
+
+    compare(ast.parse((package / "_core_baseline.pyi").read_text()), core)
+
+
+def test_importing_loads_no_optional_library():
+    # pandas loads pyarrow by itself if that is installed, and scikit-learn loads pandas.
+    program = """if True:
+        import sys, sklearn.feature_selection
+        before = set(sys.modules)
+        import slabwise
+        print(*{name.partition(".")[0] for name in set(sys.modules) - before})
+    """
+    loaded = set(python("", "-c", program).stdout.split())
+    assert "slabwise" in loaded
+    optional = "matplotlib dask distributed cyvcf2 pgenlib openpyxl pyarrow charset_normalizer"
+    assert not loaded & set(optional.split())
+
+
+@pytest.mark.skipif(
+    platform.machine() != "x86_64" or not shutil.which("qemu-x86_64"), reason="needs qemu-user"
+)
+def test_a_processor_without_avx_takes_the_baseline():
+    # The emulator is slow, so this goes round the package and the libraries that it imports.
+    program = f"""if True:
+        import sys, types
+        sys.modules["slabwise"] = package = types.ModuleType("slabwise")
+        package.__path__ = {list(slabwise.__path__)}
+        from slabwise._native import build_info
+        print(build_info()["simd"])
+    """
+    command = ["qemu-x86_64", "-cpu", "Nehalem", sys.executable, "-c", program]
+    assert subprocess.check_output(command, text=True, env={}) == "baseline\n"

@@ -32,7 +32,7 @@ py::dict fit_heteroscedastic(const HeldProblem& data, const HeldPredictors* sepa
   moves["added"] = to_array(result.moves.added).view("bool");
   moves["objective"] = to_array(result.moves.objective);
   py::dict fields;
-  fields["mean"] = part_fields(result.mean);
+  fields["mean"] = part_fields(result);
   fields["variance"] = part_fields(result.variance);
   fields["moves"] = moves;
   fields["noise_sd"] = result.noise_sd;

@@ -15,4 +15,8 @@ if(Python_EXECUTABLE)
             "import pathlib, sys; print(*(pathlib.Path(p, 'cmeel.prefix').as_posix() for p in sys.path), sep=';')"
     OUTPUT_VARIABLE cmeel_prefixes OUTPUT_STRIP_TRAILING_WHITESPACE)
 endif()
-find_package(Eigen3 CONFIG REQUIRED PATHS ${cmeel_prefixes})
+find_package(Eigen3 CONFIG QUIET PATHS ${cmeel_prefixes})
+if(NOT Eigen3_FOUND)
+  message(FATAL_ERROR "slabwise needs Eigen 3.4 or later: install it (Debian's libeigen3-dev), or "
+                      "set Eigen3_DIR to the folder that holds Eigen3Config.cmake.")
+endif()

@@ -3,12 +3,14 @@
 import os
 from importlib import import_module
 from importlib.util import find_spec
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 
 def _load() -> Any:
-    has_avx2 = import_module("slabwise._cpu").has_avx2 and find_spec("slabwise._core_avx2")
-    available = ["avx2", "baseline"] if has_avx2 else ["baseline"]
+    runnable = ["avx2", "baseline"] if import_module("slabwise._cpu").has_avx2 else ["baseline"]
+    available = [level for level in runnable if find_spec(f"slabwise._core_{level}")]
+    if not available:
+        raise ImportError("this build of slabwise needs a processor with AVX2")
     level = os.environ.get("SLABWISE_SIMD") or available[0]
     if level not in available:
         raise ImportError(
@@ -17,7 +19,12 @@ def _load() -> Any:
     return import_module(f"slabwise._core_{level}")
 
 
-core = _load()
+if TYPE_CHECKING:
+    from slabwise import _core_baseline as core
+else:
+    core = _load()
+
+__all__ = ["build_info", "core"]
 
 
 def build_info() -> dict[str, str | bool]:

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.sparse import csc_array
 from sklearn.model_selection import cross_val_score
 
 from slabwise import CredibleRegion, Genotypes, Variants, VariationalSpikeSlab
@@ -150,3 +151,53 @@ def test_effects_are_per_counted_allele(genotypes, calls, rng):
     other = Genotypes.from_array(calls, missing=np.nan, variants=places(20, "A", "T"))
     with pytest.raises(ValueError, match="the alleles A/T in column 0, where the fit had A/G"):
         model.predict(other)
+
+
+def test_labels_in_another_order_are_refused(genotypes, rng):
+    genotypes = genotypes[:200]
+    y = pd.Series(rng.normal(size=200), index=genotypes.samples)
+    assert CredibleRegion().fit(genotypes, y).result_.n_rows == 200
+    with pytest.raises(ValueError, match="y has the sample 's199' at row 0, where X has 's0'"):
+        CredibleRegion().fit(genotypes, y[::-1])
+
+
+def test_chromosomes_may_be_numbers():
+    variants = Variants(chrom=[1, 2], pos=[5, 5], counted_allele=["A"] * 2, other_allele=["G"] * 2)
+    assert Genotypes.from_array([[0, 2]], variants=variants).region("2").to_numpy() == 2
+
+
+@given(
+    n=st.integers(64, 200),
+    p=st.integers(16, 30),
+    order=st.sampled_from("CF"),
+    dtype=st.sampled_from([np.float32, np.float64]),
+    odd=st.sampled_from([None, 0.37, 1e9]),
+    seed=st.integers(0, 2**32),
+)
+def test_dense_genotypes_in_any_units_equal_their_sparse_form(n, p, order, dtype, odd, seed):
+    """The core packs such a matrix, unless some column has too many values."""
+    rng = np.random.default_rng(seed)
+    X = imputed(simulations.genotypes(rng, n, p, 0.02)) * rng.choice([-3.3, 0.1, 1], p)
+    X = np.asarray(X - X.mean(axis=0) * rng.integers(2, size=p), dtype, order)
+    X[rng.integers(n), rng.integers(p)] = X[0, 0] if odd is None else odd
+    X[:, rng.integers(p)] = 7
+    y, weights = rng.normal(size=n), np.r_[1, rng.random(n - 1) < 0.9]
+    model = VariationalSpikeSlab(search="none", log_prior_odds=1e3, slab_variance=1e-2)
+    expected = model.fit(csc_array(X), y, weights=weights).coef_
+    limit = 1e-5 if dtype is np.float32 else 1e-9
+    assert_allclose(model.fit(X, y, weights=weights).coef_, expected, limit, limit)
+
+
+@pytest.mark.parametrize("missing", [0, 0.03])
+def test_a_matrix_too_large_to_transpose_gives_the_same_gram_columns(rng, missing):
+    for n in (50, 128, 4101):
+        calls, y = simulations.genotypes(rng, n, 6, missing), rng.normal(size=n)
+        weights = np.r_[1, rng.random(n - 1) < 0.9]
+        # Constant copies of one stored column make up over 4 MB, and change no coefficient.
+        padding = np.full(20_000_000 // n, 6)
+        packed = Genotypes.from_array(np.c_[calls, np.ones(n)], missing=np.nan)
+        model = VariationalSpikeSlab(search="none", log_prior_odds=1e3, slab_variance=1e-2)
+        coef = model.fit(packed[:, np.r_[:6, padding]], y, weights=weights).coef_[:6]
+        assert_allclose(
+            coef, model.fit(imputed(calls, weights > 0), y, weights=weights).coef_, 1e-7
+        )

@@ -284,7 +284,7 @@ def test_intervals_cover_quiet_and_noisy_rows_alike(rng):
 
 def test_forecasts_equal_simulation_from_q(rng):
     X, y, _, _ = simulations.heteroscedastic(rng, 2, 25, 1)
-    X = X[:, [1, 4]] - X[:, [1, 4]].mean(axis=0)
+    X, y = X[:, [1, 4]] - X[:, [1, 4]].mean(axis=0), y - 4
     model = HeteroscedasticRegression(search="none", standardize=False, **TIGHT).fit(X, y)
     q, new = reference.fit(with_ones(X), y, with_ones(X), 1, 1, tol=1e-12), with_ones(2 * X[:3])
     mean = rng.multivariate_normal(q.mu_beta, q.cov_beta, 400_000) @ new.T
@@ -349,6 +349,36 @@ def test_a_constant_variance_with_covariates_is_least_squares(data, rng):
     stats = SummaryStats.from_data(X, y)
     model = HeteroscedasticRegression(variance_model="constant").fit_stats(stats)
     assert model.result_.residuals is None
+
+
+@pytest.mark.parametrize("kind", ["binary", "mostly zero", "counts"])
+def test_the_variance_does_not_collapse_onto_tied_responses(rng, kind):
+    X = rng.binomial(2, 0.02 if kind == "counts" else 0.5, (300, 100))
+    y = {
+        "binary": rng.random(300) < 0.1,
+        "mostly zero": (rng.random(300) < 0.2) * rng.normal(size=300),
+        "counts": rng.poisson(0.7, 300),
+    }[kind]
+    with pytest.warns(ConvergenceWarning, match="y has one value in about"):
+        result = fit(X, y)
+    assert not result.support.any()
+    # Mostly zero is still heavy-tailed, which passes for a few variance effects.
+    assert result.variance.support.sum() <= (5 if kind == "mostly zero" else 1)
+    assert result.predict_sd(X).min() > 0.2 * y.std()
+
+
+@pytest.mark.filterwarnings("ignore:y has one value")
+def test_an_effect_survives_rows_without_noise(rng):
+    X = np.c_[rng.random(200) < 0.2, rng.normal(size=200)]
+    for quiet in (0, X[:, 1]):
+        result = fit(X, quiet + X[:, 0] * (1 + rng.normal(size=200)))
+        assert result.coef[0] == pytest.approx(1, abs=0.5)
+        assert result.variance.selected == ("x0",)
+
+
+def test_warns_when_the_unscaled_intercept_is_far_from_its_prior(small):
+    with pytest.warns(ConvergenceWarning, match="far outside the intercept's prior"):
+        fit(small[0], small[1] + 170, standardize=False)
 
 
 def test_warns_when_out_of_iterations(small):

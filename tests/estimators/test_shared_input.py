@@ -8,7 +8,9 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy.sparse import csr_array
 
+from slabwise import CredibleRegion, Genotypes, SpikeSlab
 from tests.helpers import assert_finite, fitted
 
 
@@ -130,20 +132,40 @@ def test_only_constant_columns(model):
     assert result.intercept == pytest.approx(2)
 
 
+FORMS = [
+    lambda X, scale: X * scale,
+    lambda X, scale: np.asfortranarray(X * scale, np.float32),
+    lambda X, scale: X.astype(np.float16),
+    lambda X, scale: X.astype(np.int16),
+    lambda X, scale: X > 0,
+    lambda X, scale: csr_array(X * scale),
+    lambda X, scale: Genotypes.from_array(X % 4, missing=3),
+]
+
+
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
-@settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
+@settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=80)
 @given(
-    n=st.integers(4, 25),
-    p=st.integers(1, 40),
+    n=st.sampled_from([3, 4, 5, 9, 25, 66]),
+    p=st.sampled_from([1, 2, 7, 13, 40, 150]),
     levels=st.sampled_from([2, 3, 1000]),
-    x_power=st.integers(-50, 50),
+    form=st.sampled_from(FORMS),
+    duplicates=st.booleans(),
+    x_power=st.integers(-30, 30),
     y_power=st.integers(-50, 50),
     seed=st.integers(0, 2**32),
 )
-def test_any_small_data_give_a_finite_fit(model, n, p, levels, x_power, y_power, seed):
+def test_any_small_data_give_a_finite_fit_or_a_clear_error(
+    model, n, p, levels, form, duplicates, x_power, y_power, seed
+):
     rng = np.random.default_rng(seed)
-    X = rng.integers(levels, size=(n, p)) * 10.0**x_power
+    X = rng.integers(levels, size=(n, p))
+    X = form(X[:, rng.integers(p, size=p)] if duplicates else X, 10.0**x_power)
     y = np.r_[0, 1, rng.integers(levels, size=n - 2)] * 10.0**y_power
+    if n == 3 and isinstance(model, SpikeSlab | CredibleRegion):
+        with raises("too few rows: the coefficients have a finite variance only from 4 rows"):
+            model.fit(X, y)
+        return
     result = fitted(model, X, y)
     assert_finite(result)
     assert np.isfinite(result.predict(X)).all()

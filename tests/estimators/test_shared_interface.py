@@ -135,3 +135,4 @@ def test_ctrl_c_ends_a_long_fit(model, rng, threads):
         signal.signal(signal.SIGALRM, previous)
     assert not finished
     assert not hasattr(model, "result_")
+    assert model.fit(X[:200, :3], X[:200, 0] + X[:200, 5]).support_[0]

@@ -15,6 +15,13 @@ from tests.helpers import assert_same_fit, fitted, imputed
 from tests.reference import simulations
 
 
+def plain(X):
+    """Dense genotypes would be packed by the core. This keeps them dense, to compare with."""
+    X = X.copy()
+    X[:, 0] += 1e-13 * np.arange(len(X)) / len(X)
+    return X
+
+
 def trait(rng, n, p, missing):
     calls = simulations.genotypes(rng, n, p, missing)
     effects = imputed(calls)[:, [3, 11, 20]]
@@ -40,9 +47,9 @@ def test_all_forms_give_one_answer(model, rng, setting):
     covariates = rng.normal(size=(n, n_covariates)) + imputed(calls)[:, 8 : 8 + n_covariates]
     weights = None if levels is None else rng.choice(levels, n)
     dense = imputed(calls, None if weights is None else weights > 0)
-    expected = fitted(model, dense, y, covariates, weights)
+    expected = fitted(model, plain(dense), y, covariates, weights)
     assert expected.support[[3, 11, 20]].all()
-    for X in (Genotypes.from_array(calls, missing=np.nan), sparse.csr_array(dense)):
+    for X in (Genotypes.from_array(calls, missing=np.nan), sparse.csr_array(dense), dense):
         result = fitted(model, X, y, covariates, weights)
         assert_same_fit(result, expected)
         assert_array_equal(result.constant_columns, expected.constant_columns)
@@ -67,7 +74,7 @@ def test_subsets_are_imputed_by_their_own_means(model, rng, subset):
     rows, columns = SUBSETS[subset](rng), np.r_[30:0:-1]
     packed = Genotypes.from_array(calls, missing=np.nan)[rows, columns]
     dense = imputed(calls[rows][:, columns])
-    assert_same_fit(fitted(model, packed, y[rows]), fitted(model, dense, y[rows]))
+    assert_same_fit(fitted(model, packed, y[rows]), fitted(model, plain(dense), y[rows]))
 
 
 def test_dosages(model, rng):
@@ -110,7 +117,7 @@ def test_sharing_columns_between_traits_changes_no_bit(model, rng, packed):
     calls, y = trait(rng, 150, 30, 0)
     # The covariate leaves so little of one column that it is measured by itself.
     covariates = calls[:, 7] + rng.normal(0, 1e-4, 150)
-    X = Genotypes.from_array(calls) if packed else calls
+    X = Genotypes.from_array(calls) if packed else plain(calls)
     first = Problem.from_rows(X, calls[:, 0] + rng.normal(size=150), covariates, None, shared=True)
     clone(model)._fit(first)
     shared = clone(model)._fit(first.with_response(y)).result_

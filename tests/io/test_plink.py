@@ -98,6 +98,7 @@ def test_any_white_space_serves(prefix, suffix, change):
         (".bed", lambda d: d[:-7], "has 116 bytes, but the 12 variants of its .bim and the 37"),
         (".bed", lambda d: d + d[3:], "need 123"),
         (".fam", lambda d: d.replace(b"009", b"004"), "the sample 0 004 on lines 5 and 10"),
+        (".fam", lambda d: b"FID IID PAT MAT SEX PHE\n" + d, "starts with a header line"),
         (".fam", lambda d: b"", "has no data"),
         (".bim", lambda d: d.replace(b"\t300\t", b"\tabc\t"), "line 3"),
         (".bim", lambda d: d.replace(b"\t300\t", b"\t3.5\t"), "a position must be whole"),
@@ -117,3 +118,16 @@ def test_an_absent_file_is_named(prefix, suffix):
     prefix.with_name(prefix.name + suffix).unlink()
     with pytest.raises(ValueError, match=re.escape(f"{prefix}{suffix}")):
         read_plink(prefix)
+
+
+def test_no_line_of_a_fam_is_taken_for_a_comment_or_split_at_commas(prefix):
+    edit(prefix, ".fam", lambda data: re.sub(rb"^0\s+000", b"track a,b,c,d,e,f,g", data))
+    genotypes = read_plink(prefix)
+    assert (genotypes.families[0], genotypes.samples[0]) == ("track", "a,b,c,d,e,f,g")
+
+
+def test_a_short_fam_that_fits_the_size_is_refused(tmp_path, rng):
+    to_bed(tmp_path / "a.bed", simulations.genotypes(rng, 40, 12))
+    edit(tmp_path / "a", ".fam", lambda data: b"".join(data.splitlines(True)[:-1]))
+    with pytest.raises(ValueError, match="holds calls for more samples than the 39"):
+        read_plink(tmp_path / "a")

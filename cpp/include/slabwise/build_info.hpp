@@ -2,6 +2,8 @@
 
 #include <string>
 
+#include "slabwise/api.hpp"
+
 namespace slabwise {
 
 struct BuildInfo {
@@ -12,6 +14,6 @@ struct BuildInfo {
   std::string eigen;
 };
 
-[[nodiscard]] BuildInfo build_info();
+[[nodiscard]] SLABWISE_API BuildInfo build_info();
 
 }  // namespace slabwise

@@ -6,6 +6,8 @@
 #include <span>
 #include <variant>
 
+#include "slabwise/api.hpp"
+
 namespace slabwise {
 
 /// Element (i, j) is `data[i * row_stride + j * column_stride]`.
@@ -57,7 +59,7 @@ using Predictors = std::variant<MatrixView<double>, MatrixView<float>, SparseVie
 /// Lets fits that differ only in y share the standardisation of X and its cross-products. It never
 /// changes a result, and fits may use it at the same time. X must outlive it.
 struct SharedColumns;
-[[nodiscard]] std::shared_ptr<SharedColumns> share_columns();
+[[nodiscard]] SLABWISE_API std::shared_ptr<SharedColumns> share_columns();
 
 /// Data as rows. An intercept is always fitted.
 struct Observations {

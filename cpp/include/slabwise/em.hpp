@@ -6,6 +6,7 @@
 #include <optional>
 #include <vector>
 
+#include "slabwise/api.hpp"
 #include "slabwise/control.hpp"
 #include "slabwise/data.hpp"
 #include "slabwise/error.hpp"
@@ -99,10 +100,12 @@ struct EnsembleResult : CommonResult {
 };
 
 /// Algorithm 1.
-[[nodiscard]] Result fit(const Problem& problem, const Options& options, const Control& control);
+[[nodiscard]] SLABWISE_API Result fit(const Problem& problem, const Options& options,
+                                      const Control& control);
 
 /// Algorithm 2. It needs rows.
-[[nodiscard]] EnsembleResult fit(const Problem& problem, const EnsembleOptions& options,
-                                 const Control& control);
+[[nodiscard]] SLABWISE_API EnsembleResult fit(const Problem& problem,
+                                              const EnsembleOptions& options,
+                                              const Control& control);
 
 }  // namespace slabwise::em

@@ -4,10 +4,12 @@
 #include <stdexcept>
 #include <string>
 
+#include "slabwise/api.hpp"
+
 namespace slabwise {
 
 /// Data or options that cannot be fitted. Rows and columns in the message count from 0.
-class InvalidInput : public std::invalid_argument {
+class SLABWISE_EXCEPTION InvalidInput : public std::invalid_argument {
  public:
   enum class Matrix : std::uint8_t { none, x, covariates, variance_predictors };
 
@@ -29,7 +31,7 @@ class InvalidInput : public std::invalid_argument {
 };
 
 /// `Control::cancelled` asked for the fit to end.
-class Cancelled : public std::runtime_error {
+class SLABWISE_EXCEPTION Cancelled : public std::runtime_error {
  public:
   Cancelled() : std::runtime_error("the fit was cancelled") {}
 };

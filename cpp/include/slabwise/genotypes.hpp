@@ -5,6 +5,7 @@
 #include <span>
 #include <vector>
 
+#include "slabwise/api.hpp"
 #include "slabwise/control.hpp"
 #include "slabwise/data.hpp"
 #include "slabwise/error.hpp"
@@ -19,11 +20,12 @@ struct CallCounts {
   std::vector<std::int64_t> copies;
 };
 
-[[nodiscard]] CallCounts count_calls(const GenotypeView& genotypes, const Control& control);
+[[nodiscard]] SLABWISE_API CallCounts count_calls(const GenotypeView& genotypes,
+                                                  const Control& control);
 
 /// Writes the copies of the counted allele to `out`, column after column. A missing call in column
 /// j becomes `missing[j]`.
-void decode(const GenotypeView& genotypes, std::span<const double> missing, std::span<double> out,
-            const Control& control);
+SLABWISE_API void decode(const GenotypeView& genotypes, std::span<const double> missing,
+                         std::span<double> out, const Control& control);
 
 }  // namespace slabwise

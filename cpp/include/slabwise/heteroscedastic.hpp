@@ -8,6 +8,7 @@
 #include <optional>
 #include <vector>
 
+#include "slabwise/api.hpp"
 #include "slabwise/control.hpp"
 #include "slabwise/data.hpp"
 #include "slabwise/error.hpp"
@@ -97,8 +98,8 @@ struct Moves {
   std::vector<double> objective;
 };
 
-struct Result {
-  Part mean;
+/// Its own `Part` is the mean model.
+struct Result : Part {
   /// For the log variance of a row of average weight.
   Part variance;
   Moves moves;
@@ -112,9 +113,10 @@ struct Result {
 };
 
 /// The variance model draws on the columns of X.
-[[nodiscard]] Result fit(const Problem& problem, const Options& options, const Control& control);
+[[nodiscard]] SLABWISE_API Result fit(const Problem& problem, const Options& options,
+                                      const Control& control);
 
-[[nodiscard]] Result fit(const Problem& problem, const Predictors& variance_predictors,
-                         const Options& options, const Control& control);
+[[nodiscard]] SLABWISE_API Result fit(const Problem& problem, const Predictors& variance_predictors,
+                                      const Options& options, const Control& control);
 
 }  // namespace slabwise::heteroscedastic

@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 
+#include "slabwise/api.hpp"
 #include "slabwise/control.hpp"
 #include "slabwise/data.hpp"
 #include "slabwise/diagnostics.hpp"
@@ -95,6 +96,7 @@ struct Result {
   Diagnostics diagnostics;
 };
 
-[[nodiscard]] Result fit(const Problem& problem, const Options& options, const Control& control);
+[[nodiscard]] SLABWISE_API Result fit(const Problem& problem, const Options& options,
+                                      const Control& control);
 
 }  // namespace slabwise::posterior

@@ -5,6 +5,7 @@
 #include <optional>
 #include <vector>
 
+#include "slabwise/api.hpp"
 #include "slabwise/control.hpp"
 #include "slabwise/data.hpp"
 #include "slabwise/error.hpp"
@@ -74,6 +75,7 @@ struct Result {
   std::int64_t step = 0;
 };
 
-[[nodiscard]] Result fit(const Problem& problem, const Options& options, const Control& control);
+[[nodiscard]] SLABWISE_API Result fit(const Problem& problem, const Options& options,
+                                      const Control& control);
 
 }  // namespace slabwise::region

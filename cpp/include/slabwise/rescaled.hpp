@@ -6,6 +6,7 @@
 #include <span>
 #include <vector>
 
+#include "slabwise/api.hpp"
 #include "slabwise/control.hpp"
 #include "slabwise/data.hpp"
 #include "slabwise/diagnostics.hpp"
@@ -93,14 +94,15 @@ struct Result {
   Table draws;
 };
 
-[[nodiscard]] Result fit(const Problem& problem, const Options& options, const Control& control);
+[[nodiscard]] SLABWISE_API Result fit(const Problem& problem, const Options& options,
+                                      const Control& control);
 
 /// Whether a rule works on `Result::by_ols`, and not on `Result::by_posterior`.
-[[nodiscard]] bool uses_ols(Rule rule);
+[[nodiscard]] SLABWISE_API bool uses_ols(Rule rule);
 
 /// How many columns of its ranking a rule selects, given that ranking's `scores` and `nested_z`.
-[[nodiscard]] std::int64_t selected_count(const RuleOptions& options,
-                                          std::span<const double> scores,
-                                          std::span<const double> nested_z);
+[[nodiscard]] SLABWISE_API std::int64_t selected_count(const RuleOptions& options,
+                                                       std::span<const double> scores,
+                                                       std::span<const double> nested_z);
 
 }  // namespace slabwise::rescaled

@@ -6,6 +6,7 @@
 #include <span>
 #include <vector>
 
+#include "slabwise/api.hpp"
 #include "slabwise/control.hpp"
 #include "slabwise/data.hpp"
 #include "slabwise/error.hpp"
@@ -68,7 +69,8 @@ struct Result {
   bool converged = false;
 };
 
-[[nodiscard]] Result fit(const Problem& problem, const Options& options, const Control& control);
+[[nodiscard]] SLABWISE_API Result fit(const Problem& problem, const Options& options,
+                                      const Control& control);
 
 /// One row for each value of lambda.
 struct Path {
@@ -78,8 +80,9 @@ struct Path {
 };
 
 /// Figure 1: a run from `options.start` at each value. `options.search` plays no part.
-[[nodiscard]] Path path(const Problem& problem, const Options& options,
-                        std::span<const double> log_prior_odds, const Control& control);
+[[nodiscard]] SLABWISE_API Path path(const Problem& problem, const Options& options,
+                                     std::span<const double> log_prior_odds,
+                                     const Control& control);
 
 struct GibbsOptions {
   std::int64_t n_draws = 10'000;
@@ -96,7 +99,8 @@ struct GibbsCheck {
 };
 
 /// Fits, then runs the sampler (16) with that fit's lambda and slab variance, and compares the two.
-[[nodiscard]] GibbsCheck gibbs_check(const Problem& problem, const Options& options,
-                                     const GibbsOptions& gibbs, const Control& control);
+[[nodiscard]] SLABWISE_API GibbsCheck gibbs_check(const Problem& problem, const Options& options,
+                                                  const GibbsOptions& gibbs,
+                                                  const Control& control);
 
 }  // namespace slabwise::variational

@@ -13,7 +13,7 @@ constexpr Index least_budget_bytes = Index{64} << 20;
 constexpr Index largest_batch = 8 * kernels::tile_vectors;
 
 Index affordable_columns(const Design& design) {
-  const Index budget = std::max(least_budget_bytes, design.stored_bytes() / 8);
+  const Index budget = std::max(least_budget_bytes, design.stored_bytes() / 16);
   return std::max(largest_batch, budget / (design.n_columns() * Index{sizeof(double)}));
 }
 

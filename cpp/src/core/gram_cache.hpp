@@ -17,7 +17,7 @@ class GramCache {
   /// Stays valid after the cache has dropped the column.
   using Column = std::shared_ptr<const Vector>;
 
-  /// The least recently used columns are dropped beyond an eighth of the data's size, or 64 MB.
+  /// The least recently used columns are dropped beyond a sixteenth of the data's size, or 64 MB.
   GramCache(const Design& design, Runtime& runtime);
   GramCache(const Design& design, Runtime& runtime, Index max_columns);
 

@@ -104,7 +104,7 @@ inline void row_tile(const Rows& rows, int64_t begin, int64_t end, int64_t j,
   for (int v = 0; v < Vectors::count; ++v) {
     SLABWISE_UNROLL
     for (int64_t a = 0; a < Across; ++a) {
-      sums[v][a] = Lanes::load(group.out[v] + j + (a * Lanes::width));
+      sums[v][a] = begin == 0 ? Lanes::all(0) : Lanes::load(group.out[v] + j + (a * Lanes::width));
     }
   }
   for (int64_t i = begin; i < end; ++i) {
@@ -136,7 +136,7 @@ inline void row_tile(const Rows& rows, int64_t begin, int64_t end, int64_t j,
 template <class Rows>
 void multiply_rows(const Rows& rows, int64_t n_rows, int64_t block, int64_t first, int64_t count,
                    std::span<const Product> products) {
-  clear(products, first, count);
+  clear(products, first, n_rows == 0 ? count : 0);
   const int64_t last = first + count;
   for (int64_t begin = 0; begin < n_rows; begin += block) {
     const int64_t end = std::min(begin + block, n_rows);
@@ -179,16 +179,16 @@ struct StridedColumns {
 
 struct PackedColumns {
   const std::uint8_t* const* columns;
-  const double* missing;
+  const std::array<double, 4>* values;
   const double* origin;
 
   struct Reader {
     const std::uint8_t* calls;
-    simd::Lookup values;
+    simd::Lookup lookup;
 
     template <class Lanes>
     [[nodiscard]] Lanes load(int64_t i) const {
-      return values.at(calls, i, Lanes{});
+      return lookup.at(calls, i, Lanes{});
     }
   };
 
@@ -196,8 +196,7 @@ struct PackedColumns {
     const std::uint8_t* block = columns[j] + (begin / 4);
     simd::prefetch(block, (column_block / 4) + 63);
     simd::prefetch(block, (column_block / 2) + 63);
-    const double shift = origin[j];
-    return {columns[j], simd::Lookup(2 - shift, missing[j] - shift, 1 - shift, 0 - shift)};
+    return {columns[j], simd::Lookup(values[j], origin[j])};
   }
 };
 
@@ -288,10 +287,10 @@ void multiply_column_major(const Scalar* data, int64_t stride, int64_t rows, con
   multiply_columns(StridedColumns<Scalar>{data, stride, origin}, rows, first, count, products);
 }
 
-void multiply_packed(const std::uint8_t* const* columns, const double* missing, int64_t rows,
-                     const double* origin, int64_t first, int64_t count,
+void multiply_packed(const std::uint8_t* const* columns, const std::array<double, 4>* values,
+                     int64_t rows, const double* origin, int64_t first, int64_t count,
                      std::span<const Product> products) {
-  multiply_columns(PackedColumns{columns, missing, origin}, rows, first, count, products);
+  multiply_columns(PackedColumns{columns, values, origin}, rows, first, count, products);
 }
 
 void multiply_scattered(std::span<const double* const> rows, int64_t first, int64_t count,

@@ -4,6 +4,7 @@
 // outputs are split between calls. That is what makes results independent of threads and caching.
 #pragma once
 
+#include <array>
 #include <cstdint>
 #include <span>
 
@@ -31,11 +32,11 @@ void multiply_column_major(const Scalar* data, std::int64_t stride, std::int64_t
                            const double* origin, std::int64_t first, std::int64_t count,
                            std::span<const Product> products);
 
-/// The same for two-bit calls, as in `GenotypeView`, that start at `columns[j]`. A missing one
-/// stands for `missing[j]`.
-void multiply_packed(const std::uint8_t* const* columns, const double* missing, std::int64_t rows,
-                     const double* origin, std::int64_t first, std::int64_t count,
-                     std::span<const Product> products);
+/// The same for two-bit calls, as in `GenotypeView`, that start at `columns[j]`. A call's code
+/// picks one of `values[j]`.
+void multiply_packed(const std::uint8_t* const* columns, const std::array<double, 4>* values,
+                     std::int64_t rows, const double* origin, std::int64_t first,
+                     std::int64_t count, std::span<const Product> products);
 
 /// The same for a(i, j) = `rows[i][j]`.
 void multiply_scattered(std::span<const double* const> rows, std::int64_t first, std::int64_t count,

@@ -10,6 +10,8 @@ namespace {
 
 // A strip of the Gram columns and loadings this long stays in cache while it is used.
 constexpr Index strip = 512;
+// The same for one loading, which every other is then updated with.
+constexpr Index long_strip = 2048;
 // Below this many multiplications, threads cost more than they save.
 constexpr Index parallel_work = 500'000;
 
@@ -65,16 +67,30 @@ void RidgeModel::add(Index column, GramCache::Column gram_column) {
   const double diagonal = (*gram_column)[column];
   const double pivot = std::max(diagonal - cross.dot(slopes), 0.0) + cholesky_.ridge();
 
-  Vector& loading = loadings_[k];
-  const kernels::Product explained{.vector = slopes.data(), .out = loading.data()};
-  kernels::multiply_scattered(gram_pointers(), 0, p, {&explained, 1});
-  loading = (*gram_column - loading) * (1 / pivot);
-  for (Index i = 0; i < k; ++i) {
-    loadings_[i] -= slopes[i] * loading;
+  double* loading = loadings_[k].data();
+  const kernels::Product explained{.vector = slopes.data(), .out = loading};
+  const std::vector<const double*> pointers = gram_pointers();
+  const double* products = gram_column->data();
+  double* score = score_.data();
+  double* unexplained = unexplained_.data();
+  const double new_score = score[column];
+  const double inverse = 1 / pivot;
+  const double ridge = cholesky_.ridge();
+  for (Index first = 0; first < p; first += long_strip) {
+    const Index count = std::min(long_strip, p - first);
+    kernels::multiply_scattered(pointers, first, count, {&explained, 1});
+#pragma omp simd
+    for (Index j = first; j < first + count; ++j) {
+      const double value = (products[j] - loading[j]) * inverse;
+      const double left = unexplained[j] - (pivot * value * value);
+      loading[j] = value;
+      score[j] -= new_score * value;
+      unexplained[j] = left > ridge ? left : ridge;
+    }
+    for (Index i = 0; i < k; ++i) {
+      loadings_[i].segment(first, count) -= slopes[i] * loadings_[k].segment(first, count);
+    }
   }
-  const double new_score = score_[column];
-  score_ -= new_score * loading;
-  unexplained_ = (unexplained_.array() - pivot * loading.array().square()).max(cholesky_.ridge());
 
   cholesky_.add(cross, diagonal);
   members_.push_back(column);
@@ -86,12 +102,16 @@ void RidgeModel::remove(Index position) {
   Vector inverse;
   cholesky_.inverse_column(position, inverse);
   const double pivot = 1 / inverse[position];
-  const Vector& loading = loadings_[position];
-  score_ += (coef_[position] * pivot) * loading;
-  unexplained_.array() += pivot * loading.array().square();
-  for (Index i = 0; i < size(); ++i) {
-    if (i != position) {
-      loadings_[i] -= (inverse[i] * pivot) * loading;
+  const double own_score = coef_[position] * pivot;
+  for (Index first = 0; first < score_.size(); first += long_strip) {
+    const Index count = std::min(long_strip, score_.size() - first);
+    const auto loading = loadings_[position].segment(first, count);
+    score_.segment(first, count) += own_score * loading;
+    unexplained_.segment(first, count).array() += pivot * loading.array().square();
+    for (Index i = 0; i < size(); ++i) {
+      if (i != position) {
+        loadings_[i].segment(first, count) -= (inverse[i] * pivot) * loading;
+      }
     }
   }
 

@@ -1,6 +1,7 @@
 #include "core/runtime.hpp"
 
 #include <algorithm>
+#include <cstdlib>
 #include <exception>
 
 #include "core/require.hpp"
@@ -18,23 +19,32 @@ namespace {
 constexpr std::chrono::milliseconds callback_interval{50};
 constexpr std::chrono::milliseconds spin_limit{2};
 
+#if __has_include(<unistd.h>)
+const pid_t loading_process = getpid();
+#endif
+
 /// A forked child inherits OpenMP's record of its parent's threads but not the threads, and would
-/// wait for them for ever. So only the first process to want threads may have them.
+/// wait for them for ever. Any library in the parent may have started them.
 [[maybe_unused]] bool may_start_threads() {
 #if __has_include(<unistd.h>)
-  static const pid_t first = getpid();
-  return getpid() == first;
+  return getpid() == loading_process;
 #else
   return true;
 #endif
 }
 
+/// A thread's first exception allocates, and glibc ends the process if that fails. So it must not
+/// be the exception that reports a lack of memory.
+void prepare_to_throw() { [[maybe_unused]] const volatile int active = std::uncaught_exceptions(); }
+
 int resolve_threads(int requested) {
   require(requested >= 0, "threads must not be negative, got ", requested);
 #ifdef _OPENMP
-  // OpenMP ends the process when it cannot start a thread, so a wild request is capped.
-  const int wanted =
-      std::min(requested > 0 ? requested : omp_get_max_threads(), 4 * omp_get_num_procs());
+  // OpenMP reads the affinity for its default only once. It also ends the process when it cannot
+  // start a thread, so a wild request is capped.
+  const bool chosen = requested > 0 || std::getenv("OMP_NUM_THREADS") != nullptr;
+  const int wanted = std::min(requested > 0 ? requested : omp_get_max_threads(),
+                              (chosen ? 4 : 1) * omp_get_num_procs());
   return wanted > 1 && may_start_threads() ? wanted : 1;
 #else
   return 1;
@@ -46,7 +56,9 @@ int resolve_threads(int requested) {
 Runtime::Runtime(const Control& control)
     : control_(control),
       threads_(resolve_threads(control.threads)),
-      next_callback_(Clock::now() + callback_interval) {}
+      next_callback_(Clock::now() + callback_interval) {
+  prepare_to_throw();
+}
 
 void Runtime::poll() {
   if (stopping_.load(std::memory_order_relaxed)) {
@@ -101,6 +113,7 @@ void Runtime::run_team([[maybe_unused]] int team, std::int64_t count,
   in_loop_ = true;
 #pragma omp parallel num_threads(team)
   {
+    prepare_to_throw();
     try {
       for (std::int64_t i = next++; i < count; i = next++) {
         poll();

@@ -22,6 +22,11 @@ struct Lane {
     return {static_cast<double>(*from)};
   }
   void store(double* to) const { *to = value; }
+  /// `value` where a equals b, and 0 elsewhere.
+  friend Lane where_equal(Lane a, Lane b, Lane value) {
+    return {a.value == b.value ? value.value : 0};
+  }
+  friend Lane operator+(Lane a, Lane b) { return {a.value + b.value}; }
   friend Lane operator-(Lane a, Lane b) { return {a.value - b.value}; }
   friend Lane operator*(Lane a, Lane b) { return {a.value * b.value}; }
   friend Lane multiply_add(Lane a, Lane b, Lane c) {
@@ -47,6 +52,14 @@ struct Pack {
     const __m128d half = _mm_add_pd(_mm256_castpd256_pd128(value), _mm256_extractf128_pd(value, 1));
     return _mm_cvtsd_f64(_mm_add_sd(half, _mm_unpackhi_pd(half, half)));
   }
+  template <class Scalar>
+  static Pack gather(const Scalar* from, std::int64_t step) {
+    return {_mm256_setr_pd(from[0], from[step], from[2 * step], from[3 * step])};
+  }
+  friend Pack where_equal(Pack a, Pack b, Pack value) {
+    return {_mm256_and_pd(_mm256_cmp_pd(a.value, b.value, _CMP_EQ_OQ), value.value)};
+  }
+  friend Pack operator+(Pack a, Pack b) { return {_mm256_add_pd(a.value, b.value)}; }
   friend Pack operator-(Pack a, Pack b) { return {_mm256_sub_pd(a.value, b.value)}; }
   friend Pack operator*(Pack a, Pack b) { return {_mm256_mul_pd(a.value, b.value)}; }
   friend Pack multiply_add(Pack a, Pack b, Pack c) {
@@ -72,6 +85,15 @@ struct Pack {
     high.store(to + 1);
   }
   [[nodiscard]] double sum() const { return low.value + high.value; }
+  template <class Scalar>
+  static Pack gather(const Scalar* from, std::int64_t step) {
+    return {.low = Lane::load(from), .high = Lane::load(from + step)};
+  }
+  friend Pack where_equal(Pack a, Pack b, Pack value) {
+    return {.low = where_equal(a.low, b.low, value.low),
+            .high = where_equal(a.high, b.high, value.high)};
+  }
+  friend Pack operator+(Pack a, Pack b) { return {.low = a.low + b.low, .high = a.high + b.high}; }
   friend Pack operator-(Pack a, Pack b) { return {.low = a.low - b.low, .high = a.high - b.high}; }
   friend Pack operator*(Pack a, Pack b) { return {.low = a.low * b.low, .high = a.high * b.high}; }
   friend Pack multiply_add(Pack a, Pack b, Pack c) {
@@ -85,7 +107,8 @@ struct Pack {
 class Lookup {
  public:
   Lookup() = default;
-  Lookup(double a, double b, double c, double d) : values_{a, b, c, d} {}
+  Lookup(const std::array<double, 4>& values, double origin)
+      : values_{values[0] - origin, values[1] - origin, values[2] - origin, values[3] - origin} {}
 
   [[nodiscard]] Lane at(const std::uint8_t* codes, std::int64_t i, Lane /*width*/) const {
     return {values_[(codes[i >> 2] >> (2 * (i & 3))) & 3]};
@@ -118,11 +141,13 @@ class Lookup {
 };
 
 /// The address may lie past the end of the array, so it is not formed as a pointer into it.
+template <int CacheLevel = 1>
 inline void prefetch([[maybe_unused]] const void* address,
                      [[maybe_unused]] std::uintptr_t bytes_ahead = 0) {
 #ifdef __GNUC__
   const std::uintptr_t ahead = reinterpret_cast<std::uintptr_t>(address) + bytes_ahead;
-  __builtin_prefetch(reinterpret_cast<void*>(ahead));  // NOLINT(performance-no-int-to-ptr)
+  // NOLINTNEXTLINE(performance-no-int-to-ptr)
+  __builtin_prefetch(reinterpret_cast<void*>(ahead), 0, 4 - CacheLevel);
 #endif
 }
 

@@ -36,13 +36,12 @@ class BitCount {
   static constexpr Index most_words = 31;
 
   void add(Word word) {
-    const __m256i table = _mm256_setr_epi8(0, 1, 1, 2, 1, 2, 2, 3, 1, 2, 2, 3, 2, 3, 3, 4, 0, 1, 1,
-                                           2, 1, 2, 2, 3, 1, 2, 2, 3, 2, 3, 3, 4);
-    const Word half = Word::all(0x0f);
-    const Word high{_mm256_srli_epi64(word.bits, 4)};
-    const __m256i both = _mm256_add_epi8(_mm256_shuffle_epi8(table, (word & half).bits),
-                                         _mm256_shuffle_epi8(table, (high & half).bits));
-    counters_ = _mm256_add_epi8(counters_, both);
+    add_low_halves(word.bits);
+    add_low_halves(_mm256_srli_epi64(word.bits, 4));
+  }
+  /// For a word that has only the low bit of any call set.
+  void add_sparse(Word word) {
+    add_low_halves(_mm256_or_si256(word.bits, _mm256_srli_epi64(word.bits, 3)));
   }
   /// Call this after at most `most_words` words.
   void carry() {
@@ -56,6 +55,13 @@ class BitCount {
   }
 
  private:
+  void add_low_halves(__m256i bits) {
+    const __m256i table = _mm256_setr_epi8(0, 1, 1, 2, 1, 2, 2, 3, 1, 2, 2, 3, 2, 3, 3, 4, 0, 1, 1,
+                                           2, 1, 2, 2, 3, 1, 2, 2, 3, 2, 3, 3, 4);
+    const __m256i halves = _mm256_and_si256(bits, _mm256_set1_epi8(0x0f));
+    counters_ = _mm256_add_epi8(counters_, _mm256_shuffle_epi8(table, halves));
+  }
+
   __m256i counters_ = _mm256_setzero_si256();
   __m256i totals_ = _mm256_setzero_si256();
 };
@@ -82,6 +88,7 @@ class BitCount {
   static constexpr Index most_words = Index{1} << 20;
 
   void add(Word word) { total_ += std::popcount(word.bits); }
+  void add_sparse(Word word) { add(word); }
   void carry() {}
   [[nodiscard]] Index total() const { return total_; }
 
@@ -93,7 +100,7 @@ class BitCount {
 
 constexpr char low_bits = 0x55;
 // The hardware's own prefetcher stops at each page of a mapped file.
-constexpr std::uintptr_t prefetch_distance = 4096;
+constexpr std::uintptr_t prefetch_distance = 8192;
 
 }  // namespace
 
@@ -115,35 +122,45 @@ std::vector<uint8_t> CallCounter::in_words(const uint8_t* bytes, bool is_mask) c
   return words;
 }
 
-template <class Select>
-Index CallCounter::count(const uint8_t* calls, const Select& select) const {
+template <bool WantMissing, class Select>
+CallSums CallCounter::count(const uint8_t* calls, const Select& select) const {
   const Index whole = (bytes_ - 1) / Word::bytes * Word::bytes;
-  BitCount bits;
+  BitCount copies;
+  BitCount missing;
+  const auto add = [&](Word word, Index offset) {
+    copies.add(select(word, offset));
+    if constexpr (WantMissing) {
+      missing.add_sparse(select(word.missing(), offset) & Word::all(low_bits));
+    }
+  };
   if (bytes_ >= Word::bytes) {
-    bits.add(select(Word::load(calls + bytes_ - Word::bytes), whole));
+    add(Word::load(calls + bytes_ - Word::bytes), whole);
   } else {
     std::array<uint8_t, Word::bytes> padded{};
     std::copy_n(calls, bytes_, padded.begin());
-    bits.add(select(Word::load(padded.data()), 0));
+    add(Word::load(padded.data()), 0);
   }
   Index offset = 0;
   do {
     const Index end = std::min(whole, offset + ((BitCount::most_words - 1) * Word::bytes));
-    for (; offset < end; offset += Word::bytes) {
-      simd::prefetch(calls + offset, prefetch_distance);
-      bits.add(select(Word::load(calls + offset), offset));
+    for (; offset + Word::bytes < end; offset += 2 * Word::bytes) {
+      simd::prefetch<2>(calls + offset, prefetch_distance);
+      add(Word::load(calls + offset), offset);
+      add(Word::load(calls + offset + Word::bytes), offset + Word::bytes);
     }
-    bits.carry();
+    if (offset < end) {
+      add(Word::load(calls + offset), offset);
+      offset = end;
+    }
+    copies.carry();
+    missing.carry();
   } while (offset < whole);
-  return bits.total();
+  return {.copies = copies.total(), .missing = WantMissing ? missing.total() : 0};
 }
 
 CallSums CallCounter::sums(const uint8_t* calls) const {
   const uint8_t* used = used_words_.data();
-  return {.copies = count(calls, [&](Word x, Index at) { return x & Word::load(used + at); }),
-          .missing = count(calls, [&](Word x, Index at) {
-            return x.missing() & Word::load(used + at) & Word::all(low_bits);
-          })};
+  return count<true>(calls, [&](Word x, Index at) { return x & Word::load(used + at); });
 }
 
 CallCounter::Factor CallCounter::factor(const uint8_t* calls) const {
@@ -155,7 +172,7 @@ CallCounter::Factor CallCounter::factor(const uint8_t* calls) const {
     homozygous[b] = 3 * (~(low ^ high) & used_[b] & low_bits);
     factor.n_twos += std::popcount(low & high);
     for (unsigned missing = low & ~high; missing != 0; missing &= missing - 1) {
-      factor.missing_rows.push_back((4 * b) + (std::countr_zero(missing) / 2));
+      factor.missing_bytes[std::countr_zero(missing) / 2].push_back(static_cast<std::uint32_t>(b));
     }
   }
   factor.calls = in_words(calls, false);
@@ -171,24 +188,43 @@ CallSums CallCounter::product(const Factor& factor, const uint8_t* calls, bool w
   const auto signed_bits = [&](Word x, Index at) {
     return (x ^ Word::load(flips + at)) & Word::load(homozygous + at);
   };
-  CallSums sums{.copies = (2 * factor.n_twos) - count(calls, signed_bits)};
-  if (want_missing) {
-    sums.missing = factor.n_twos - count(calls, [&](Word x, Index at) {
-                     return signed_bits(x.missing(), at) & Word::all(low_bits);
-                   });
+  if (!want_missing) {
+    return {.copies = (2 * factor.n_twos) - count<false>(calls, signed_bits).copies};
   }
-  return sums;
+  const CallSums counts = count<true>(calls, signed_bits);
+  return {.copies = (2 * factor.n_twos) - counts.copies, .missing = factor.n_twos - counts.missing};
 }
 
 CallSums CallCounter::sums_where_missing(const Factor& factor, const uint8_t* calls) {
-  // Both sums share one integer.
+  // Both sums share one integer. The table is by a call's place in its byte, and by that byte.
   constexpr Index one_missing = Index{1} << 32;
-  static constexpr std::array<Index, 4> terms{0, one_missing + 1, 1, 2};
-  Index both = 0;
-  for (const Index row : factor.missing_rows) {
-    both += terms[call_at(calls, row)];
+  static constexpr auto terms = [] {
+    constexpr std::array<Index, 4> by_call{0, one_missing + 1, 1, 2};
+    std::array<std::array<Index, 256>, 4> table{};
+    for (int place = 0; place < 4; ++place) {
+      for (int byte = 0; byte < 256; ++byte) {
+        table[place][byte] = by_call[(byte >> (2 * place)) & 3];
+      }
+    }
+    return table;
+  }();
+  std::array<Index, 4> sums{};
+  const auto& bytes = factor.missing_bytes;
+  const std::size_t shared =
+      std::ranges::min({bytes[0].size(), bytes[1].size(), bytes[2].size(), bytes[3].size()});
+  for (std::size_t i = 0; i < shared; ++i) {
+    for (int place = 0; place < 4; ++place) {
+      sums[place] += terms[place][calls[bytes[place][i]]];
+    }
   }
-  return {.copies = both % one_missing, .missing = both / one_missing};
+  Index both = 0;
+  for (int place = 0; place < 4; ++place) {
+    both += sums[place];
+    for (std::size_t i = shared; i < bytes[place].size(); ++i) {
+      both += terms[place][calls[bytes[place][i]]];
+    }
+  }
+  return {.copies = both & (one_missing - 1), .missing = both >> 32};
 }
 
 }  // namespace slabwise

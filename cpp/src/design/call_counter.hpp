@@ -4,6 +4,7 @@
 // if it is missing. So the number of set bits is that number of copies, with 1 for a missing call.
 #pragma once
 
+#include <array>
 #include <cstdint>
 #include <vector>
 
@@ -32,7 +33,8 @@ class CallCounter {
     /// Both bits of each homozygous row in use.
     std::vector<std::uint8_t> homozygous;
     Index n_twos = 0;
-    Columns missing_rows;
+    /// The bytes of its missing calls, by their place in the byte.
+    std::array<std::vector<std::uint32_t>, 4> missing_bytes;
   };
 
   CallCounter(Index rows, const Columns& used);
@@ -50,9 +52,9 @@ class CallCounter {
  private:
   /// Lays bytes out in whole words, as `count` reads a column. With `is_mask`, no bit is repeated.
   [[nodiscard]] std::vector<std::uint8_t> in_words(const std::uint8_t* bytes, bool is_mask) const;
-  /// The set bits of `select(word, offset)`, over the words of a column.
-  template <class Select>
-  [[nodiscard]] Index count(const std::uint8_t* calls, const Select& select) const;
+  /// The bits that `select(word, offset)` keeps of a column's words, and of their missing calls.
+  template <bool WantMissing, class Select>
+  [[nodiscard]] CallSums count(const std::uint8_t* calls, const Select& select) const;
 
   Index bytes_;
   /// Both bits of each row in use: as in a column, and in words.

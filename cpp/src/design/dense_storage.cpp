@@ -1,6 +1,8 @@
 #include <algorithm>
+#include <utility>
 
 #include "core/require.hpp"
+#include "design/hidden_genotypes.hpp"
 #include "design/storage.hpp"
 
 namespace slabwise {
@@ -80,16 +82,26 @@ class DenseStorage final : public Storage {
   MatrixView<Scalar> x_;
 };
 
-}  // namespace
-
-std::unique_ptr<Storage> Storage::create(const MatrixView<double>& x, const Columns& /*used*/,
-                                         Runtime& /*runtime*/) {
-  return std::make_unique<DenseStorage<double>>(x);
+template <class Scalar>
+std::unique_ptr<Storage> dense_or_packed(const MatrixView<Scalar>& x, const Columns& used,
+                                         Runtime& runtime) {
+  auto dense = std::make_unique<DenseStorage<Scalar>>(x);
+  if (std::optional<HiddenGenotypes> packed = find_genotypes(x, runtime)) {
+    return Storage::create(std::move(*packed), x.rows, used, runtime);
+  }
+  return dense;
 }
 
-std::unique_ptr<Storage> Storage::create(const MatrixView<float>& x, const Columns& /*used*/,
-                                         Runtime& /*runtime*/) {
-  return std::make_unique<DenseStorage<float>>(x);
+}  // namespace
+
+std::unique_ptr<Storage> Storage::create(const MatrixView<double>& x, const Columns& used,
+                                         Runtime& runtime) {
+  return dense_or_packed(x, used, runtime);
+}
+
+std::unique_ptr<Storage> Storage::create(const MatrixView<float>& x, const Columns& used,
+                                         Runtime& runtime) {
+  return dense_or_packed(x, used, runtime);
 }
 
 }  // namespace slabwise

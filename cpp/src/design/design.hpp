@@ -75,6 +75,7 @@ class Design {
 
   virtual ~Design() = default;
 
+  [[nodiscard]] Index n_rows() const { return scaling_.n_rows; }
   [[nodiscard]] Index covariate_rank() const { return scaling_.whitening.cols(); }
   /// The rows in use less the rank of the covariates: the size of an equivalent centred problem.
   [[nodiscard]] double n() const { return static_cast<double>(scaling_.n_rows - covariate_rank()); }

@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "core/require.hpp"
+#include "core/simd.hpp"
 #include "slabwise/genotypes.hpp"
 
 namespace slabwise {
@@ -50,12 +51,19 @@ PackedCalls::PackedCalls(const GenotypeView& view, Runtime& runtime)
   }
 }
 
+PackedCalls::PackedCalls(std::vector<std::uint64_t> words, Index rows, Index columns)
+    : rows_(rows), stored_rows_(rows), starts_(columns), copy_(std::move(words)) {
+  for (Index j = 0; j < columns; ++j) {
+    starts_[j] = reinterpret_cast<const std::uint8_t*>(&copy_[j * (std::ssize(copy_) / columns)]);
+  }
+}
+
 void PackedCalls::copy_rows(Runtime& runtime) {
-  const Index stride = (rows_ + 3) / 4;
+  const Index stride = (rows_ + 31) / 32;
   copy_.resize(stride * columns());
   runtime.parallel_ranges(columns(), task_columns(), [&](Index first, Index count) {
     for (Index j = first; j < first + count; ++j) {
-      std::uint8_t* out = &copy_[j * stride];
+      auto* out = reinterpret_cast<std::uint8_t*>(&copy_[j * stride]);
       for (Index i = 0; i < rows_; ++i) {
         out[i >> 2] |= call_at(starts_[j], row_index_[i]) << (2 * (i & 3));
       }
@@ -83,15 +91,12 @@ std::vector<CallSums> PackedCalls::sums(const CallCounter& counter, Runtime& run
   return all;
 }
 
-void PackedCalls::decode(Index column, double missing, double* out) const {
-  const std::array<double, 4> values = call_values(missing);
+void PackedCalls::decode(Index column, const CallValues& values, double* out) const {
   const std::uint8_t* calls = starts_[column];
   Index i = 0;
-  for (; !moved() && i + 4 <= rows_; i += 4) {
-    const unsigned four = calls[i >> 2];
-    for (unsigned k = 0; k < 4; ++k) {
-      out[i + k] = values[(four >> (2 * k)) & 3U];
-    }
+  const simd::Lookup lookup(values, 0);
+  for (; !moved() && i + simd::Pack::width <= rows_; i += simd::Pack::width) {
+    lookup.at(calls, i, simd::Pack{}).store(out + i);
   }
   for (; i < rows_; ++i) {
     out[i] = values[call_at(calls, stored_row(i))];
@@ -122,7 +127,7 @@ void decode(const GenotypeView& genotypes, std::span<const double> missing, std:
   const Index width = 1 + (1'000'000 / calls.rows());
   runtime.parallel_ranges(calls.columns(), width, [&](Index first, Index count) {
     for (Index j = first; j < first + count; ++j) {
-      calls.decode(j, missing[j], &out[j * calls.rows()]);
+      calls.decode(j, call_values(missing[j]), &out[j * calls.rows()]);
     }
   });
 }

@@ -11,14 +11,18 @@
 
 namespace slabwise {
 
-/// The value of each of the four kinds of call.
-inline std::array<double, 4> call_values(double missing) { return {2, missing, 1, 0}; }
+/// A column's value for each of the four kinds of call, in the order of their codes.
+using CallValues = std::array<double, 4>;
+
+inline CallValues call_values(double missing) { return {2, missing, 1, 0}; }
 
 /// A checked `GenotypeView`. Its rows stay where they are stored, and the rest are masked; only
 /// rows that are few or repeated are copied together.
 class PackedCalls {
  public:
   PackedCalls(const GenotypeView& view, Runtime& runtime);
+  /// For columns that are padded to whole words.
+  PackedCalls(std::vector<std::uint64_t> words, Index rows, Index columns);
 
   [[nodiscard]] Index rows() const { return rows_; }
   [[nodiscard]] Index columns() const { return std::ssize(starts_); }
@@ -30,7 +34,7 @@ class PackedCalls {
 
   [[nodiscard]] CallCounter counter(Columns used) const;
   [[nodiscard]] std::vector<CallSums> sums(const CallCounter& counter, Runtime& runtime) const;
-  void decode(Index column, double missing, double* out) const;
+  void decode(Index column, const CallValues& values, double* out) const;
 
  private:
   void copy_rows(Runtime& runtime);
@@ -40,7 +44,7 @@ class PackedCalls {
   Index stored_rows_;
   std::span<const Index> row_index_;
   std::vector<const std::uint8_t*> starts_;
-  std::vector<std::uint8_t> copy_;
+  std::vector<std::uint64_t> copy_;
 };
 
 }  // namespace slabwise

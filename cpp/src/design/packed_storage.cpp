@@ -1,31 +1,57 @@
 #include <algorithm>
+#include <array>
+#include <optional>
+#include <utility>
 #include <vector>
 
+#include "design/call_rows.hpp"
+#include "design/hidden_genotypes.hpp"
 #include "design/packed_calls.hpp"
 #include "design/storage.hpp"
 
 namespace slabwise {
 namespace {
 
-/// Two bits a call. A missing call stands for its column's mean over the rows in use.
+// The transposed copy is read in no fixed order, so it must fit in cache.
+constexpr Index most_transposed_bytes = Index{4} << 20;
+
+/// Two bits a call. A column's called values are evenly spaced, and its missing one is free.
 class PackedStorage final : public Storage {
  public:
-  PackedStorage(const GenotypeView& x, const Columns& used, Runtime& runtime)
-      : calls_(x, runtime),
+  /// Without `values`, calls are copies of the counted allele, and a missing one stands for their
+  /// mean over the rows in use.
+  PackedStorage(PackedCalls calls, std::vector<CallValues> values, const Columns& used,
+                Runtime& runtime)
+      : calls_(std::move(calls)),
         counter_(calls_.counter(used)),
         n_(static_cast<double>(used.size())),
-        means_(x.columns),
-        has_missing_(x.columns) {
+        values_(std::move(values)),
+        lines_(columns()) {
     const std::vector<CallSums> sums = calls_.sums(counter_, runtime);
-    for (Index j = 0; j < x.columns; ++j) {
-      const Index called = std::ssize(used) - sums[j].missing;
-      const Index copies = (2 * called) - (sums[j].copies - sums[j].missing);
-      means_[j] = static_cast<double>(copies) / static_cast<double>(std::max<Index>(called, 1));
-      has_missing_[j] = sums[j].missing > 0 ? 1 : 0;
+    const bool imputes = values_.empty();
+    values_.resize(columns());
+    for (Index j = 0; j < columns(); ++j) {
+      const auto copies = static_cast<double>(sums[j].copies);
+      const auto missing = static_cast<double>(sums[j].missing);
+      if (imputes) {
+        values_[j] = call_values(((2 * n_) - copies - missing) / std::max(n_ - missing, 1.0));
+      }
+      Line& line = lines_[j];
+      line.step = (values_[j][3] - values_[j][0]) / 2;
+      line.has_missing = missing > 0;
+      line.missing = line.has_missing ? (values_[j][1] - values_[j][2]) / line.step : 0;
+      line.total = copies + (line.missing * missing);
     }
-    // Counting is quicker than memory, until missing calls triple the work.
-    const bool streams = bytes() > (Index{16} << 20);
-    batch_ = streams && 2 * std::ranges::count(has_missing_, 1) < x.columns ? 2 : 1;
+    const Index with_missing = std::ranges::count_if(lines_, &Line::has_missing);
+    if (bytes() <= most_transposed_bytes) {
+      by_rows_.emplace(calls_, with_missing > 0);
+      for (const Index row : used) {
+        stored_used_.push_back(static_cast<std::uint32_t>(calls_.stored_row(row)));
+      }
+    } else if (2 * with_missing < columns()) {
+      // Counting is quicker than memory, until missing calls double the work.
+      batch_ = 3;
+    }
   }
 
   [[nodiscard]] Index rows() const override { return calls_.rows(); }
@@ -34,18 +60,18 @@ class PackedStorage final : public Storage {
 
   void read_row(Index row, double* out) const override {
     for (Index j = 0; j < columns(); ++j) {
-      out[j] = call_values(means_[j])[call_at(calls_.starts()[j], calls_.stored_row(row))];
+      out[j] = values_[j][call_at(calls_.starts()[j], calls_.stored_row(row))];
     }
   }
 
   void read_column(Index column, double* out) const override {
-    calls_.decode(column, means_[column], out);
+    calls_.decode(column, values_[column], out);
   }
 
   void widen(Index first, Index count, double* low, double* high) const override {
     for (Index j = first; j < first + count; ++j) {
-      low[j] = std::min(low[j], 0.0);
-      high[j] = std::max(high[j], 2.0);
+      low[j] = std::min(low[j], std::ranges::min(values_[j]));
+      high[j] = std::max(high[j], std::ranges::max(values_[j]));
     }
   }
 
@@ -62,16 +88,22 @@ class PackedStorage final : public Storage {
     }
     const Index work = calls_.stored_rows() * std::ssize(products);
     for_column_ranges(work, runtime, [&](Index first, Index count) {
-      kernels::multiply_packed(calls_.starts().data(), means_.data(), calls_.stored_rows(), origin,
+      kernels::multiply_packed(calls_.starts().data(), values_.data(), calls_.stored_rows(), origin,
                                first, count, stored);
     });
   }
 
   [[nodiscard]] Index own_batch() const override { return batch_; }
 
-  // In terms of c, the copies of the other allele: centred products are the same for either one.
   void multiply_own(std::span<const Index> columns, std::span<double* const> out,
                     Runtime& runtime) const override {
+    if (by_rows_) {
+      for (Index v = 0; v < std::ssize(columns); ++v) {
+        runtime.poll();
+        multiply_by_rows(*by_rows_, columns[v], out[v]);
+      }
+      return;
+    }
     std::vector<CallCounter::Factor> factors;
     for (const Index k : columns) {
       factors.push_back(counter_.factor(calls_.starts()[k]));
@@ -79,27 +111,72 @@ class PackedStorage final : public Storage {
     const Index work = calls_.stored_rows() * std::ssize(columns) / 16;
     for_column_ranges(work, runtime, [&](Index first, Index count) {
       for (Index j = first; j < first + count; ++j) {
-        const std::uint8_t* calls = calls_.starts()[j];
-        const auto imputed = [&](const CallSums& sums) {
-          return static_cast<double>(sums.copies) +
-                 ((1 - means_[j]) * static_cast<double>(sums.missing));
-        };
         for (Index v = 0; v < std::ssize(columns); ++v) {
-          // The sum of (c_k - 1) c_j, less the part that the mean of c_k - 1 accounts for.
-          const double elsewhere = imputed(CallCounter::sums_where_missing(factors[v], calls));
-          out[v][j] = imputed(counter_.product(factors[v], calls, has_missing_[j] != 0)) +
-                      ((1 - means_[columns[v]]) * (elsewhere - (n_ * (2 - means_[j]))));
+          out[v][j] = centred_product(j, lines_[columns[v]], factors[v]);
         }
       }
     });
   }
 
  private:
+  /// A column is a constant plus `step` times c, where c counts the set bits of a call.
+  struct Line {
+    double step = 0;
+    /// A missing call's c, less the 1 that its bits count as.
+    double missing = 0;
+    /// Of c, over the rows in use.
+    double total = 0;
+    bool has_missing = false;
+  };
+
+  [[nodiscard]] double centred_product(Index column, const Line& other,
+                                       const CallCounter::Factor& factor) const {
+    const Line& line = lines_[column];
+    const std::uint8_t* calls = calls_.starts()[column];
+    const auto imputed = [&](const CallSums& sums) {
+      return static_cast<double>(sums.copies) + (line.missing * static_cast<double>(sums.missing));
+    };
+    // The sum of c times (the other's c - 1), less the part that the means account for.
+    double sum = imputed(counter_.product(factor, calls, line.has_missing));
+    if (other.has_missing) {
+      sum += other.missing * imputed(CallCounter::sums_where_missing(factor, calls));
+    }
+    return line.step * other.step * (sum - (line.total * ((other.total / n_) - 1)));
+  }
+
+  void multiply_by_rows(const CallRows& transposed, Index column, double* out) const {
+    const std::uint8_t* calls = calls_.starts()[column];
+    const Index n = std::ssize(stored_used_);
+    std::vector<std::uint32_t> rows(4 * n);
+    std::array<Index, 4> counts{};
+    for (const std::uint32_t row : stored_used_) {
+      const int call = call_at(calls, row);
+      rows[(call * n) + counts[call]++] = row;
+    }
+    const Line& other = lines_[column];
+    const std::array<double, 4> c{0, 1 + other.missing, 1, 2};
+    const Index commonest = std::ranges::max_element(counts) - counts.begin();
+    Vector copies = Vector::Zero(transposed.padded_columns());
+    Vector missing = copies;
+    for (Index call = 0; call < 4; ++call) {
+      transposed.add_sums(std::span(rows).subspan(call * n, call == commonest ? 0 : counts[call]),
+                          c[call] - c[commonest], copies, missing);
+    }
+    const double shift = (other.total / n_) - c[commonest];
+    for (Index j = 0; j < columns(); ++j) {
+      const Line& line = lines_[j];
+      out[j] =
+          line.step * other.step * (copies[j] + (line.missing * missing[j]) - (line.total * shift));
+    }
+  }
+
   PackedCalls calls_;
   CallCounter counter_;
   double n_;
-  std::vector<double> means_;
-  std::vector<std::uint8_t> has_missing_;
+  std::vector<CallValues> values_;
+  std::vector<Line> lines_;
+  std::optional<CallRows> by_rows_;
+  std::vector<std::uint32_t> stored_used_;
   Index batch_ = 1;
 };
 
@@ -107,7 +184,14 @@ class PackedStorage final : public Storage {
 
 std::unique_ptr<Storage> Storage::create(const GenotypeView& x, const Columns& used,
                                          Runtime& runtime) {
-  return std::make_unique<PackedStorage>(x, used, runtime);
+  return std::make_unique<PackedStorage>(PackedCalls(x, runtime), std::vector<CallValues>(), used,
+                                         runtime);
+}
+
+std::unique_ptr<Storage> Storage::create(HiddenGenotypes x, Index rows, const Columns& used,
+                                         Runtime& runtime) {
+  PackedCalls calls(std::move(x.words), rows, std::ssize(x.values));
+  return std::make_unique<PackedStorage>(std::move(calls), std::move(x.values), used, runtime);
 }
 
 }  // namespace slabwise

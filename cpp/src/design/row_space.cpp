@@ -48,6 +48,8 @@ void RowSpace::set_covariates(const MatrixView<double>& covariates, Runtime& run
   const Index count = covariates.columns;
   require(count == 0 || covariates.rows == all_rows_, "covariates has ", covariates.rows,
           " rows, but X has ", all_rows_);
+  require(count == 0 || (count > 0 && covariates.data != nullptr), "covariates has ", count,
+          " columns, but no data");
   covariate_means_.resize(count);
   whitening_.resize(count, 0);
   Vector raw(all_rows_);

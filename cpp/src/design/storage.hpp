@@ -10,6 +10,8 @@
 
 namespace slabwise {
 
+struct HiddenGenotypes;
+
 /// How the raw X is laid out. A new layout implements this and then serves every method.
 class Storage {
  public:
@@ -21,6 +23,8 @@ class Storage {
   static std::unique_ptr<Storage> create(const SparseView& x, const Columns& used,
                                          Runtime& runtime);
   static std::unique_ptr<Storage> create(const GenotypeView& x, const Columns& used,
+                                         Runtime& runtime);
+  static std::unique_ptr<Storage> create(HiddenGenotypes x, Index rows, const Columns& used,
                                          Runtime& runtime);
 
   virtual ~Storage() = default;

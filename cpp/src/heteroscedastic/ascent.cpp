@@ -14,6 +14,8 @@ constexpr int most_halvings = 40;
 constexpr int most_newton_steps = 100;
 // A Newton step that promises less is the last: the next iteration carries on from it anyway.
 constexpr double small_decrement = 0.01;
+// The bound can fall only by rounding. If it falls further, the fit has run out of digits.
+constexpr double largest_rounding_fall = 0.01;
 
 /// E[(theta - mean)' precision (theta - mean)].
 double prior_distance(const Normal& q, const Prior& prior) {
@@ -35,6 +37,19 @@ void set_covariance(Normal& q, Matrix gram, const Prior& prior, Runtime& runtime
   q.covariance = std::move(gram);
   q.covariance += prior.precision / prior.variance;
   q.log_determinant = -invert_positive_definite(q.covariance, runtime);
+}
+
+/// Steps 2 and 3. A second round repairs what an explicit inverse loses when precisions differ
+/// widely.
+void set_beta(Normal& beta, const NormalEquations& equations, const Prior& prior,
+              Runtime& runtime) {
+  set_covariance(beta, equations.gram, prior, runtime);
+  beta.mean.setZero(equations.xty.size());
+  for (int round = 0; round < 2; ++round) {
+    const Vector pull = prior.precision * (prior.mean - beta.mean) / prior.variance;
+    const Vector gradient = equations.xty - equations.gram * beta.mean + pull;
+    beta.mean += beta.covariance * gradient;
+  }
 }
 
 double log_determinant_of(Matrix matrix, Runtime& runtime) {
@@ -168,10 +183,7 @@ Fit ascend(const MeanTerms& mean, const VarianceTerms& variance, Prior beta_prio
   double previous = -std::numeric_limits<double>::infinity();
   while (std::ssize(fit.bounds) < options.max_iterations && !fit.converged) {
     runtime.poll();
-    NormalEquations equations = mean.equations(fit.precisions);
-    set_covariance(fit.beta, std::move(equations.gram), beta_prior, runtime);
-    equations.xty += beta_prior.precision * beta_prior.mean / beta_prior.variance;
-    fit.beta.mean = fit.beta.covariance * equations.xty;
+    set_beta(fit.beta, mean.equations(fit.precisions), beta_prior, runtime);
     fit.squared_errors = mean.squared_errors(fit.beta);
     update.run();
 
@@ -182,6 +194,9 @@ Fit ascend(const MeanTerms& mean, const VarianceTerms& variance, Prior beta_prio
     }
     fit.bounds.push_back(constant + update.value() - divergence(fit.beta, beta_prior));
     const double objective = fit.bounds.back() + log_hyperprior;
+    if (objective < previous - largest_rounding_fall) {
+      break;
+    }
     fit.converged = objective - previous < options.tolerance;
     previous = objective;
   }

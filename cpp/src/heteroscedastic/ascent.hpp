@@ -59,7 +59,7 @@ struct Fit {
 };
 
 /// Added to each squared error, so that the variance of an exact fit stays above rounding error.
-constexpr double least_squared_error = 1e-12;
+constexpr double least_squared_error = 1e-10;
 
 /// The diagonal of a form a'.
 [[nodiscard]] Vector row_forms(const Matrix& a, const Matrix& form);

@@ -1,5 +1,7 @@
 #include <algorithm>
 #include <cmath>
+#include <numbers>
+#include <string>
 #include <utility>
 
 #include "core/dense.hpp"
@@ -55,6 +57,55 @@ std::unique_ptr<Design> variance_design(const Problem& problem, const Predictors
       separate == nullptr ? InvalidInput::Matrix::x : InvalidInput::Matrix::variance_predictors);
 }
 
+/// For each row in use, the share of those rows that have just its y.
+Vector tied_shares(const Problem& problem) {
+  const auto* data = std::get_if<Observations>(&problem);
+  std::vector<double> y;
+  for (Index i = 0; data != nullptr && i < std::ssize(data->y); ++i) {
+    if (data->weights.empty() || data->weights[i] > 0) {
+      y.push_back(data->y[i]);
+    }
+  }
+  std::vector<double> sorted = y;
+  std::ranges::sort(sorted);
+  Vector shares(std::ssize(y));
+  for (Index i = 0; i < shares.size(); ++i) {
+    const Index others = std::ssize(std::ranges::equal_range(sorted, y[i])) - 1;
+    shares[i] = static_cast<double>(others) / static_cast<double>(y.size());
+  }
+  return shares;
+}
+
+/// A variance model could shrink onto rows with one value of y, for an unbounded gain. But a value
+/// that holds the share f of a normal y stands for an interval, of variance f^2 pi / 6. Small
+/// shares are let off, so that ordinary rounding changes nothing.
+Vector error_floors(const Vector& tied) {
+  return least_squared_error + (std::numbers::pi / 6 * (tied.array() - 0.1).max(0.0).square());
+}
+
+void add_warnings(const Options& options, const Side& mean, const Fit& fit, const Vector& tied,
+                  Result& result) {
+  std::vector<std::string>& warnings = result.selection.warnings;
+  if (!fit.converged) {
+    warnings.push_back(
+        std::ssize(fit.bounds) < options.max_iterations
+            ? "rounding stopped the fit: some rows are fitted almost exactly, or the "
+              "slabs are too wide for columns this collinear"
+            : join("the bound was still rising after ", options.max_iterations,
+                   " iterations: raise max_iterations"));
+  }
+  if (tied.size() > 0 && tied.maxCoeff() > 0.3) {
+    warnings.push_back(join("y has one value in about ", std::lround(100 * tied.maxCoeff()),
+                            "% of the rows, but the variance model takes it to be continuous"));
+  }
+  if (!options.standardize && !options.coef_prior &&
+      mean.level() * mean.level() > fit.slab_variance * mean.design().n()) {
+    warnings.push_back(join("the mean of y, ", mean.level(),
+                            ", is far outside the intercept's "
+                            "prior: centre y, raise slab_variance, or set standardize"));
+  }
+}
+
 State fit_given(Models& models, const Side& mean, const Side& variance, const Options& options) {
   const Columns columns = mean.candidates();
   Columns variance_columns;
@@ -76,7 +127,7 @@ Normal with_all_fixed(const Fit& fit, Index n_fixed, const Design& design) {
     return fit.beta;
   }
   const Index size = fit.beta.mean.size() - 1;
-  const double n_rows = design.n() + static_cast<double>(missing);
+  const auto n_rows = static_cast<double>(design.n_rows());
   const Index all = 1 + missing + size;
   Normal full{.mean = Vector::Zero(all), .covariance = Matrix::Zero(all, all)};
   full.mean[0] = fit.beta.mean[0];
@@ -130,7 +181,12 @@ Result fit_models(const Problem& problem, const Predictors* separate, const Opti
   // A prior on the covariates' coefficients keeps them from being integrated out.
   const bool pooled = options.variance_model == VarianceModel::constant &&
                       !(options.coef_prior && design.covariate_rank() > 0);
-  const std::unique_ptr<MeanData> data = pooled ? MeanData::pooled(work) : MeanData::by_rows(work);
+  const Vector tied =
+      options.variance_model == VarianceModel::constant ? Vector() : tied_shares(problem);
+  const std::unique_ptr<MeanData> data =
+      pooled ? MeanData::pooled(work)
+             : MeanData::by_rows(
+                   work, error_floors(tied.size() > 0 ? tied : Vector::Zero(design.n_rows())));
   const std::unique_ptr<Design> own = variance_design(problem, separate, options, work.runtime);
   const Side mean = Side::mean(design, data->n_fixed(), options);
   const Side variance = Side::variance(
@@ -144,9 +200,9 @@ Result fit_models(const Problem& problem, const Predictors* separate, const Opti
   const Step& last = *state.step;
   const Normal beta = with_all_fixed(state.fit, data->n_fixed(), design);
   Result result;
-  result.mean = mean.part(last.mean, beta, models.mean_scores(state));
+  static_cast<Part&>(result) = mean.part(last.mean, beta, models.mean_scores(state));
   result.variance = variance.part(last.variance, state.fit.alpha, models.variance_scores(state));
-  result.mean.slab_variance = state.fit.slab_variance;
+  result.slab_variance = state.fit.slab_variance;
   result.variance.slab_variance = state.fit.variance_slab_variance;
   result.noise_sd = design.y_scale() * std::exp(0.5 * state.fit.alpha.mean[0]);
   const VarianceTerms terms = models.variance_terms(last.variance);
@@ -170,15 +226,11 @@ Result fit_models(const Problem& problem, const Predictors* separate, const Opti
     result.moves.added.push_back(step->move.adds ? 1 : 0);
     result.moves.objective.push_back(step->objective + log_jacobian);
   }
-  add_path(steps, mean, &Step::mean, &Step::beta, result.mean);
+  add_path(steps, mean, &Step::mean, &Step::beta, result);
   add_path(steps, variance, &Step::variance, &Step::alpha, result.variance);
 
   result.converged = state.fit.converged;
-  if (!result.converged) {
-    result.mean.selection.warnings.push_back(join("the bound was still rising after ",
-                                                  options.max_iterations,
-                                                  " iterations: raise max_iterations"));
-  }
+  add_warnings(options, mean, state.fit, tied, result);
   return result;
 }
 

@@ -12,8 +12,8 @@ namespace {
 
 class RowTerms final : public MeanTerms {
  public:
-  RowTerms(Matrix x, const Vector& y, Runtime& runtime)
-      : x_(std::move(x)), y_(y), runtime_(runtime) {}
+  RowTerms(Matrix x, const Vector& y, const Vector& floors, Runtime& runtime)
+      : x_(std::move(x)), y_(y), floors_(floors), runtime_(runtime) {}
 
   [[nodiscard]] NormalEquations equations(const Vector& precisions) const override {
     const Vector weighted = precisions.cwiseProduct(y_);
@@ -22,20 +22,21 @@ class RowTerms final : public MeanTerms {
 
   [[nodiscard]] Vector squared_errors(const Normal& beta) const override {
     const Vector residuals = y_ - x_ * beta.mean;
-    return residuals.array().square() + row_forms(x_, beta.covariance).array() +
-           least_squared_error;
+    return residuals.array().square() + row_forms(x_, beta.covariance).array() + floors_.array();
   }
 
  private:
   Matrix x_;
   const Vector& y_;
+  const Vector& floors_;
   Runtime& runtime_;
 };
 
 class RowData final : public MeanData {
  public:
-  RowData(const Rows& rows, Runtime& runtime)
+  RowData(const Rows& rows, Vector floors, Runtime& runtime)
       : rows_(rows),
+        floors_(std::move(floors)),
         runtime_(runtime),
         n_(static_cast<double>(rows.y().size())),
         store_(rows, std::sqrt(n_) * rows.basis()) {}
@@ -48,7 +49,8 @@ class RowData final : public MeanData {
 
   [[nodiscard]] std::unique_ptr<MeanTerms> terms(const Columns& columns,
                                                  const Vector& /*promise*/) override {
-    return std::make_unique<RowTerms>(store_.gather(columns, runtime_), rows_.y(), runtime_);
+    return std::make_unique<RowTerms>(store_.gather(columns, runtime_), rows_.y(), floors_,
+                                      runtime_);
   }
 
   [[nodiscard]] Moments moments(const Columns& columns, const Fit& fit) override {
@@ -58,6 +60,7 @@ class RowData final : public MeanData {
 
  private:
   const Rows& rows_;
+  Vector floors_;
   Runtime& runtime_;
   double n_;
   ColumnStore store_;
@@ -129,9 +132,9 @@ class PooledData final : public MeanData {
 
 }  // namespace
 
-std::unique_ptr<MeanData> MeanData::by_rows(Workspace& work) {
+std::unique_ptr<MeanData> MeanData::by_rows(Workspace& work, Vector floors) {
   return std::make_unique<RowData>(work.design->rows("any variance_model but 'constant'"),
-                                   work.runtime);
+                                   std::move(floors), work.runtime);
 }
 
 std::unique_ptr<MeanData> MeanData::pooled(Workspace& work) {

@@ -12,8 +12,9 @@ namespace slabwise::heteroscedastic {
 /// How the mean model reads the data: row by row, or through cross-products.
 class MeanData {
  public:
-  /// The fixed columns are the intercept and the whitened covariates.
-  static std::unique_ptr<MeanData> by_rows(Workspace& work);
+  /// The fixed columns are the intercept and the whitened covariates. `floors` is added to the
+  /// rows' squared errors.
+  static std::unique_ptr<MeanData> by_rows(Workspace& work, Vector floors);
   /// For a constant variance. All rows are pooled into one, the covariates are integrated out, and
   /// the only fixed column is the intercept.
   static std::unique_ptr<MeanData> pooled(Workspace& work);

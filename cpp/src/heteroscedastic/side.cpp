@@ -117,6 +117,11 @@ double Side::log_model_prior(const Columns& columns) const {
   return total;
 }
 
+double Side::level() const {
+  const Vector means = centres(adjustment({}));
+  return base_[0] + means.dot(base_.tail(means.size()));
+}
+
 double Side::spread(Index column) const {
   return options_.standardize ? 1 : 1 / (unit(column) * unit(column));
 }
@@ -130,8 +135,7 @@ Prior Side::prior(const Columns& columns, double slab_variance, Runtime& runtime
   Vector precisions = Vector::Ones(size);
   double log_determinant = 0;
   if (!options_.standardize) {
-    const Vector means = centres(adjustment({}));
-    mean[0] = -(base_[0] + means.dot(base_.tail(means.size()))) / scale_;
+    mean[0] = -level() / scale_;
     precisions[0] = scale_ * scale_;
     for (Index i = 0; i < std::ssize(columns); ++i) {
       precisions[n_fixed_ + i] = 1 / spread(columns[i]);
@@ -182,7 +186,7 @@ Matrix Side::centred_map(const Adjustment& centring) const {
   const Index count = whitening.rows();
   const Index rank = whitening.cols();
   const Index size = std::ssize(centring.columns);
-  const double root_n = std::sqrt(design_.n() + static_cast<double>(rank));
+  const double root_n = std::sqrt(static_cast<double>(design_.n_rows()));
   const Matrix explained = product(whitening, to_matrix(centring.loadings));
   Matrix map = Matrix::Zero(1 + count + size, 1 + rank + size);
   map(0, 0) = scale_;

@@ -27,6 +27,9 @@ class Side {
   [[nodiscard]] double log_odds(Index column) const { return log_odds_[column]; }
   [[nodiscard]] double log_model_prior(const Columns& columns) const;
 
+  /// The model's value at the means of the data if all its coefficients are 0, in the caller's
+  /// units.
+  [[nodiscard]] double level() const;
   /// A column's prior variance on the design's scale, over the slab variance.
   [[nodiscard]] double spread(Index column) const;
   [[nodiscard]] Prior prior(const Columns& columns, double slab_variance, Runtime& runtime) const;

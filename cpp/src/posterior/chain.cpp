@@ -10,32 +10,51 @@ namespace {
 constexpr Index most_changes = 200;
 // Coefficients are far cheaper to draw than models.
 constexpr Index draws_a_sweep = 4;
+// Beyond this, memory matters more than the one reset that waking a chain costs.
+constexpr Index most_idle_values = 1'000'000;
 
 }  // namespace
 
 Chain::Chain(const Target& target, const Random& random, const Columns& start)
     : target_(target),
       random_(random),
-      model_(target.gram(), target.design().xty()),
+      members_(start),
+      gram_columns_(target.gram().get(start)),
+      ridge_(target.ridge(n_slabs / 2)),
       evidence_(target),
-      filled_(target),
-      vacant_(target),
-      history_(filled_.padded_size()) {
-  model_.reset(start, target.ridge(n_slabs / 2));
-}
+      history_(Conditional::padded(target.design().n_columns())) {}
 
 void Chain::restart_history() {
   // Many empty slots let the size move fast; few cost less, and make the PIPs less noisy.
-  spare_ = 1.5 + (static_cast<double>(model_.size()) / 2);
+  spare_ = 1.5 + (static_cast<double>(members_.size()) / 2);
   vacant_is_current_ = false;
-  history_ = History(filled_.padded_size());
+  history_ = History(history_.inclusion_by_column.size());
+}
+
+void Chain::run(Index sweeps) {
+  if (!work_) {
+    work_ = std::make_unique<Workings>(target_);
+    work_->model.reset(members_, ridge_);
+    gram_columns_.clear();
+    changes_since_reset_ = 0;
+    vacant_is_current_ = false;
+  }
+  for (Index done = 0; done < sweeps; ++done) {
+    sweep();
+  }
+  members_ = work_->model.members();
+  ridge_ = work_->model.cholesky().ridge();
+  if (target_.design().n_columns() * (8 + std::ssize(members_)) > most_idle_values) {
+    gram_columns_ = target_.gram().get(members_);
+    work_.reset();
+  }
 }
 
 void Chain::sweep() {
   // The empty slots enter the PIPs with their expected number, not the one that is drawn.
   refresh_vacant();
-  vacant_.accumulate(spare_, history_.moments);
-  vacant_.accumulate_by_column(history_.inclusion_by_column);
+  work_->vacant.accumulate(spare_, history_.moments);
+  work_->vacant.accumulate_by_column(history_.inclusion_by_column);
   for (const Index column : draw_slots()) {
     target_.runtime().poll();
     update(column);
@@ -45,13 +64,13 @@ void Chain::sweep() {
 
 void Chain::refresh_vacant() {
   if (!vacant_is_current_) {
-    vacant_.compute(model_, Conditional::empty, spare_);
+    work_->vacant.compute(work_->model, Conditional::empty, spare_);
     vacant_is_current_ = true;
   }
 }
 
 Columns Chain::draw_slots() {
-  Columns slots = model_.members();
+  Columns slots = work_->model.members();
   slots.resize(slots.size() + random_.poisson(spare_), Conditional::empty);
   for (Index i = std::ssize(slots) - 1; i > 0; --i) {
     std::swap(slots[i], slots[random_.below(i + 1)]);
@@ -61,13 +80,13 @@ Columns Chain::draw_slots() {
 
 void Chain::update(Index column) {
   const bool was_empty = column == Conditional::empty;
-  Conditional& conditional = was_empty ? vacant_ : filled_;
+  Conditional& conditional = was_empty ? work_->vacant : work_->filled;
   Index position = Conditional::empty;
   if (!was_empty) {
-    position = std::ranges::find(model_.members(), column) - model_.members().begin();
-    filled_.compute(model_, position, spare_);
-    filled_.accumulate(1, history_.moments);
-    history_.inclusion_by_column[column] += filled_.probability_by_column(column);
+    position = std::ranges::find(work_->model.members(), column) - work_->model.members().begin();
+    work_->filled.compute(work_->model, position, spare_);
+    work_->filled.accumulate(1, history_.moments);
+    history_.inclusion_by_column[column] += work_->filled.probability_by_column(column);
     ++history_.times_held[column];
   } else {
     refresh_vacant();
@@ -78,28 +97,29 @@ void Chain::update(Index column) {
     return;
   }
   if (!was_empty) {
-    model_.remove(position);
+    work_->model.remove(position);
   }
   if (chosen != Conditional::empty) {
     GramCache::Column values = target_.gram().find(chosen);
-    model_.add(chosen, values ? std::move(values)
-                              : target_.gram().get(chosen, forecast_.promise(conditional)));
+    work_->model.add(chosen, values ? std::move(values)
+                                    : target_.gram().get(chosen, forecast_.promise(conditional)));
   }
   vacant_is_current_ = false;
   ++changes_since_reset_;
 }
 
 void Chain::update_slab_and_record() {
-  if (history_.models.empty() || evidence_.model() != model_.members()) {
-    evidence_.evaluate(model_.members(), model_.gram_block());
+  if (history_.models.empty() || evidence_.model() != work_->model.members()) {
+    evidence_.evaluate(work_->model.members(), work_->model.gram_block());
   }
   const Index slab = random_.pick(evidence_.slab_probabilities());
-  if (target_.ridge(slab) != model_.cholesky().ridge() || changes_since_reset_ > most_changes) {
-    model_.reset(model_.members(), target_.ridge(slab));
+  if (target_.ridge(slab) != work_->model.cholesky().ridge() ||
+      changes_since_reset_ > most_changes) {
+    work_->model.reset(work_->model.members(), target_.ridge(slab));
     changes_since_reset_ = 0;
     vacant_is_current_ = false;
   }
-  std::ranges::sort(history_.models.emplace_back(model_.members()));
+  std::ranges::sort(history_.models.emplace_back(work_->model.members()));
   history_.log_posteriors.push_back(evidence_.log_posterior());
   evidence_.draw(slab, draws_a_sweep, random_, history_.draws);
 }

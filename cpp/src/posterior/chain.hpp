@@ -1,5 +1,6 @@
 #pragma once
 
+#include <memory>
 #include <vector>
 
 #include "core/random.hpp"
@@ -40,11 +41,23 @@ class Chain {
 
   /// Forgets the history, and suits the number of empty slots to the model's size.
   void restart_history();
-  void sweep();
+  void run(Index sweeps);
 
   [[nodiscard]] const History& history() const { return history_; }
 
  private:
+  /// Vectors as long as p, several for each member of the model.
+  struct Workings {
+    explicit Workings(const Target& target)
+        : model(target.gram(), target.design().xty()), filled(target), vacant(target) {}
+
+    RidgeModel model;
+    Conditional filled;
+    /// All empty slots share it, until the model changes.
+    Conditional vacant;
+  };
+
+  void sweep();
   void refresh_vacant();
   [[nodiscard]] Columns draw_slots();
   /// Redraws the slot that holds `column`, which may be `Conditional::empty`.
@@ -53,11 +66,12 @@ class Chain {
 
   const Target& target_;
   Random random_;
-  RidgeModel model_;
+  /// Null while a large chain waits for its turn. It then keeps only the three after it.
+  std::unique_ptr<Workings> work_;
+  Columns members_;
+  std::vector<GramCache::Column> gram_columns_;
+  double ridge_;
   Evidence evidence_;
-  Conditional filled_;
-  /// All empty slots share it, until the model changes.
-  Conditional vacant_;
   bool vacant_is_current_ = false;
   Forecast forecast_;
   double spare_ = 1;

@@ -18,10 +18,6 @@ constexpr double skipped_share = 1e-6;
 // Keeps the weights clear of subnormal numbers, which are slow.
 constexpr float least_exponent = -70;
 
-Index padded(Index size) {
-  return (size + Conditional::block - 1) / Conditional::block * Conditional::block;
-}
-
 }  // namespace
 
 Conditional::Conditional(const Target& target)

@@ -15,6 +15,8 @@ class Conditional {
   /// Columns are skipped in blocks of this many. `Moments` must be padded to a multiple of it.
   static constexpr Index block = 32;
 
+  static Index padded(Index size) { return (size + block - 1) / block * block; }
+
   explicit Conditional(const Target& target);
 
   [[nodiscard]] Index padded_size() const { return weights_.size(); }

@@ -56,11 +56,7 @@ std::vector<Chain> start_chains(const Target& target) {
 }
 
 void advance(const Target& target, std::vector<Chain>& chains, Index sweeps) {
-  target.runtime().parallel_for(std::ssize(chains), [&](Index c) {
-    for (Index sweep = 0; sweep < sweeps; ++sweep) {
-      chains[c].sweep();
-    }
-  });
+  target.runtime().parallel_for(std::ssize(chains), [&](Index c) { chains[c].run(sweeps); });
 }
 
 /// Whether the ranges of the chains' log posteriors have a point in common, give or take one unit.

@@ -99,7 +99,8 @@ class Genotypes:
     def allele_frequency(self) -> Floats:
         """Of each counted allele, among the calls that are not missing; 0 if all are."""
         called, copies = self._counts
-        return copies / (2 * np.maximum(called, 1))
+        frequency: Floats = copies / (2 * np.maximum(called, 1))
+        return frequency
 
     @property
     def missing_rate(self) -> Floats:

@@ -45,6 +45,10 @@ class Predictors(ABC):
         """What a fit's result records of the rows in use."""
         return {}
 
+    def require_same_order(self, values: Any, argument: str) -> None:
+        """Rows go by position, which labels that are in another order show to be a mistake."""
+        return
+
     def align(self, variants: Variants | None, allele_frequency: Floats | None) -> None:
         """Treat new rows as a fit with these treated its own."""
         return
@@ -121,7 +125,7 @@ class _Genetic(Predictors):
     def __init__(self, genotypes: Genotypes, argument: str) -> None:
         require_matrix_shape(genotypes.shape, argument)
         self.genotypes, self.argument, self.shape = genotypes, argument, genotypes.shape
-        self.names = genotypes.names and unique_names(genotypes.names, argument)
+        self.names = unique_names(genotypes.names, argument) if genotypes.names else None
         self.variants = genotypes.variants
         self.swapped = np.zeros(self.shape[1], dtype=bool)
         self.frequency: Floats | None = None
@@ -139,6 +143,18 @@ class _Genetic(Predictors):
             "allele_frequency": used.allele_frequency,
             "notes": notes if share > 0 else (),
         }
+
+    def require_same_order(self, values: Any, argument: str) -> None:
+        samples = self.genotypes.samples
+        if samples is None or not hasattr(values, "iloc") or len(values) != len(samples):
+            return
+        labels = np.array(values.index.get_level_values(-1), dtype=object)
+        if (odd := labels != samples).any() and set(labels) == set(samples):
+            row = odd.argmax()
+            raise ValueError(
+                f"{argument} has the sample {labels[row]!r} at row {row}, where {self.argument} has "
+                f"{samples[row]!r}: reorder it with .loc[genotypes.samples]"
+            )
 
     def align(self, variants: Variants | None, allele_frequency: Floats | None) -> None:
         self.frequency = allele_frequency
@@ -179,4 +195,5 @@ def _agree(first: Any, old_first: Any, second: Any, old_second: Any) -> Mask:
         return (one == other) | (one == "0") | (one == ".") | (other == "0") | (other == ".")
 
     agree: Mask = alike(first, old_first) & alike(second, old_second)
-    return agree & ((first == old_first) | (second == old_second) | (first == second))
+    agree &= (first == old_first) | (second == old_second) | (first == second)
+    return agree

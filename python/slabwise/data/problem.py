@@ -43,6 +43,8 @@ class Problem:
         if y is None:
             raise ValueError("a fit requires y to be passed, but the target y is None")
         x = as_predictors(X, "X")
+        for argument, values in (("y", y), ("covariates", covariates), ("weights", weights)):
+            x.require_same_order(values, argument)
         response, fixed = as_vector(y, "y"), as_covariates(covariates, len(x))
         precisions = _ABSENT if weights is None else as_vector(weights, "weights")
         in_use = _rows_in_use(precisions, len(x))

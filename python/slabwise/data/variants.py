@@ -59,9 +59,10 @@ class Variants:
 
     def __post_init__(self) -> None:
         for field in fields(self):
-            values = np.array(
-                getattr(self, field.name), np.int64 if field.name == "pos" else object
-            )
+            given = getattr(self, field.name)
+            values = np.array(given, np.int64 if field.name == "pos" else object)
+            if values.ndim == 1 and field.name != "pos" and set(map(type, values)) - {str}:
+                values = np.array([str(value) for value in values], dtype=object)
             if values.shape != (len(self.chrom),):
                 raise ValueError(
                     f"{field.name} has the shape {values.shape}, but chrom has "

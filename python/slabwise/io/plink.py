@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from slabwise.io.table import Table
 
 _SUFFIXES = (".bed", ".bim", ".fam")
+_PADDING_SAMPLE = 200
 
 
 def read_plink(
@@ -38,6 +39,7 @@ def read_plink(
         names, places = _read_bim(bim)
         families, ids = _read_fam(fam)
         store = PackedCalls.mapped(bed, len(ids), len(names))
+        _check_padding(store, bed, fam)
     except OSError as error:
         raise ValueError(f"cannot read {error.filename or bed}: {error.strerror}") from None
     genotypes = Genotypes._labelled(store, names, places, ids, families)
@@ -74,10 +76,21 @@ def _check_start(bed: Path) -> None:
         )
 
 
+def _check_padding(store: PackedCalls, bed: Path, fam: Path) -> None:
+    """A .fam that lacks its last few lines can still fit the size of the .bed."""
+    n = store.n_rows
+    if n % 4 and len(np.unique(store.packed[:_PADDING_SAMPLE, -1] >> 2 * (n % 4))) > 1:
+        raise ValueError(f"{bed} holds calls for more samples than the {n:,} of {fam}")
+
+
 def _read_columns(path: Path, layout: str) -> "Table":
+    from slabwise.io.form import Form
+    from slabwise.io.layout import SPACES
     from slabwise.io.table import read_table
 
-    table = read_table(path, header=False)
+    # Nothing is guessed or skipped: one line lost would shift all that follow.
+    form = Form(separator=SPACES, decimal=".", header_line=1)
+    table = read_table(path, header=False, form=form)
     if len(table.names) != 6:
         raise ValueError(f"{path} has {len(table.names)} columns, but 6 are expected: {layout}")
     last = table.text(table.names[-1])
@@ -107,6 +120,8 @@ def _read_bim(path: Path) -> tuple[Names, Variants]:
 def _read_fam(path: Path) -> tuple[Texts, Texts]:
     table = _read_columns(path, "FID, IID, father, mother, sex and phenotype")
     families, ids = table.text("1"), table.text("2")
+    if ids[0].upper() == "IID":
+        raise ValueError(f"{path} starts with a header line, but a .fam must have none")
     if repeat := first_repeat(list(zip(families, ids, strict=True))):
         first, second = table.cells.index[list(repeat)]
         raise ValueError(

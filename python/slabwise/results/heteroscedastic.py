@@ -221,7 +221,9 @@ class HeteroscedasticResult(NormalFit):
         return *self._moments(x, fixed), *self.variance._moments(z, fixed[:, :0])
 
     def _with_data(self, **described: Any) -> "HeteroscedasticResult":
-        genetic = {name: described.get(name) for name in ("variants", "allele_frequency")}
+        genetic: dict[str, Any] = {
+            name: described.get(name) for name in ("variants", "allele_frequency")
+        }
         variance = self.variance if self._separate else replace(self.variance, **genetic)
         return replace(self, variance=variance, **described)
 

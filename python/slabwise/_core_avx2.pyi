@@ -1,0 +1,1 @@
+from slabwise._core_baseline import *  # noqa: F403

@@ -1,0 +1,126 @@
+"""Our own parsers, each driven by arbitrary bytes. A target returns, or raises `ValueError`."""
+
+import contextlib
+import io
+import json
+import warnings
+import zipfile
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+import slabwise
+from slabwise.data.variants import parse_region
+from slabwise.scanning.regions import Genome, base_pairs
+
+SAVED = Path(__file__).parent.parent / "io/saved/v1"
+BIM = b"1 rs1 0 100 A G\n1\trs2\t0.5\t200\tC\tT\nX . 0 5 A 0\n"
+FAM = b"".join(b"f s%d 0 0 1 -9\n" % i for i in range(5))
+PARTS = b"|~|"
+
+
+def plink(data, folder):
+    """The three files, one after another."""
+    parts = [*data.split(PARTS, 2), b"", b""]
+    for suffix, part in zip(("bed", "bim", "fam"), parts, strict=False):
+        (folder / f"data.{suffix}").write_bytes(part)
+    genotypes = slabwise.read_plink(folder / "data")
+    n, p = genotypes.shape
+    assert len(parts[0]) == 3 + p * ((n + 3) // 4)
+    assert len(set(genotypes.names)) == len(genotypes.variants) == p
+    values = genotypes.to_numpy()
+    assert ((values >= 0) & (values <= 2)).all()
+
+
+def regions(data, folder):
+    """A region as text, a size, or a BED file, as the first byte says."""
+    kind, text = data[:1], data[1:].decode(errors="replace")
+    index = Genome(_variants())
+    if kind == b"t":
+        _, first, last = parse_region(text)
+        assert 0 <= first <= last
+        _variants()._within(text)
+        found = index.listed([text], [])
+    elif kind == b"s":
+        found = index.windows(base_pairs(text, "window", 1))
+    else:
+        (folder / "regions.bed").write_bytes(data[1:])
+        found = index.listed(folder / "regions.bed", [])
+    for region in found:
+        pos = _variants().pos[index.columns(region)]
+        assert ((region.span.first <= pos) & (pos <= region.span.last)).all()
+
+
+def saved_fit(data, folder):
+    """Edits to one member of a saved fit, zipped anew so that they get past the checksums."""
+    path = folder / "fit.npz"
+    data = data.ljust(3, b"\0")
+    original, members = _fits()[data[0] % len(_fits())]
+    members = dict(members)
+    if data[1] % 8 == 0:
+        path.write_bytes(_edited(original, data[2:]))
+    else:
+        name = "slabwise.json" if data[1] % 2 else list(members)[data[2] % len(members)]
+        edit = _edited_document if data[1] % 4 == 1 else _edited
+        members[name] = edit(members[name], data[3:])
+        with zipfile.ZipFile(path, "w") as archive:
+            for name, member in members.items():
+                archive.writestr(name, member)
+    result = slabwise.load(path)
+    X = np.ones((2, len(result.coef))), np.ones((2, len(result.covariate_coef)))
+    for method in ("predict", "predict_sd", "predict_interval"):
+        getattr(result, method, result.predict)(*X)
+
+
+TARGETS = {"plink": plink, "regions": regions, "saved_fit": saved_fit}
+SEEDS = {
+    "plink": [PARTS.join([b"\x6c\x1b\x01\xe4\x02\x1b\x02\xff\x02", BIM, FAM])],
+    "regions": [b"tchr1:1,000-2000", b"s1.5kb", b"btrack a\nchr1\t0\t150\tgene\nX 4 9 .\n"],
+    "saved_fit": [bytes([fit, mode, 3, 0, 9, 1, 7]) for fit in range(7) for mode in range(4)],
+}
+
+
+def run(target, data, folder):
+    # Edited numbers may overflow, of which NumPy warns.
+    with contextlib.suppress(ValueError), warnings.catch_warnings(action="ignore"):
+        TARGETS[target](data, folder)
+
+
+@cache
+def _variants():
+    alleles = {"counted_allele": ["A"] * 4, "other_allele": ["G"] * 4}
+    return slabwise.Variants(chrom=["1", "1", "2", "X"], pos=[100, 1500, 0, 5], **alleles)
+
+
+@cache
+def _fits():
+    fits = []
+    for path in sorted(SAVED.glob("*.npz")):
+        with zipfile.ZipFile(io.BytesIO(path.read_bytes())) as archive:
+            fits.append((path.read_bytes(), {n: archive.read(n) for n in archive.namelist()}))
+    return fits
+
+
+def _edited(original, edits):
+    """Three bytes give a place and its new value."""
+    changed = bytearray(original)
+    for i in range(0, len(edits) - 2, 3):
+        changed[int.from_bytes(edits[i : i + 2]) % len(changed)] = edits[i + 2]
+    return bytes(changed)
+
+
+def _edited_document(original, edits):
+    """Three bytes give a value in the JSON document and its replacement, which may be another."""
+    document = json.loads(original)
+    places, parents = [], [document]
+    for parent in parents:
+        keys = list(parent if isinstance(parent, dict) else range(min(len(parent), 3)))
+        places += [(parent, key) for key in keys]
+        parents += [parent[key] for key in keys if isinstance(parent[key], dict | list)]
+    values = [None, True, -1, 0, 10**30, 0.5, "nan", "", [], {}]
+    values += [json.loads(json.dumps(parent[key])) for parent, key in places[6:]]
+    for i in range(0, len(edits) - 2, 3):
+        parent, key = places[int.from_bytes(edits[i : i + 2]) % len(places)]
+        parent[key] = json.loads(json.dumps(values[edits[i + 2] % len(values)]))
+    return json.dumps(document).encode()
