@@ -13,7 +13,7 @@ import pytest
 
 import slabwise
 from slabwise._native import core
-from slabwise.cli.run import METHODS
+from slabwise.estimators.registry import METHODS
 
 
 def python(simd, *arguments):

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import slabwise
-from slabwise.cli.run import METHODS
+from slabwise.estimators.registry import METHODS
 
 ROOT = Path(__file__).parent.parent
 EXAMPLES = {

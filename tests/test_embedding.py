@@ -10,7 +10,7 @@ import pytest
 from bed_reader import to_bed
 
 import slabwise
-from slabwise.cli.run import METHODS
+from slabwise.estimators.registry import METHODS
 from tests.helpers import imputed
 from tests.reference import simulations
 

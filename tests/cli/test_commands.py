@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from slabwise.cli import main
-from slabwise.cli.run import METHODS
+from slabwise.estimators.registry import METHODS
 
 
 @pytest.fixture

@@ -11,8 +11,8 @@ from numpy.testing import assert_allclose
 
 from slabwise import SpikeSlab
 from slabwise.cli import main
-from slabwise.cli.run import METHODS
 from slabwise.data.harmonise import match
+from slabwise.estimators.registry import METHODS
 from slabwise.io import ld_files
 from slabwise.io.listing import of_names
 from tests.reference.marginal import linked_genotypes, regressions

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import slabwise
 from slabwise.cli import main
-from slabwise.cli.run import METHODS
+from slabwise.estimators.registry import METHODS
 
 
 @pytest.fixture

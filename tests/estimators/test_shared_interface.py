@@ -15,8 +15,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import check_estimator
 
 from slabwise._native import core
-from slabwise.cli.run import METHODS
 from slabwise.data.problem import Problem
+from slabwise.estimators.registry import METHODS
 from tests.reference import simulations
 
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import slabwise
-from slabwise.cli.run import METHODS
+from slabwise.estimators.registry import METHODS
 from slabwise.io import records, saved
 from tests.io.saved import make
 

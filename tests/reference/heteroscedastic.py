@@ -104,7 +104,7 @@ def fit(
 ) -> Fit:
     """Algorithm 1. X and Z hold their own intercepts.
 
-    `hyper` = (a, b) re-estimates both prior variances under IG(a, b). The start is a constant variance.
+    `hyper` = (a, b) re-estimates both prior variances under IG(a, b).
     """
     (n, p), k = X.shape, Z.shape[1]
     r2 = (y - X @ np.linalg.lstsq(X, y, rcond=None)[0]) ** 2 + 1e-12 * y.var()

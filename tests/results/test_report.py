@@ -2,7 +2,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from slabwise.cli.run import METHODS
+from slabwise.estimators.registry import METHODS
 
 NAME = "<script>alert('$x$ & y')</script>"
 

@@ -14,8 +14,8 @@ from numpy.testing import assert_allclose
 
 import slabwise
 from slabwise.cli import main
-from slabwise.cli.run import METHODS
 from slabwise.data.problem import Problem
+from slabwise.estimators.registry import METHODS
 from slabwise.scanning import folder
 from slabwise.scanning.journal import Journal
 from slabwise.scanning.settings import task_seed

@@ -152,8 +152,8 @@ class _Genetic(Predictors):
         if (odd := labels != samples).any() and set(labels) == set(samples):
             row = odd.argmax()
             raise ValueError(
-                f"{argument} has the sample {labels[row]!r} at row {row}, where {self.argument} has "
-                f"{samples[row]!r}: reorder it with .loc[genotypes.samples]"
+                f"{argument} has the sample {labels[row]!r} at row {row}, where {self.argument} "
+                f"has {samples[row]!r}: reorder it with .loc[genotypes.samples]"
             )
 
     def align(self, variants: Variants | None, allele_frequency: Floats | None) -> None:

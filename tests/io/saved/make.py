@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from slabwise import Variants
-from slabwise.cli.run import METHODS
+from slabwise.estimators.registry import METHODS
 from slabwise.io import records, saved
 from slabwise.io.prepare import prepare
 from slabwise.io.table import Table
