@@ -4,6 +4,7 @@ import subprocess
 import sys
 import tempfile
 from collections import Counter
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -189,10 +190,11 @@ def memory(count: Count) -> None:
     """The command in a process of its own. The table of traits is the one thing that must grow."""
     prefix = data_file("mice.bed")
     genotypes = slabwise.read_plink(prefix, region="19")
-    table = simulated_traits(genotypes.to_numpy(), genotypes.samples, 10 * count(100))
+    counts = [count(20) * factor for factor in (1, 10, 100)]
+    table = simulated_traits(genotypes.to_numpy(), genotypes.samples, counts[-1])
     peaks = {}
     with tempfile.TemporaryDirectory() as folder:
-        for n_traits in (count(100), 10 * count(100)):
+        for n_traits in counts:
             path, out = Path(folder, "traits.tsv"), Path(folder, str(n_traits))
             table.iloc[:, :n_traits].to_csv(path, sep="\t", float_format="%.5g")
             options = ["--bfile", prefix, "--pheno", path, "--region", "19", "--out", out]
@@ -205,10 +207,10 @@ def memory(count: Count) -> None:
     ]
     print_table("slabwise scan on 1814 mice and one chromosome", rows)
     print()
-    (few, _), (many, _) = peaks.values()
-    print_target(
-        "peak memory within 20% for ten times the traits", f"{many / few:.2f}x", many <= 1.2 * few
-    )
+    for few, many in pairwise(peaks):
+        growth = peaks[many][0] / peaks[few][0]
+        claim = f"peak memory within 20% from {few} to {many} traits"
+        print_target(claim, f"{growth:.2f}x", growth <= 1.2)
 
 
 STUDIES = {

@@ -114,6 +114,7 @@ def test_families_tell_equal_iids_apart(run, study):
         (lambda t: t.assign(trait2=np.inf), {}, "row 0, column 'trait2'"),
         (lambda t: t.iloc[:, :2], {}, "no trait, only IDs"),
         (lambda t: t.assign(trait2=-9), {"traits": ["trait2"]}, "every value of trait2 is missing"),
+        (lambda t: as_bed(t, [9] * 5).iloc[:, ::-1], {}, "start, end, an ID and samples, in that"),
         (None, {"traits": ["trat1"]}, "did you mean 'trait1'"),
         (None, {"traits": []}, "list of traits is empty"),
         (None, {"covariate_names": ["weight"]}, "no covariate 'weight'"),

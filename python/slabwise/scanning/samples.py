@@ -143,8 +143,10 @@ def _down(table: Table, id_column: str | None, genotypes: Genotypes) -> Joined:
 
 
 def _across(table: Table, genotypes: Genotypes, is_bed: bool) -> Joined:
-    if is_bed and len(table.names) < 5:
-        raise ValueError(f"{table.source} needs the columns chr, start, end, an ID and the samples")
+    if (table.get("start") or table.get("end")) and not (is_bed and len(table.names) > 4):
+        raise ValueError(
+            f"{table.source} needs the columns chr, start, end, an ID and samples, in that order"
+        )
     labels = table.text(table.names[3]) if is_bed else _first_column(table)
     if repeat := first_repeat(labels.tolist()):
         first, second = table.cells.index[list(repeat)]

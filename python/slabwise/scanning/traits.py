@@ -19,6 +19,7 @@ from slabwise.scanning.regions import Span, bed_spans
 from slabwise.scanning.samples import Joined, join
 
 _PLINK_MISSING = ("-9",)
+_BLOCK_CELLS = 100_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -123,15 +124,24 @@ def _phenotypes(
     if joined.labels is not None:
         names = _picked(joined.labels.tolist(), wanted, "trait", table.source)
         table = table if wanted is None else table.rows(pd.Index(joined.labels).isin(names))
-        values = table.numbers(joined.columns, allow_missing=True).to_numpy()
+        values = np.empty((len(names), len(joined.columns)))
+        _fill(values.T, table, joined.columns)
         return names, values, bed_spans(table) if joined.is_bed else None
     names = _picked(joined.columns, wanted, "trait", table.source)
     advice = "if the column is no trait, name those that are" * (wanted is None)
-    frame = table.numbers(names, allow_missing=True, also_missing=_PLINK_MISSING, advice=advice)
-    values = frame.to_numpy().T
+    values = np.empty((len(names), len(joined.samples)))
+    _fill(values, table, names, also_missing=_PLINK_MISSING, advice=advice)
     if coded := [repr(name) for name, row in zip(names, values, strict=True) if _is_0_1_2(row)]:
         notes.append(f"0 counts as a number, not as PLINK's missing status, in {abridged(coded)}")
     return names, values, None
+
+
+def _fill(rows: Floats, table: Table, names: list[str], **options: Any) -> None:
+    """A row for each named column. In blocks, since each conversion makes several copies."""
+    step = max(1, _BLOCK_CELLS // len(table.cells))
+    for first in range(0, len(names), step):
+        block = slice(first, first + step)
+        rows[block] = table.numbers(names[block], allow_missing=True, **options).to_numpy().T
 
 
 def _is_0_1_2(values: Floats) -> bool:
