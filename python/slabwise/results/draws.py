@@ -1,4 +1,4 @@
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,16 +40,14 @@ class Draws(Record):
     def effect_variance(self, adjusted: Floats) -> Floats:
         return np.concatenate([effects.var(axis=1) for _, effects in self._effects(adjusted)])
 
-    def predictive_quantiles(
-        self, adjusted: Floats, leverage: Floats, probabilities: Sequence[float]
-    ) -> Floats:
+    def predictive_interval(self, adjusted: Floats, leverage: Floats, tail: float) -> Floats:
         """Of a new response less its mean, which is a mixture of one normal for each draw."""
-        quantiles = np.empty((len(adjusted), len(probabilities)))
+        ends, weight = np.empty((len(adjusted), 2)), 1 / len(self.noise_sd)
         for rows, effects in self._effects(adjusted):
             sd = np.sqrt(1 + leverage[rows, None]) * self.noise_sd
-            for place, probability in enumerate(probabilities):
-                quantiles[rows, place] = mixture_quantile(effects, sd, 1 / sd.shape[1], probability)
-        return quantiles
+            ends[rows, 0] = mixture_quantile(effects, sd, weight, tail)
+            ends[rows, 1] = -mixture_quantile(-effects, sd, weight, tail)
+        return ends
 
     def _effects(self, adjusted: Floats) -> Iterator[tuple[slice, Floats]]:
         """Blocks of rows by draws: each row times each draw's coefficients, less their mean."""
@@ -57,5 +55,5 @@ class Draws(Record):
         matrix = csr_array((self.coef, places, self.offsets), (len(self.noise_sd), len(columns)))
         for start in range(0, len(adjusted), _BLOCK_ROWS):
             rows = slice(start, start + _BLOCK_ROWS)
-            effects = (matrix @ adjusted[rows].T).T
+            effects = np.ascontiguousarray((matrix @ adjusted[rows].T).T)
             yield rows, effects - effects.mean(axis=1, keepdims=True)

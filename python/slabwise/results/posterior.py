@@ -10,7 +10,7 @@ from slabwise.results import text
 from slabwise.results.diagnostics import Diagnostics
 from slabwise.results.draws import Draws
 from slabwise.results.record import Record
-from slabwise.results.uncertain import UncertainResult, require_proportion, tail_probability
+from slabwise.results.uncertain import UncertainResult, require_proportion
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -111,13 +111,6 @@ class PosteriorResult(UncertainResult):
         chosen: Mask = (1 - self.pip) <= allowed.max(initial=-1)
         return chosen
 
-    def predict_interval(self, X: Any, covariates: Any = None, *, level: float = 0.95) -> Floats:
-        """Equal-tailed intervals for a new response at each row, of shape (n, 2)."""
-        tail = tail_probability(level)
-        mean, adjusted, leverage = self._prediction_parts(X, covariates)
-        offsets = self._draws.predictive_quantiles(adjusted, leverage, [tail, 1 - tail])
-        return mean[:, None] + offsets
-
     def sets_to_frame(self) -> "pd.DataFrame":
         """One row for each credible set, numbered from 1 as in `to_frame`."""
         import pandas as pd
@@ -144,6 +137,9 @@ class PosteriorResult(UncertainResult):
 
     def _effect_variance(self, adjusted: Floats) -> Floats:
         return self._draws.effect_variance(adjusted)
+
+    def _interval_offsets(self, adjusted: Floats, leverage: Floats, tail: float) -> Floats:
+        return self._draws.predictive_interval(adjusted, leverage, tail)
 
     def _own_fields(self) -> dict[str, Any]:
         return {**super()._own_fields(), "set": self._set_numbers, "pip_error": self.pip_error}

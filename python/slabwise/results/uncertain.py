@@ -83,6 +83,16 @@ class UncertainResult(IntervalResult):
         _, adjusted, leverage = self._prediction_parts(X, covariates)
         return np.sqrt(self.noise_sd**2 * (1 + leverage) + self._effect_variance(adjusted))
 
+    def predict_interval(self, X: Any, covariates: Any = None, *, level: float = 0.95) -> Floats:
+        """Equal-tailed intervals for a new response at each row, of shape (n, 2)."""
+        tail = tail_probability(level)
+        mean, adjusted, leverage = self._prediction_parts(X, covariates)
+        return mean[:, None] + self._interval_offsets(adjusted, leverage, tail)
+
+    @abstractmethod
+    def _interval_offsets(self, adjusted: Floats, leverage: Floats, tail: float) -> Floats:
+        """The two ends of each row's interval, less its mean."""
+
     @abstractmethod
     def _effect_variance(self, adjusted: Floats) -> Floats:
         """The posterior variance of each row of `adjusted` times its coefficients."""

@@ -2,18 +2,22 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from numpy.polynomial.hermite_e import hermegauss
+from scipy.special import gammaincinv, log_ndtr, ndtr, ndtri
 
 from slabwise._errors import abridged
 from slabwise._types import Floats, Indices, Names
 from slabwise.plot import draw
 from slabwise.results import text
+from slabwise.results.mixture import mixture_quantile
 from slabwise.results.record import Record
 from slabwise.results.uncertain import UncertainResult
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
+
+_NOISE_NODES = 64
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -78,6 +82,22 @@ class VariationalResult(UncertainResult):
     def _effect_variance(self, adjusted: Floats) -> Floats:
         variance: Floats = ((adjusted @ self._covariance) * adjusted).sum(axis=1)
         return variance
+
+    def _interval_offsets(self, adjusted: Floats, leverage: Floats, tail: float) -> Floats:
+        # Either noise is a normal whose variance is random. Its quantiles make the quadrature.
+        nodes, weights = hermegauss(_NOISE_NODES)
+        of_mean = self._effect_variance(adjusted)[:, None]
+        if self.row_weights is None:
+            # q(sigma^2) is an inverse gamma. Below 3 degrees of freedom it hardly has a mean.
+            shape = max(self.n_rows - 1 - len(self.covariate_coef), 3) / 2
+            factors = (shape - 1) / gammaincinv(shape, ndtr(nodes))
+            relative = np.outer(1 + leverage, factors)
+        else:
+            # An exponential variance gives Laplace noise.
+            relative = leverage[:, None] - log_ndtr(nodes)
+        sd = np.sqrt(self.noise_sd**2 * relative + of_mean)
+        lower = mixture_quantile(np.zeros_like(sd), sd, weights / weights.sum(), tail)
+        return np.column_stack([lower, -lower])
 
     def _own_sections(self) -> list[list[str]]:
         lines = [
