@@ -4,6 +4,7 @@ import io
 import lzma
 import re
 import sys
+import tracemalloc
 import unicodedata
 
 import numpy as np
@@ -259,8 +260,29 @@ def test_a_data_frame_is_treated_alike():
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
 def test_a_table_beyond_memory_is_refused(read, monkeypatch, pack):
     monkeypatch.setattr(_memory, "machine_memory", lambda: 10**6)
-    with pytest.raises(ValueError, match=r"would need 2\.4 MB of memory, and this machine has 1"):
+    with pytest.raises(ValueError, match=r"would need 4\.0 MB of memory, and this machine has 1"):
         read(pack(b"a,b\n" + b"1,2\n" * 100_000))
+
+
+@pytest.mark.parametrize("row", [b"1;2;0;1", b"0,1234;1,4321;2,5678;-1,0001"])
+def test_the_memory_that_reading_takes_is_not_underrated(read, monkeypatch, row):
+    monkeypatch.setattr("slabwise.io.source._BLOCK_BYTES", 1 << 16)
+    content = b"a;b;c;d\n" + (row + b"\n") * 20_000
+    tracemalloc.start()
+    try:
+        read(content).numbers(list("abcd"))
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    monkeypatch.setattr(_memory, "machine_memory", lambda: peak)
+    with pytest.raises(ValueError, match="would need"):
+        read(content)
+
+
+def test_a_sheet_is_not_ignored_in_a_file_that_has_none(tmp_path):
+    (tmp_path / "t.csv").write_text("a,b\n1,2\n")
+    with pytest.raises(ValueError, match=r"--sheet: .*t\.csv is not a workbook"):
+        read_table(tmp_path / "t.csv", form=Form(sheet="2024"))
 
 
 @pytest.mark.parametrize(("form", "module"), [("workbook", "openpyxl"), ("parquet", "pyarrow")])

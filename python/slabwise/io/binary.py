@@ -11,7 +11,7 @@ import pandas as pd
 from slabwise._errors import abridged, import_extra, suggestion
 from slabwise._memory import require_memory
 from slabwise.io.form import Form
-from slabwise.io.source import MEMORY_PER_BYTE
+from slabwise.io.source import MEMORY_PER_BYTE, require_room_for_cells
 from slabwise.io.spelling import decimal_mark
 
 WORKBOOK_MAGIC = b"PK\x03\x04"
@@ -48,7 +48,7 @@ def workbook_as_tsv(raw: bytes, source: str, form: Form, notes: list[str]) -> tu
         hint = form.hint("--sheet chooses")
         notes.append(f"read the sheet {title!r} of {source}, which also has {others}{hint}")
     width = max(map(len, rows), default=0)
-    require_memory(MEMORY_PER_BYTE * width * len(rows), f"reading {source}", "save it as CSV")
+    require_room_for_cells(len(rows), width, source)
     # Only the numbers that were typed as text can have another mark.
     typed = (cell for row in rows[:200] for cell in row if isinstance(cell, str))
     decimal = form.decimal or decimal_mark(typed) or "."
@@ -64,9 +64,7 @@ def parquet_as_frame(raw: bytes, source: str) -> pd.DataFrame:
     pyarrow = import_extra("pyarrow", "parquet", "reading a Parquet file")
     try:
         file = parquet.ParquetFile(pyarrow.BufferReader(raw))
-        n_rows, n_columns = file.metadata.num_rows, file.metadata.num_columns
-        what = f"the {n_rows:,} rows by {n_columns:,} columns of {source}"
-        require_memory(24 * n_rows * n_columns, what, "keep fewer rows or columns")
+        require_room_for_cells(file.metadata.num_rows, file.metadata.num_columns, source)
         frame: pd.DataFrame = file.read().to_pandas()
     except (pyarrow.ArrowException, OSError, UnicodeError, KeyError) as error:
         raise ValueError(f"{source} is a damaged Parquet file: {error}") from None

@@ -9,17 +9,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from slabwise._memory import require_memory
 from slabwise._types import Indices
 from slabwise.io.form import Form
 from slabwise.io.layout import SPACES, Layout, split_rows
+from slabwise.io.source import require_room_for_cells
 from slabwise.io.spelling import MISSING
 from slabwise.results.text import counted
 
 # pandas holds 16 bytes for each cell that it has split and not yet converted.
 _BLOCK_CELLS = 2_000_000
 _LEAST_BLOCK_ROWS = 2_000
-_MEMORY_PER_CELL = 24
 # Before 3.1, pandas rounds the last digit loosely unless it is asked not to.
 _PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
 _EXACT = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
@@ -100,11 +99,7 @@ def find_body(data: bytes, layout: Layout, source: str, form: Form) -> Body:
         starts, ends = starts[wanted], ends[wanted]
     if not len(starts):
         raise ValueError(f"{source} has no data: a table needs a header and rows below it")
-    require_memory(
-        _MEMORY_PER_CELL * len(starts) * layout.width,
-        f"the {len(starts):,} rows by {layout.width:,} columns of {source}",
-        "keep fewer rows or columns",
-    )
+    require_room_for_cells(len(starts), layout.width, source)
     n_lines = data.count(b"\n", offset) + (not data.endswith(b"\n"))
     if (ends - starts + 1).sum() < n_lines:
         changes = np.zeros(n_lines + 1, dtype=np.int8)

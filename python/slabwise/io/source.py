@@ -17,8 +17,10 @@ from charset_normalizer import from_bytes
 from slabwise._memory import require_memory
 from slabwise.io.form import Form
 
-# A table's text, its cells and its numbers are in memory together.
-MEMORY_PER_BYTE = 6
+# A table's text, its cells and its numbers are in memory together. Short cells are bounded by
+# their count, and long ones by their size.
+MEMORY_PER_BYTE = 10
+_MEMORY_PER_CELL = 40
 _BLOCK_BYTES = 1 << 24
 _DETECTED_BYTES = 1 << 16
 _COMPRESSIONS: dict[bytes, Callable[[Any], Any]] = {
@@ -79,6 +81,11 @@ def as_utf8(raw: bytes, source: str, form: Form, notes: list[str]) -> bytes:
         line = _line_at(raw, raw.index(b"\0"))
         raise ValueError(f"{source} is not a text table: line {line} holds a NUL byte")
     return raw
+
+
+def require_room_for_cells(n_rows: int, n_columns: int, source: str) -> None:
+    what = f"the {n_rows:,} rows by {n_columns:,} columns of {source}"
+    require_memory(_MEMORY_PER_CELL * n_rows * n_columns, what, "keep fewer rows or columns")
 
 
 def _read_all(file: Any, source: str) -> bytes:

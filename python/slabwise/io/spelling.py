@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Collection, Iterable
 
 import numpy as np
@@ -106,7 +107,7 @@ def is_date(cell: str) -> bool:
 def decimal_mark(cells: Iterable[str]) -> str | None:
     """The mark that more cells need than the other, or None if the cells do not tell."""
     lead = 0
-    for cell in cells:
-        if "," in cell or "." in cell:
-            lead += (parse_number(cell, ".") is not None) - (parse_number(cell, ",") is not None)
+    for cell, count in Counter(cell for cell in cells if "," in cell or "." in cell).items():
+        point, comma = (parse_number(cell, mark) is not None for mark in ".,")
+        lead += count * (point - comma)
     return None if lead == 0 else "." if lead > 0 else ","

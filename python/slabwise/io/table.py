@@ -182,12 +182,14 @@ def read_table(path: str | os.PathLike[str], *, header: bool = True, form: Form 
     source = "standard input" if path == "-" else path
     data = read_bytes(path, source)
     notes: list[str] = []
+    is_workbook = data.startswith(binary.WORKBOOK_MAGIC)
+    if form.sheet and not is_workbook:
+        raise ValueError(f"--sheet: {source} is not a workbook, so it has no sheets")
     if data.startswith(binary.PARQUET_MAGIC) and not re.match(rb"[ -~\t]{8}", data):
         table = Table.from_frame(binary.parquet_as_frame(data, source), source, first_row=1)
         if table.cells.empty:
             raise ValueError(f"{source} has no data")
         return replace(table, form=form)
-    is_workbook = data.startswith(binary.WORKBOOK_MAGIC)
     if is_workbook:
         data, decimal = binary.workbook_as_tsv(data, source, form, notes)
         form = replace(form, separator="\t", decimal=decimal)
