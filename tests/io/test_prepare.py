@@ -150,3 +150,17 @@ def test_too_many_levels_are_refused_with_their_size(monkeypatch):
     monkeypatch.setattr(_memory, "machine_memory", lambda: 10**6)
     with pytest.raises(ValueError, match=r"1,000 rows by 100 columns .* would need 1\.6 MB"):
         prepared(with_column("g", [f"level {i}" for i in range(100)] * 10))
+
+
+@pytest.mark.parametrize(("y", "noted"), [([0, 1, 1, 0], True), ([0, 1, 2, 0], False)])
+def test_a_response_with_two_values_is_noted(y, noted):
+    table = Table.from_frame(pd.DataFrame({"x": [1.5, 2, 3, 5], "y": y}), "t")
+    assert any("not logistic" in note for note in prepare(table, "y", ["x"]).notes) == noted
+
+
+def test_numbers_that_may_stand_for_gaps_are_noted():
+    columns = {"y": [1.5, -9, 2, -9], "age": [-999, 40, None, 60], "celsius": [-9, -7, 0, 4]}
+    notes = prepare(
+        Table.from_frame(pd.DataFrame(columns), "t"), "y", ["age", "celsius"], missing="median"
+    ).notes
+    assert notes[-1].endswith("may mean NA: -9 in 'y' (2), -999 in 'age' (1)")

@@ -1,7 +1,7 @@
 """What a table's column holds: numbers, a category, identifiers or dates."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from datetime import date, timedelta
 from typing import Literal
 
@@ -26,6 +26,7 @@ _COUNTER_NAMES = {"#", "no", "no.", "nr", "nr.", "X", "...1", "case"}
 _DATE_NAME = re.compile(r"(.* )?(date|datetime|timestamp)|date .*")
 # 1927 as a spreadsheet's day number; 20240131 and Unix times are larger still.
 _LEAST_DATE = 10_000
+_GAP_CODES = (-9, -99, -999, -9999)
 _AROUND_A_NUMBER = "$€£¥%()- \xa0"
 
 
@@ -70,6 +71,17 @@ def looks_like_codes(name: str, values: Floats) -> bool:
         return False
     distinct = np.unique(values[~np.isnan(values)])
     return len(distinct) > 2 and bool((distinct == distinct.round()).all())
+
+
+def gap_codes(names: Sequence[str], values: Floats) -> list[str]:
+    """The columns whose least value is a usual code for a gap, and lies far below all others."""
+    least = np.fmin.reduce(values, axis=0)
+    found = []
+    for j in np.flatnonzero(np.isin(least, _GAP_CODES)).tolist():
+        count = (values[:, j] == least[j]).sum()
+        if (values[:, j] < least[j] / 2).sum() == count:
+            found.append(f"{least[j]:g} in {names[j]!r} ({count})")
+    return found
 
 
 def _kind_of_numbers(name: str, values: Floats) -> Kind:

@@ -9,7 +9,7 @@ import pandas as pd
 from slabwise._errors import abridged
 from slabwise._types import Floats, Mask
 from slabwise.io.columns import category_notes, expand, levels_of, require_few_levels
-from slabwise.io.kinds import kind_of, labels, looks_like_codes
+from slabwise.io.kinds import gap_codes, kind_of, labels, looks_like_codes
 from slabwise.io.table import Table
 from slabwise.results.preparation import Encoding, Preparation
 from slabwise.results.text import counted
@@ -56,6 +56,8 @@ def prepare(
     elif gaps.any():
         notes.append(f"{gaps_text(names, gaps, f'the {missing}')}; --missing chooses otherwise")
 
+    if len(np.unique(y)) == 2 < len(y):
+        notes.append(f"{response!r} has only two values, but the model is linear, not logistic")
     X, candidate_encoding = chosen.matrix(table, missing)
     Z, covariate_encoding = fixed.matrix(table, missing)
     notes += category_notes(covariate_encoding) + category_notes(candidate_encoding)
@@ -63,6 +65,9 @@ def prepare(
         notes.append(
             f"used as numbers, though they may be codes for --categories: {_listed(codes)}"
         )
+    matrices = [([response], y[:, None]), *((list(f.columns), f.to_numpy()) for f in (Z, X))]
+    if codes := [code for matrix in matrices for code in gap_codes(*matrix)]:
+        notes.append(f"used as numbers, though they may mean NA: {abridged(codes)}")
     preparation = Preparation(
         response=response, candidates=candidate_encoding, covariates=covariate_encoding
     )
