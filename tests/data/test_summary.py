@@ -6,11 +6,10 @@ from numpy.testing import assert_allclose
 from scipy.sparse import coo_array
 
 from slabwise import Genotypes, SummaryStats, VariationalSpikeSlab
-from slabwise.data import summary
 
 
 def test_from_data_gives_the_centred_products(rng, monkeypatch):
-    monkeypatch.setattr(summary, "_BLOCK_VALUES", 1)
+    monkeypatch.setattr("slabwise.data.calls._BLOCK_VALUES", 1000)
     X, y = rng.normal(50, 1, (700, 4)).astype(np.float32), rng.normal(9, 1, 700)
     stats = SummaryStats.from_data(X, y)
     products = 699 * np.cov(np.c_[X, y], rowvar=False)
@@ -20,7 +19,7 @@ def test_from_data_gives_the_centred_products(rng, monkeypatch):
 
 
 def test_from_data_takes_genotypes_and_sparse_matrices(rng, monkeypatch):
-    monkeypatch.setattr(summary, "_BLOCK_VALUES", 1)
+    monkeypatch.setattr("slabwise.data.calls._BLOCK_VALUES", 1000)
     calls, y = rng.choice([0, 0, 1, 2, np.nan], (601, 3)), rng.normal(size=601)
     X = np.where(np.isnan(calls), np.nanmean(calls, axis=0), calls)
     genotypes = Genotypes.from_array(calls, missing=np.nan, names=list("abc"))

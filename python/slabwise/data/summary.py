@@ -10,13 +10,11 @@ from slabwise._memory import require_memory
 from slabwise._types import Floats, Matrix, Names
 from slabwise.data.agreement import reconcile
 from slabwise.data.arrays import as_matrix, as_vector, column_names, require_finite, unique_names
+from slabwise.data.calls import column_blocks
 from slabwise.data.genotypes import Genotypes
 from slabwise.data.marginal import aligned, require_each, sample_size
 from slabwise.data.predictors import as_predictors
 from slabwise.data.variants import Variants
-
-# `from_data` centres this many values at a time, so that it never holds a copy of X.
-_BLOCK_VALUES = 4_000_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -98,8 +96,8 @@ class SummaryStats:
             raise ValueError(f"y has {len(response)} values, but X has {n} rows")
         require_finite(response[:, None], "y", None)
         require_memory(16 * p**2, f"the cross-products of {p:,} columns", "fit X itself")
-        step = max(256, _BLOCK_VALUES // p)
-        blocks = [slice(start, start + step) for start in range(0, n, step)]
+        # Blocks of rows, so that no copy of X is ever held.
+        blocks = column_blocks(p, n)
 
         # Taking the first row off first keeps the digits of a column with a large mean, and makes
         # a constant column exactly zero.
