@@ -282,3 +282,51 @@ def test_bad_input_is_refused(refusal, spoil, options, message):
 def test_a_bare_matrix_must_have_the_size_of_the_study(refusal):
     write(STUDY[:7])
     assert "each of the 7 variants of s.tsv, found 12" in refusal("--ld", "ld.txt")
+
+
+@pytest.mark.parametrize("ld", ["panel", "panel.bed", "panel.bim"])
+@pytest.mark.parametrize("target", ["panel.bed", "panel.bim", "panel.fam"])
+def test_no_file_of_a_panel_is_overwritten(refusal, ld, target):
+    write_panel(X)
+    assert "would be overwritten" in refusal("--ld", ld, "--save", target)
+
+
+@pytest.mark.parametrize("ld", ["other", "other.pgen", "other.vcf.gz"])
+def test_other_genotypes_are_told_how_to_become_a_panel(refusal, ld):
+    Path("other.pgen").write_bytes(b"\x6c\x1b\x10")
+    assert f"plink2 --make-bed makes from {ld}" in refusal("--ld", ld)
+
+
+def test_a_triangle_of_ld_is_named(refusal):
+    Path("ld.txt").write_text("".join("\t".join(map(str, LD[j, : j + 1])) + "\n" for j in range(P)))
+    assert "found a triangle" in refusal(*LISTED)
+
+
+@pytest.mark.parametrize(
+    ("counted", "other", "option"),
+    [
+        ("A2", "A1", "counted_allele=A2"),
+        ("A2", "A1", "other_allele=A1"),
+        ("REF", "ALT", "counted_allele=REF"),
+        ("REF", "ALT", "other_allele=ALT"),
+    ],
+)
+def test_naming_one_allele_gives_the_other_role_to_its_partner(finemap, counted, other, option):
+    study = STUDY.rename(columns={"A1": counted, "A2": other})
+    study.loc[4, [counted, other, "BETA"]] = "G", "A", -study["BETA"][4]
+    write(study)
+    found, notes = finemap(*LISTED, "--column", option)
+    assert "corrected 1 variant whose alleles are swapped" in notes
+    assert_allclose(found["score"], EXPECTED.pip_, atol=1e-6)
+    assert list(found["counted_allele"] + found["other_allele"])[3:5] == ["AG", "GA"]
+
+
+def test_a_sample_size_far_from_the_file_is_noted(finemap):
+    assert "5000 as given, though the file's largest is 500" in finemap(*LISTED, "--n", "5000")[1]
+    assert "as given" not in finemap(*LISTED, "--n", "498")[1]
+
+
+@pytest.mark.parametrize(("chrom", "warned"), [("chr7", False), ("0", False), ("8", True)])
+def test_ids_that_the_ld_has_on_another_chromosome_are_a_warning(finemap, chrom, warned):
+    write(STUDY.assign(CHR=chrom))
+    assert ("IDs of 12 variants on another chromosome" in finemap(*LISTED)[1]) == warned

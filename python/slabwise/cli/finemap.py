@@ -14,7 +14,7 @@ from slabwise.cli.run import (
 )
 from slabwise.data.variants import parse_region
 from slabwise.io.associations import read_associations
-from slabwise.io.ld_files import open_ld
+from slabwise.io.ld_files import files_of, open_ld
 from slabwise.io.listing import HEADINGS
 from slabwise.io.locus import join
 
@@ -77,7 +77,7 @@ def finemap(
     estimator = make_estimator(**method)
     if region is not None:
         parse_region(region)
-    require_outputs(save, plot, inputs=[sumstats, ld, *filter(None, [ld_variants])])
+    require_outputs(save, plot, inputs=[sumstats, *files_of(ld), *filter(None, [ld_variants])])
     study = read_associations(sumstats, region, dict(map(_role_and_name, columns)))
     with threadpool_limits(method["threads"]):
         stats = join(study, open_ld(ld, ld_variants), n, n_reference, drop_ambiguous)

@@ -1,5 +1,6 @@
 """Where `finemap` takes its LD from: a matrix file, or a panel of genotypes."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,12 +13,13 @@ from slabwise.data.ld import require_room
 from slabwise.io.form import Form
 from slabwise.io.layout import find_layout
 from slabwise.io.listing import of_names, read_listing
-from slabwise.io.plink import read_plink
+from slabwise.io.plink import plink_paths, read_plink
 from slabwise.io.source import as_utf8, read_bytes
 from slabwise.io.spelling import parse_number
 from slabwise.io.table import read_table
 
 _NPY_MAGIC = b"\x93NUMPY"
+_OTHER_GENOTYPES = re.compile(r"\.(pgen|pvar|psam|bgen|bcf|vcf(\.b?gz)?)$")
 # A panel is expanded this many values at a time.
 _BLOCK_VALUES = 30_000_000
 
@@ -66,14 +68,21 @@ class PanelLD:
         return counts
 
 
+def files_of(path: str) -> list[str]:
+    """Those that `open_ld` reads."""
+    return list(map(str, plink_paths(path))) if _is_panel(path) else [path]
+
+
 def open_ld(path: str, listing_path: str | None) -> MatrixLD | PanelLD:
-    if path.endswith(".bed") or (not Path(path).is_file() and Path(f"{path}.bed").exists()):
+    if _is_panel(path):
         if listing_path is not None:
             raise ValueError(f"--ld-variants is for a matrix: {path} has a .bim of its own")
         genotypes = read_plink(path)
         places = {} if genotypes.variants is None else vars(genotypes.variants)
         return PanelLD(path, genotypes, of_names(genotypes.names, **places))
 
+    if _OTHER_GENOTYPES.search(path) or (not Path(path).exists() and Path(f"{path}.pgen").exists()):
+        raise ValueError(f"--ld: a panel must be a .bed, which plink2 --make-bed makes from {path}")
     values, names = (_read_npy(path), None) if _is_npy(path) else _read_text(path)
     if values.ndim != 2 or values.shape[0] != values.shape[1]:
         raise ValueError(f"{path}: expected a square LD matrix, found the shape {values.shape}")
@@ -88,6 +97,11 @@ def open_ld(path: str, listing_path: str | None) -> MatrixLD | PanelLD:
         if listed and name != listed:
             raise ValueError(f"{listing_path} has {listed!r} where {path} has {name!r}")
     return MatrixLD(path, values, listing)
+
+
+def _is_panel(path: str) -> bool:
+    is_prefix = not Path(path).is_file() and Path(f"{path}.bed").exists()
+    return is_prefix or path.endswith((".bed", ".bim", ".fam"))
 
 
 def _is_npy(path: str) -> bool:
@@ -141,7 +155,10 @@ def _has_header(path: str) -> bool:
     if Path(path).exists() and not Path(path).is_file():
         raise ValueError(f"--ld: {path} is not a regular file")
     layout = find_layout(as_utf8(read_bytes(path, path), path, Form(), []), False, Form())
-    cells = [cell.strip() for cell in layout.sample[0].cells] if layout and layout.sample else []
+    rows = layout.sample if layout else []
+    if [len(row.cells) for row in rows[:3]] == [1, 2, 3]:
+        raise ValueError(f"{path}: expected a square matrix, found a triangle: use --r square")
+    cells = [cell.strip() for cell in rows[0].cells] if rows else []
     numbers = [parse_number(cell.replace(",", "."), ".") for cell in cells]
     ends_in_names = any(number is None for number in numbers[1:][-2:]) or numbers == [None]
     return ends_in_names or cells[:1] == [""] or cells[:2] == ["0", "1"]

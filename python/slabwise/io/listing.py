@@ -9,6 +9,7 @@ import pandas as pd
 
 from slabwise._types import Indices
 from slabwise.data.variants import Texts
+from slabwise.io.plink import _read_columns
 from slabwise.io.spelling import MISSING
 from slabwise.io.table import Table, read_table
 
@@ -26,6 +27,7 @@ HEADINGS = {
     "n": "n obs_ct nmiss sample_size n_total total_n",
 }
 UNKNOWN_POSITION = -1
+_ALLELES = {"counted_allele", "other_allele"}
 _BIM = {"chrom": "1", "id": "2", "pos": "4", "counted_allele": "5", "other_allele": "6"}
 
 
@@ -43,7 +45,14 @@ def find_roles(table: Table, chosen: Mapping[str, str]) -> dict[str, str]:
     # SAIGE, unlike METAL, counts the second allele.
     if {"allele1", "allele2", "afallele2"} <= free.keys():
         roles |= {"counted_allele": free["allele2"], "other_allele": free["allele1"]}
-    return roles | {role: free[role] for role in ("ref", "alt") if role in free} | named
+    roles |= {role: free[role] for role in ("ref", "alt") if role in free}
+    if len(named.keys() & _ALLELES) == 1:
+        # Naming one of a pair, such as A2 of A1 and A2, leaves the other role to its partner.
+        (role,), usual = named.keys() & _ALLELES, find_roles(table, {})
+        pair = [usual.get("counted_allele"), usual.get("other_allele", usual.get("ref"))]
+        if named[role] in pair and (partner := pair[1 - pair.index(named[role])]):
+            roles |= dict.fromkeys(_ALLELES - {role}, partner)
+    return roles | named
 
 
 def identities(table: Table, roles: Mapping[str, str]) -> pd.DataFrame:
@@ -89,10 +98,7 @@ def of_names(names: object, **others: object) -> pd.DataFrame:
 def read_listing(path: str) -> pd.DataFrame:
     """A .bim, a table with headings (such as a .pvar), or one ID on each line."""
     if ".bim" in Path(path).suffixes[-2:]:
-        table = read_table(path, header=False)
-        if len(table.names) != len(_BIM) + 1:
-            raise ValueError(f"{path}: expected the 6 columns of a .bim, found {len(table.names)}")
-        return identities(table, _BIM)
+        return identities(_read_columns(Path(path), "those of a .bim"), _BIM)
     try:
         table = read_table(path)
         roles = find_roles(table, {})

@@ -17,6 +17,7 @@ from slabwise.io.remarks import remarks
 
 # A panel with fewer than this share of the study's samples cannot be the study itself.
 _OWN_PANEL = 0.9
+_UNPLACED = ("", "0")
 
 
 def join(
@@ -90,6 +91,9 @@ def _matched(study: Associations, source: MatrixLD | PanelLD) -> pd.DataFrame:
         found, plain = rows["row"] >= 0, ~rows["other_strand"]
         other = theirs["other_allele"].where(~rows["swapped"], theirs["counted_allele"])
         rows["pos"] = rows["pos"].where((rows["pos"] > 0) | ~found, theirs["pos"])
+        ours, its = (side["chrom"][found].map(chromosome_key) for side in (rows, theirs))
+        placed = ~ours.isin(_UNPLACED) & ~its.isin(_UNPLACED)
+        rows["other_chromosome"] = (placed & (ours != its)).reindex(rows.index, fill_value=False)
         for field in ("id", "chrom", "counted_allele"):
             rows[field] = rows[field].where((rows[field] != "") | ~found, theirs[field])
         unknown = (rows["other_allele"] == "") & found & plain
@@ -127,7 +131,7 @@ def _kept(rows: pd.DataFrame, study: Associations, source: MatrixLD | PanelLD) -
     if kept.empty:
         counts = ", ".join(f"{count} {why}" for why, count in rows["fault"].value_counts().items())
         examples = ""
-        if source.listing is not None:
+        if source.listing is not None and (rows["row"] < 0).all():
             ours, theirs = rows["name"].iloc[0], _names(source.listing[:1]).iloc[0]
             examples = f". Its first is {ours!r}, and the LD's is {theirs!r}"
         raise ValueError(

@@ -32,6 +32,8 @@ def remarks(
     elif not kept["alleles_checked"].all():
         text = "took the alleles of {} to be the LD's, as one side names none"
         notes.append(_about(text, kept[~kept["alleles_checked"]]))
+    if "n" in kept and max((most := kept["n"].max()) / n, n / max(most, 1)) > 1 / _SMALL_SHARE:
+        notes.append(f"used n = {n} as given, though the file's largest is {most:.0f}")
     if "n" in kept and len(small := kept[kept["n"] < _SMALL_SHARE * kept["n"].max()]):
         text = f"used n = {n} for all, though under {_SMALL_SHARE:.0%} of the samples tested {{}}"
         notes.append(_about(text, small))
@@ -43,6 +45,9 @@ def remarks(
             f"{counted(kept['ambiguous'].sum(), 'variant')} with A/T or C/G alleles may be wrong: "
             "--drop-ambiguous leaves them out"
         )
+    if by_name and kept["other_chromosome"].any():
+        text = "the LD may be of other variants, as it has the IDs of {} on another chromosome"
+        warnings.append(_about(text, kept[kept["other_chromosome"]]))
     leading = dropped["z"].abs() > max(_SIGNIFICANT_Z, kept["z"].abs().max())
     if by_name and (leading := leading & _inside(dropped, kept)).any():
         text = "the sets may lack the causal variant: dropped {} stronger than any that was kept"
