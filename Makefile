@@ -64,11 +64,14 @@ format: $(VENV)/dev
 	$(BIN)/ruff format
 	$(BIN)/clang-format -i $(CPP_FILES)
 
-bench: build $(VENV)/bench
+# A peer that cannot be installed is skipped.
+bench: build
+	-$(MAKE) $(VENV)/bench
+	bench/install_r_peers.sh
 	$(BIN)/cmake --build $(BUILD) --target time_gram_column
 	$(BIN)/python -m bench.speed $(ARGS)
 
-papers: build $(VENV)/bench
+papers: build
 	$(BIN)/python -m bench.papers $(ARGS)
 
 clean:

@@ -5,7 +5,6 @@ import warnings
 import numpy as np
 from sklearn.metrics import average_precision_score
 
-import slabwise
 from bench import peers
 from bench.common import Count, data_file, print_table, print_target
 from tests.reference import simulations
@@ -34,7 +33,7 @@ def summarise(outcomes: list[peers.Outcome], truths: list[np.ndarray]) -> dict[s
 
 def check(ours: dict[str, float], susie: dict[str, float]) -> None:
     speed = susie["ms a trait"] / ours["ms a trait"]
-    print_target("10x faster than susieR", f"{speed:.1f}x", speed >= 10)
+    print_target("25x faster than susieR", f"{speed:.1f}x", speed >= 25)
     gain = ours["Average precision"] - susie["Average precision"]
     print_target("average precision at least susieR's", f"{gain:+.3f}", gain >= 0)
     power = ours["Causal columns found"] / susie["Causal columns found"]
@@ -45,7 +44,7 @@ def check(ours: dict[str, float], susie: dict[str, float]) -> None:
 
 def finemap(count: Count) -> None:
     X = np.load(data_file("finemap_n3.npz"))["X"].astype(np.float64)
-    model = slabwise.SpikeSlab(random_state=0, n_threads=1)
+    model = peers.estimator("posterior")
     print()
     contenders = peers.available(
         {"SpikeSlab": lambda: peers.ours(model), "susieR": lambda: peers.r_peer("susieR", 10)}

@@ -10,8 +10,8 @@ import numpy as np
 
 import slabwise
 from bench.common import Count, UnavailableError, print_table, print_target
-from bench.peers import timed
-from bench.scale import estimators, megabytes
+from bench.machine import bandwidth, megabytes
+from bench.peers import estimator, timed
 from slabwise.data.calls import BED_MAGIC
 
 N_EFFECTS = 20
@@ -46,7 +46,7 @@ def gram_column(count: Count) -> None:
     program = Path(__file__).parent.parent / "build/dev/cpp/bench/time_gram_column"
     if not program.exists():
         raise UnavailableError(f"make bench builds {program.name}")
-    rows, ratios = [], {}
+    rows, ratios, rate = [], {}, bandwidth()
     for missing in (0, 0.01):
         with tempfile.TemporaryDirectory() as folder:
             write_bed(Path(folder, "data"), 20_000, 20_000, missing)
@@ -59,8 +59,8 @@ def gram_column(count: Count) -> None:
                 np.testing.assert_allclose(entries, 20_000 * correlations, atol=1e-6)
                 ours.append(seconds)
                 theirs.append(min(timed(lambda j=j, X=dense: X[:, j] @ X)[0] for _ in range(2)))
-            seconds, slow, bare = np.median(ours), np.median(theirs), bare_pass(genotypes)
-        ratios[missing] = slow / seconds
+            seconds, slow = np.median(ours), np.median(theirs)
+        ratios[missing] = slow / seconds, 1e8 / seconds / rate
         rows.append(
             {
                 "Missing calls": f"{missing:.0%}",
@@ -68,16 +68,17 @@ def gram_column(count: Count) -> None:
                 "NumPy, ms": f"{1000 * slow:.0f}",
                 "Times faster": f"{slow / seconds:.1f}",
                 "GB/s": f"{0.1 / seconds:.1f}",
-                "Of a bare pass's rate": f"{bare / seconds:.0%}",
+                "Of the bandwidth": f"{ratios[missing][1]:.0%}",
             }
         )
     print_table("One Gram column of 20,000 x 20,000 genotypes (100 MB), one thread", rows)
-    print()
-    for missing, ratio in ratios.items():
+    print(f"\nOne thread reads memory at {rate / 1e9:.1f} GB/s")
+    for missing, (ratio, share) in ratios.items():
         print_target(f"20x NumPy, {missing:.0%} missing", f"{ratio:.1f}x", ratio >= 20)
+        print_target(f"half the bandwidth, {missing:.0%} missing", f"{share:.0%}", share >= 0.5)
 
 
-def fit_file(prefix: Path, estimator: slabwise.SpikeSlab) -> dict[str, float]:
+def fit_file(prefix: Path, model: slabwise.SpikeSlab) -> dict[str, float]:
     """In a process of its own, so that its peak memory is all that a user's script would take."""
     genotypes, rng = slabwise.read_plink(prefix), np.random.default_rng(1)
     causal = rng.choice(genotypes.shape[1], N_EFFECTS, replace=False)
@@ -86,7 +87,7 @@ def fit_file(prefix: Path, estimator: slabwise.SpikeSlab) -> dict[str, float]:
     y += rng.normal(size=len(y))
     bare = bare_pass(genotypes)
     with warnings.catch_warnings(action="ignore"):
-        seconds, model = timed(lambda: estimator.fit(genotypes, y))
+        seconds, _ = timed(lambda: model.fit(genotypes, y))
     found = model.support_[causal].sum()
     figures = {"found": found, "false": model.support_.sum() - found, "seconds": seconds}
     return figures | {"bare": bare, "peak": megabytes("VmHWM")}
@@ -97,14 +98,14 @@ def large_file(_: Count) -> None:
     for n, p in ((20_000, 200_000), (20_000, 20_000), (2000, 200_000)):
         with tempfile.TemporaryDirectory() as folder:
             write_bed(Path(folder, "data"), n, p)
-            for estimator in estimators(n_threads=1):
+            for model in (estimator("variational"), estimator("posterior")):
                 with multiprocessing.get_context("spawn").Pool(1) as pool:
-                    run = pool.apply(fit_file, (Path(folder, "data"), estimator))
-                figures.setdefault(type(estimator).__name__, []).append(run)
+                    run = pool.apply(fit_file, (Path(folder, "data"), model))
+                figures.setdefault(type(model).__name__, []).append(run)
                 rows.append(
                     {
                         "Size": f"{n:,} x {p:,}",
-                        "Method": type(estimator).__name__,
+                        "Method": type(model).__name__,
                         "True, false": f"{run['found']}, {run['false']}",
                         "Seconds": f"{run['seconds']:.1f}",
                         "Bare passes": f"{run['seconds'] / run['bare']:.0f}",

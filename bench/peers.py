@@ -17,6 +17,7 @@ import numpy as np
 from sklearn.linear_model import lars_path
 
 from bench.common import UnavailableError
+from slabwise.estimators.registry import METHODS
 from tests.reference.simulations import standardize
 
 
@@ -37,9 +38,15 @@ def timed(call: Callable[[], Any]) -> tuple[float, Any]:
     return time.perf_counter() - start, value
 
 
-def ours(estimator: Any) -> Contender:
+def estimator(method: str, n_threads: int = 1) -> Any:
+    """With default settings, and a fixed seed if it takes one."""
+    model = METHODS[method](n_threads=n_threads)
+    return model.set_params(random_state=0) if "random_state" in model.get_params() else model
+
+
+def ours(model: Any) -> Contender:
     def run(X: np.ndarray, y: np.ndarray) -> Outcome:
-        seconds, model = timed(lambda: estimator.fit(X, y))
+        seconds, _ = timed(lambda: model.fit(X, y))
         sets = [found.indices for found in getattr(model, "credible_sets_", [])]
         return Outcome(seconds, model.support_, model.scores_, sets)
 

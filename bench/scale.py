@@ -1,125 +1,128 @@
-"""Large data: time, memory, threads, and how soon Ctrl-C is heard."""
+"""Large data: passes over X, two threads, and growth with the rows and the columns."""
 
-import ctypes
-import re
-import signal
-import time
-from pathlib import Path
-from typing import Any
+import warnings
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
-import slabwise
-from bench.common import Count, UnavailableError, print_table, print_target
-from bench.peers import mean_seconds, ours, race, timed
-from tests.reference import simulations
+from bench.common import Count, print_table, print_target
+from bench.machine import bandwidth, bare_pass, megabytes, reset_peak_memory
+from bench.peers import estimator, timed
 
-STATUS = Path("/proc/self/status")
-
-
-def estimators(**settings: Any) -> list[Any]:
-    return [
-        slabwise.VariationalSpikeSlab(**settings),
-        slabwise.SpikeSlab(random_state=0, **settings),
-    ]
+Shape = tuple[int, int]
 
 
-def megabytes(field: str) -> float:
-    return int(re.findall(rf"{field}:\s+(\d+) kB", STATUS.read_text())[0]) * 1024 / 1e6
+class Case(NamedTuple):
+    large: Shape
+    small: Shape
+    # The terms of the time that docs/choosing.md gives.
+    terms: Callable[[int, int], list[float]]
 
 
-def reset_peak_memory() -> float:
-    """Returns the megabytes in use."""
-    if not STATUS.exists():
-        raise UnavailableError("peak memory is read from Linux's /proc")
-    ctypes.CDLL(None).malloc_trim(0)  # Or freed memory that glibc kept would hide new use.
-    Path("/proc/self/clear_refs").write_text("5")
-    return megabytes("VmRSS")
+def passes(n: int, p: int) -> list[float]:
+    return [n * p]
 
 
-def memory(_: Count) -> None:
+def square(n: int, p: int) -> list[float]:
+    return [n * p * min(n, p)]
+
+
+def replicates(n: int, p: int) -> list[float]:
+    size = min(p if p <= n else n // 2, 500)
+    return [n * p, n * size**2]
+
+
+# The small cases of the methods that make passes are already too large for the processor's cache.
+CASES = {
+    "posterior": Case((1000, 50_000), (500, 10_000), passes),
+    "variational": Case((1000, 100_000), (500, 10_000), passes),
+    "heteroscedastic": Case((1000, 50_000), (500, 10_000), passes),
+    "em": Case((2000, 1000), (100, 2000), square),
+    "ensemble": Case((500, 50_000), (100, 2000), replicates),
+    "rescaled": Case((2000, 1000), (100, 1000), square),
+    "region": Case((200, 100_000), (100, 2000), square),
+}
+
+
+def simulate(n: int, p: int, n_effects: int, size: float) -> tuple[np.ndarray, np.ndarray]:
     rng = np.random.default_rng(0)
-    X = rng.normal(size=(1000, 100_000))
-    y = 0.5 * X[:, :20].sum(axis=1) + rng.normal(size=1000)
-    bare_pass = np.median([timed(lambda: y @ X)[0] for _ in range(5)])
-    rows, shares = [], {}
-    for estimator in estimators(n_threads=1):
-        before = reset_peak_memory()
-        seconds, model = timed(lambda estimator=estimator: estimator.fit(X, y))
-        extra = megabytes("VmHWM") - before
-        name = type(model).__name__
-        shares[name] = extra * 1e6 / X.nbytes
+    X = rng.normal(size=(n, p))
+    return X, size * X[:, :n_effects].sum(axis=1) + rng.normal(size=n)
+
+
+def measure(model: Any, X: np.ndarray, y: np.ndarray) -> tuple[float, float]:
+    """Seconds, and the megabytes that the fit adds."""
+    before = reset_peak_memory()
+    with warnings.catch_warnings(action="ignore"):
+        seconds, _ = timed(lambda: model.fit(X, y))
+    return seconds, megabytes("VmHWM") - before
+
+
+def dense(_: Count) -> None:
+    X, y = simulate(1000, 100_000, 20, 0.5)
+    rows, figures = [], {}
+    for method, repeats in (("variational", 5), ("posterior", 1)):
+        model = estimator(method)
+        runs = [(*measure(model, X, y), bare_pass(X)) for _ in range(repeats)]
+        seconds, extra, bare = np.median(runs, axis=0)
+        figures[method] = seconds / bare, extra * 1e6 / X.nbytes
         rows.append(
             {
-                "Method": name,
+                "Method": type(model).__name__,
                 "True, false": f"{model.support_[:20].sum()}, {model.support_[20:].sum()}",
                 "Seconds": f"{seconds:.2f}",
-                "Bare passes over X": f"{seconds / bare_pass:.0f}",
+                "Bare passes over X": f"{seconds / bare:.1f}",
                 "Extra MB": f"{extra:.0f}",
             }
         )
     print_table("1000 x 100,000 float64 (800 MB), 20 effects, one thread", rows)
     print()
-    for name, share in shares.items():
-        print_target(f"{name}'s extra memory under half of X", f"{share:.2f} of X", share < 0.5)
+    count = figures["variational"][0]
+    print_target("variational within 15 bare passes", f"{count:.1f}", count <= 15)
+    for method, (_, share) in figures.items():
+        print_target(f"{method}: extra memory under half of X", f"{share:.2f} of X", share < 0.5)
 
 
 def threads(count: Count) -> None:
-    contenders = {
-        (type(estimator).__name__, n_threads): ours(estimator)
-        for n_threads in (1, 2)
-        for estimator in estimators(n_threads=n_threads)
-    }
-    outcomes, _ = race(contenders, lambda i: simulations.qtl(np.random.default_rng(i)), count(10))
-    seconds = {key: mean_seconds(found) for key, found in outcomes.items()}
-    gains = {name: seconds[name, 1] / seconds[name, 2] for name, _ in seconds}
-    rows = [
-        {
-            "Method": name,
-            "ms, one thread": f"{1000 * seconds[name, 1]:.0f}",
-            "ms, two threads": f"{1000 * seconds[name, 2]:.0f}",
-            "Gain": f"{gain:.2f}",
-        }
-        for name, gain in gains.items()
-    ]
-    print_table(f"QTL, 600 x 7381, {count(10)} data sets", rows)
+    rows, gains = [], {}
+    for method, case in CASES.items():
+        X, y = simulate(*case.large, 20, 0.5)
+        models = [estimator(method, n_threads) for n_threads in (1, 2)]
+        runs = [[measure(model, X, y)[0] for model in models] for _ in range(count(3))]
+        one, two = np.median(runs, axis=0)
+        gains[method] = one / two
+        rows.append(
+            {"Method": type(models[0]).__name__, "Size": "{:,} x {:,}".format(*case.large)}
+            | {"Seconds, one thread": f"{one:.2f}", "Two": f"{two:.2f}", "Gain": f"{one / two:.2f}"}
+        )
+    print_table(f"Two threads, 20 effects, medians of {count(3)} runs", rows)
+    one, two = bandwidth(1), bandwidth(2)
+    print(f"\nA bare pass reads {one / 1e9:.1f} GB/s on one thread, and {two / 1e9:.1f} on two")
+    for method, gain in gains.items():
+        print_target(f"{method} 1.7x faster on two threads", f"{gain:.2f}x", gain >= 1.7)
+
+
+def growth(_: Count) -> None:
+    rows, targets = [], []
+    for method, case in CASES.items():
+        model, (n, p) = estimator(method), case.small
+        figures = []
+        for shape, repeats in ((case.small, 3), ((10 * n, p), 1), ((n, 10 * p), 1)):
+            X, y = simulate(*shape, 5, 1)
+            seconds, extra = np.median([measure(model, X, y) for _ in range(repeats)], axis=0)
+            figures.append([seconds, extra + X.nbytes / 1e6, *case.terms(*shape)])
+        row = {"Method": type(model).__name__, "From": f"{n:,} x {p:,}"}
+        row["Seconds, MB"] = f"{figures[0][0]:.2f}, {figures[0][1]:.0f}"
+        for axis, grown in zip(("rows", "columns"), figures[1:], strict=True):
+            time, memory, *terms = np.divide(grown, figures[0])
+            row[f"10x the {axis}: time (allowed), memory"] = (
+                f"{time:.1f} ({max(terms):.0f}), {memory:.1f}"
+            )
+            met = time <= max(terms) and memory <= 10
+            targets.append((f"{method}, 10x the {axis}", f"{time:.1f}x and {memory:.1f}x", met))
+        rows.append(row)
+    print_table("Growth, 5 effects, one thread; memory includes X", rows)
     print()
-    gain = gains["SpikeSlab"]
-    print_target("SpikeSlab 1.6x faster on two threads", f"{gain:.2f}x", gain >= 1.6)
-
-
-def interrupt(_: Count) -> None:
-    rng = np.random.default_rng(0)
-    X = rng.normal(size=(5000, 5000))
-    y = X[:, :1000] @ 0.995 ** np.arange(1000)
-    models = {
-        "Variational, look-ahead": slabwise.VariationalSpikeSlab(),
-        "Variational, stepwise": slabwise.VariationalSpikeSlab(
-            search="stepwise", log_prior_odds=-5
-        ),
-        "Variational, Laplace": slabwise.VariationalSpikeSlab(noise="laplace"),
-        "Variational, dense start": slabwise.VariationalSpikeSlab(search="none"),
-        "SpikeSlab": slabwise.SpikeSlab(random_state=0),
-        "SpikeSlabEM": slabwise.SpikeSlabEM(),
-        "EnsembleEM": slabwise.EnsembleEM(random_state=0, n_replicates=1000),
-        "RescaledSpikeSlab": slabwise.RescaledSpikeSlab(random_state=0),
-        "CredibleRegion": slabwise.CredibleRegion(),
-    }
-    signal.signal(signal.SIGALRM, signal.default_int_handler)
-
-    def delay(model: Any, after: float) -> float:
-        signal.setitimer(signal.ITIMER_REAL, after)
-        due = time.perf_counter() + after
-        try:
-            model.fit(X, y)
-        except KeyboardInterrupt:
-            return time.perf_counter() - due
-        signal.setitimer(signal.ITIMER_REAL, 0)
-        return np.nan  # The fit ended first.
-
-    worst = {name: np.nanmax([delay(m, after) for after in (0.3, 3)]) for name, m in models.items()}
-    rows = [{"Method": name, "Longest delay, ms": f"{1000 * s:.0f}"} for name, s in worst.items()]
-    print_table("Ctrl-C at 0.3 and 3 seconds into a fit of 5000 x 5000", rows)
-    print()
-    longest = np.max(list(worst.values()))
-    print_target("Ctrl-C within a second", f"{longest:.2f} s", longest < 1)
+    for target in targets:
+        print_target(*target)

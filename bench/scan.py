@@ -94,7 +94,7 @@ def adjusted(X: np.ndarray, y: np.ndarray, covariates: np.ndarray) -> tuple[np.n
 
 def planned(inputs: dict[str, Any], relatedness: bool) -> Any:
     unset = dict.fromkeys(["covariates", "traits", "covariate_names", "regions", "estimator"])
-    fixed = {"window": None, "cis_window": None, "categorical": (), "form": Form()}
+    fixed = {"window": None, "cis_window": None, "categories": (), "form": Form()}
     return make_plan(**unset | inputs, **fixed, relatedness=relatedness)
 
 
@@ -137,7 +137,7 @@ def mice(count: Count) -> None:
 
 
 def traits(count: Count) -> None:
-    beside_susie("Simulated traits on 574 x 1001 genotypes", region_inputs(count), 30)
+    beside_susie("Simulated traits on 574 x 1001 genotypes", region_inputs(count), 50)
 
 
 def kinship(count: Count) -> None:

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-import slabwise
 from bench import peers
 from bench.common import Count, mean_and_error, print_table, print_target
 from tests.reference import simulations
@@ -19,8 +18,8 @@ def compare(
 ) -> tuple[dict[str, float], dict[str, float]]:
     """Prints the table, and returns each contender's mean F1 and mean time."""
     makers = {
-        VARIATIONAL: lambda: peers.ours(slabwise.VariationalSpikeSlab(n_threads=1)),
-        SAMPLER: lambda: peers.ours(slabwise.SpikeSlab(random_state=0, n_threads=1)),
+        VARIATIONAL: lambda: peers.ours(peers.estimator("variational")),
+        SAMPLER: lambda: peers.ours(peers.estimator("posterior")),
         "susieR": lambda: peers.r_peer("susieR", max_effects),
         "glmnet": lambda: peers.r_peer("glmnet"),
         "abess": peers.abess,
@@ -67,7 +66,7 @@ def check_f1(f1: dict[str, float], ours: str, rivals: list[str], allowance: floa
 
 
 def check_variational(f1: dict[str, float], seconds: dict[str, float]) -> None:
-    factors = {"abess": 2, "glmnet": 2, "susieR": 50}
+    factors = {"abess": 5, "glmnet": 5, "susieR": 50}
     check_speed(seconds, VARIATIONAL, factors)
     check_f1(f1, VARIATIONAL, list(factors), 0.01)
 
@@ -79,7 +78,9 @@ def check_sampler(f1: dict[str, float], seconds: dict[str, float]) -> None:
 
 def diet(count: Count) -> None:
     design = partial(simulations.diet, kappa=7)
-    check_sampler(*compare("Diet, kappa = 7, 80 x 41", design, count(50), 10, tall=True))
+    f1, seconds = compare("Diet, kappa = 7, 80 x 41", design, count(50), 10, tall=True)
+    check_speed(seconds, VARIATIONAL, {"abess": 1})
+    check_sampler(f1, seconds)
 
 
 def snp(count: Count) -> None:

@@ -1,11 +1,11 @@
-from bench import continuous, em, finemap, genotypes, nott, scale, scan, selection, sumstats
+from bench import continuous, em, finemap, genotypes, interrupt, nott, scale, scan, selection, sumstats
 from bench.common import run_studies
 
 if __name__ == "__main__":
     run_studies(
         "Speed and accuracy beside the peers, on the same data in the same run.",
         {
-            "memory": scale.memory,
+            "dense": scale.dense,
             "diet": selection.diet,
             "snp": selection.snp,
             "qtl": selection.qtl,
@@ -20,6 +20,7 @@ if __name__ == "__main__":
             "sumstats-accuracy": sumstats.accuracy,
             "sumstats-speed": sumstats.speed,
             "threads": scale.threads,
-            "interrupt": scale.interrupt,
+            "growth": scale.growth,
+            "interrupt": interrupt.interrupt,
         },
     )

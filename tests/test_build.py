@@ -35,13 +35,22 @@ def test_the_environment_chooses_the_vector_code():
     assert "ImportError: SLABWISE_SIMD is 'mmx'" in python("mmx", "-c", program).stderr
 
 
+@pytest.fixture(scope="module")
+def demos():
+    """Each method's table, on the baseline and on the best vector code."""
+    program = f"""if True:
+        from slabwise.cli import main
+        for method in {list(METHODS)}:
+            main(["demo", "--method", method, "--format", "tsv"])
+            print()
+    """
+    tables = (python(simd, "-c", program).stdout.strip().split("\n\n") for simd in ("baseline", ""))
+    return dict(zip(METHODS, zip(*tables, strict=True), strict=True))
+
+
 @pytest.mark.parametrize("method", METHODS)
-def test_the_baseline_and_the_best_vector_code_agree(method):
-    command = ["-m", "slabwise", "demo", "--method", method, "--format", "tsv"]
-    baseline, best = (
-        pd.read_csv(io.StringIO(python(simd, *command).stdout), sep="\t")
-        for simd in ("baseline", "")
-    )
+def test_the_baseline_and_the_best_vector_code_agree(demos, method):
+    baseline, best = (pd.read_csv(io.StringIO(table), sep="\t") for table in demos[method])
     pd.testing.assert_frame_equal(baseline, best, rtol=1e-5, atol=1e-7)
 
 

@@ -82,4 +82,4 @@ def test_the_library_exports_nothing_of_eigen(example):
     for library in libraries:
         symbols = run("nm", "--dynamic", "--defined-only", "--demangle", library).stdout
         assert "slabwise::posterior::fit" in symbols
-        assert "Eigen" not in symbols
+        assert "Eigen::" not in symbols

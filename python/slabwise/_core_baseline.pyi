@@ -196,8 +196,8 @@ class region:
         marginal = 1
 
     class Options:
-        region: region.Shape
         criterion: region.Criterion
+        region: region.Shape
         credible_level: float | None
         size: int | None
         max_size: int | None

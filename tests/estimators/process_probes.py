@@ -21,6 +21,9 @@ from slabwise import VariationalSpikeSlab
 from tests.estimators.conftest import CASES
 from tests.reference import simulations
 
+LIBC = ctypes.CDLL(None)
+LIBC.malloc.restype, LIBC.free.argtypes = ctypes.c_void_p, [ctypes.c_void_p]
+
 
 def threads_used(n_threads=None, limit=contextlib.nullcontext):
     """OpenMP starts a new team for each thread that calls it, so that team can be counted."""
@@ -53,6 +56,17 @@ def thread_counts():
     return counts
 
 
+def fill_heap(limit, hard):
+    """Takes the large blocks that malloc has spare, which would serve a fit whatever the limit."""
+    blocks = (ctypes.c_void_p * 4000)()
+    resource.setrlimit(resource.RLIMIT_AS, (limit, hard))
+    for i in range(len(blocks)):
+        blocks[i] = LIBC.malloc(30_000)
+        if not blocks[i]:
+            break
+    return blocks
+
+
 def out_of_memory():
     """Raises the limit until a fit succeeds, so that allocations fail ever deeper in it."""
     X, y, _ = simulations.sparse_normal(np.random.default_rng(0), 40, 4000, (3, -3))
@@ -62,9 +76,10 @@ def out_of_memory():
         model = quick(case).set_params(n_threads=2)
         expected, failures, room = model.fit(X, y).coef_, 0, 50_000
         while True:
-            ctypes.CDLL(None).malloc_trim(0)
+            LIBC.malloc_trim(0)
             status = Path("/proc/self/status").read_text()
             held = 1024 * int(re.findall(r"VmSize:\s+(\d+)", status)[0])
+            ballast = fill_heap(held, hard)
             resource.setrlimit(resource.RLIMIT_AS, (held + room, hard))
             try:
                 model.fit(X, y)
@@ -73,6 +88,8 @@ def out_of_memory():
                 failures, room = failures + 1, room * 5 // 4
             finally:
                 resource.setrlimit(resource.RLIMIT_AS, (soft, hard))
+                for block in ballast:
+                    LIBC.free(block)
         outcomes[name] = failures, bool(np.array_equal(model.coef_, expected))
     return outcomes
 
@@ -83,7 +100,7 @@ def growth():
     class Usage(ctypes.Structure):
         _fields_ = [("fields", ctypes.c_size_t * 10)]
 
-    usage = ctypes.CDLL(None).mallinfo2
+    usage = LIBC.mallinfo2
     usage.restype = Usage
 
     def in_use():

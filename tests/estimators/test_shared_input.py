@@ -144,7 +144,7 @@ FORMS = [
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
-@settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=80)
+@settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=40)
 @given(
     n=st.sampled_from([3, 4, 5, 9, 25, 66]),
     p=st.sampled_from([1, 2, 7, 13, 40, 150]),

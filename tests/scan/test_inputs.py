@@ -85,7 +85,7 @@ def test_forms_of_the_covariates(run, study, tmp_path):
     names = ["age", "sex", "site"]
     assert contents(run(study.traits.merge(study.covariates), covariate_names=names)) == expected
     coded = study.covariates.replace({"site": {"A": 1, "B": 2, "C": 3}})
-    assert contents(run(covariates=coded, categorical=["site"])) == expected
+    assert contents(run(covariates=coded, categories=["site"])) == expected
     assert contents(run(covariates=coded)) != expected
     across = study.covariates.drop(columns="FID").set_index("IID").T
     across.to_csv(tmp_path / "across.txt", sep="\t")
@@ -118,7 +118,7 @@ def test_families_tell_equal_iids_apart(run, study):
         (None, {"traits": ["trat1"]}, "did you mean 'trait1'"),
         (None, {"traits": []}, "list of traits is empty"),
         (None, {"covariate_names": ["weight"]}, "no covariate 'weight'"),
-        (None, {"categorical": ["site"]}, "there are no covariates"),
+        (None, {"categories": ["site"]}, "there are no covariates"),
         (None, {"regions": ["7"]}, "no chromosome '7', only 1, 2, 3, 4"),
         (None, {"regions": ["1:1-5"]}, "no region holds a variant.* 1:10000-5000000"),
         (None, {"regions": ["1"], "window": 5}, "only one of"),

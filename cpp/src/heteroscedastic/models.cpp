@@ -4,6 +4,8 @@
 #include <limits>
 #include <utility>
 
+#include "core/ties.hpp"
+
 namespace slabwise::heteroscedastic {
 namespace {
 
@@ -14,9 +16,6 @@ Index position_of(const Columns& members, Index column) {
   const auto found = std::ranges::find(members, column);
   return found == members.end() ? -1 : found - members.begin();
 }
-
-/// The first of equal values, so that of two duplicates the earlier one enters.
-Index best_place(const Vector& values) { return std::ranges::max_element(values) - values.begin(); }
 
 /// A coefficient of 0 takes the place of the variance model's member at `position`.
 Normal silenced(Normal alpha, Index position) {
@@ -139,7 +138,7 @@ std::optional<State> Models::add_to_mean(const State& state) {
   for (const Index j : state.step->mean) {
     gains[j] = barred;
   }
-  const Index best = best_place(gains);
+  const Index best = first_near_maximum(gains);
   if (gains[best] == barred) {
     return std::nullopt;
   }
@@ -163,7 +162,7 @@ std::optional<State> Models::add_to_variance(const State& state) {
   for (Index i = 0; i < gains.size(); ++i) {
     gains[i] = steps[i].gain + variance_.log_odds(columns[i]);
   }
-  const Index best = best_place(gains);
+  const Index best = first_near_maximum(gains);
   return refit(step_from(state, {.in_variance = true}, columns[best]),
                extended(state.fit.alpha, steps[best]), &state.fit, {});
 }
@@ -183,7 +182,7 @@ std::optional<State> Models::remove_from_mean(const State& state) {
     values[i] -= mean_.log_odds(column);
     values[i] += jointly ? variance_.log_model_prior(without(column).variance) : 0;
   }
-  const Index column = state.step->mean[best_place(values)];
+  const Index column = state.step->mean[first_near_maximum(values)];
   const Index position = jointly ? position_of(state.step->variance, column) : -1;
   return refit(without(column), position < 0 ? state.fit.alpha : dropped(state.fit.alpha, position),
                &state.fit, {});
@@ -195,7 +194,7 @@ std::optional<State> Models::remove_from_variance(const State& state) {
   for (Index i = 0; i < values.size(); ++i) {
     values[i] -= variance_.log_odds(members[i]);
   }
-  const Index position = best_place(values);
+  const Index position = first_near_maximum(values);
   return refit(step_from(state, {.in_variance = true, .adds = false}, members[position]),
                dropped(state.fit.alpha, position), &state.fit, {});
 }
@@ -278,7 +277,7 @@ Columns Models::contenders(const Columns& columns, const Vector& v, double slab)
           variance_gain_ceiling(product, moments.squares[j], reach_[j], slab * variance_.spread(j));
     }
   });
-  const Index likeliest = columns[best_place(guesses)];
+  const Index likeliest = columns[first_near_maximum(guesses)];
   const double reached =
       variance_steps({likeliest}, v, slab)[0].gain + variance_.log_odds(likeliest);
   Columns left;

@@ -7,6 +7,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numbers>
 
 #include "core/fast_math.hpp"
 
@@ -17,6 +18,21 @@ namespace {
 constexpr double skipped_share = 1e-6;
 // Keeps the weights clear of subnormal numbers, which are slow.
 constexpr float least_exponent = -70;
+
+/// For x well within the range of a float. Division is this loop's slowest step, and far quicker in
+/// single precision; the correction then leaves only rounding error.
+inline double reciprocal(double x) {
+  const double rough = 1 / static_cast<float>(x);
+  const double error = 1 - (x * rough);
+  return rough + (rough * (error + (error * error)));
+}
+
+/// log2(1 + x) for x up to `small_share`, by its series.
+constexpr double small_share = 0.06;
+inline float log2_one_plus_small(float x) {
+  const float tail = (1.0F / 3) + (x * (-0.25F + (x * 0.2F)));
+  return std::numbers::log2e_v<float> * x * (1 + (x * (-0.5F + (x * tail))));
+}
 
 }  // namespace
 
@@ -57,7 +73,7 @@ double Conditional::score_columns(const RidgeModel& model, Index position) {
 #pragma omp simd
   for (Index j = 0; j < p; ++j) {
     const double freed_score = score[j] + (loading[j] * own_score);
-    const double inverse = 1 / (unexplained[j] + (loading[j] * loading[j] * pivot));
+    const double inverse = reciprocal(unexplained[j] + (loading[j] * loading[j] * pivot));
     const double mean = freed_score * inverse;
     variance[j] = inverse;
     coef[j] = mean;
@@ -120,18 +136,26 @@ void Conditional::weigh_blocks(double least_gain, double best_gain, const Column
   const double* variance = variance_.data();
   const float* prior = prior_.data();
   float* weights = weights_.data();
-  for (Index b = 0; b < block_gain_.size(); ++b) {
-    if (block_gain_[b] < least_gain) {
-      continue;
-    }
-    const Index first = b * block;
+  const auto set_exponents = [&](const auto& log2_one_plus) {
+    for (Index b = 0; b < block_gain_.size(); ++b) {
+      if (block_gain_[b] < least_gain) {
+        continue;
+      }
+      const Index first = b * block;
 #pragma omp simd
-    for (Index j = first; j < first + block; ++j) {
-      const float exponent =
-          power * fast::log2_one_plus(static_cast<float>((best_gain - gain[j]) * scale));
-      weights[j] = exponent > least_exponent ? exponent : least_exponent;
+      for (Index j = first; j < first + block; ++j) {
+        const float exponent =
+            power * log2_one_plus(static_cast<float>((best_gain - gain[j]) * scale));
+        weights[j] = exponent > least_exponent ? exponent : least_exponent;
+      }
+      active_.push_back(first);
     }
-    active_.push_back(first);
+  };
+  // Most conditionals have no strong column.
+  if (best_gain * scale < small_share) {
+    set_exponents([](float x) { return log2_one_plus_small(x); });
+  } else {
+    set_exponents([](float x) { return fast::log2_one_plus(x); });
   }
   // A loop of its own keeps each chain of dependent operations short.
   for (const Index first : active_) {

@@ -8,6 +8,7 @@
 #include "core/dense.hpp"
 #include "core/ridge_model.hpp"
 #include "core/scalar.hpp"
+#include "core/ties.hpp"
 #include "variational/search.hpp"
 
 namespace slabwise::variational {

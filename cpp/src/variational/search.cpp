@@ -25,16 +25,6 @@ Columns flipped(Columns model, Index column) {
   return model;
 }
 
-Index first_near_maximum(const Vector& values) {
-  const double largest = values.maxCoeff();
-  const double least = largest - (1e-9 * (1 + std::abs(largest)));
-  Index index = 0;
-  while (values[index] < least) {
-    ++index;
-  }
-  return index;
-}
-
 Approximation search(const Ascent& ascent) {
   const Options& options = ascent.options();
   if (options.search == Search::none) {

@@ -16,10 +16,6 @@ constexpr double least_improvement = 1e-5;
 /// Sorted `model`, with `column` added or taken out.
 [[nodiscard]] Columns flipped(Columns model, Index column);
 
-/// The first index whose value is the largest but for rounding. Duplicate columns tie, and which
-/// of them is chosen must not depend on units or storage.
-[[nodiscard]] Index first_near_maximum(const Vector& values);
-
 [[nodiscard]] Approximation search_lookahead(const Ascent& ascent, Index max_size);
 [[nodiscard]] Approximation search_stepwise(const Ascent& ascent);
 

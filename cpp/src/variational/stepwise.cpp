@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <limits>
 
+#include "core/ties.hpp"
 #include "variational/search.hpp"
 
 namespace slabwise::variational {

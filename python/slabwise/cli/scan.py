@@ -36,7 +36,7 @@ _RESUME = "the same command resumes the scan"
     help="Columns of --covar (all by default), or without it of --pheno.",
 )
 @click.option(
-    "--categorical", metavar="A,B", multiple=True, help="Covariates whose numbers are categories."
+    "--categories", metavar="A,B", multiple=True, help="Covariates whose numbers are categories."
 )
 @click.option("--regions", metavar="BED", help="Whole chromosomes by default.")
 @click.option("--region", metavar="CHR[:FROM-TO]", multiple=True, help="May be repeated.")
@@ -60,7 +60,7 @@ def scan(
     out: str,
     traits: tuple[str, ...],
     covariates: tuple[str, ...],
-    categorical: tuple[str, ...],
+    categories: tuple[str, ...],
     regions: str | None,
     region: tuple[str, ...],
     window: str | None,
@@ -94,7 +94,7 @@ def scan(
             covar,
             traits=traits or None,
             covariate_names=covariates or None,
-            categorical=categorical,
+            categories=categories,
             regions=region or regions,
             window=window,
             cis_window=cis_window,

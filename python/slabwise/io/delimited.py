@@ -17,8 +17,8 @@ from slabwise.io.spelling import MISSING
 from slabwise.results.text import counted
 
 # pandas holds 16 bytes for each cell that it has split and not yet converted.
-_BLOCK_CELLS = 2_000_000
-_LEAST_BLOCK_ROWS = 2_000
+_BLOCK_CELLS = 500_000
+_LEAST_BLOCK_ROWS = 500
 # Before 3.1, pandas rounds the last digit loosely unless it is asked not to.
 _PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
 _EXACT = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}

@@ -9,7 +9,7 @@ import pandas as pd
 
 from slabwise._types import Indices
 from slabwise.data.variants import Texts
-from slabwise.io.plink import _read_columns
+from slabwise.io.plink import read_six_columns
 from slabwise.io.spelling import MISSING
 from slabwise.io.table import Table, read_table
 
@@ -98,7 +98,7 @@ def of_names(names: object, **others: object) -> pd.DataFrame:
 def read_listing(path: str) -> pd.DataFrame:
     """A .bim, a table with headings (such as a .pvar), or one ID on each line."""
     if ".bim" in Path(path).suffixes[-2:]:
-        return identities(_read_columns(Path(path), "those of a .bim"), _BIM)
+        return identities(read_six_columns(Path(path), "those of a .bim"), _BIM)
     try:
         table = read_table(path)
         roles = find_roles(table, {})

@@ -11,9 +11,9 @@ import numpy as np
 from slabwise._errors import import_extra
 from slabwise._types import Indices
 from slabwise.data.genotypes import Genotypes
-from slabwise.data.labels import first_repeat
 from slabwise.data.variants import Texts
 from slabwise.io.loading import Column, Site, load
+from slabwise.io.plink import require_unique_samples
 
 _MISSING = -9
 
@@ -87,12 +87,7 @@ def _read_psam(path: Path) -> tuple[Texts | None, Texts]:
     if "IID" not in table.names:
         raise ValueError(f"{path}: expected a header with IID, found {' '.join(table.names[:6])!r}")
     ids, families = table.text("IID"), table.text("FID") if "FID" in table.names else None
-    if repeat := first_repeat(list(zip(ids if families is None else families, ids, strict=True))):
-        first, second = table.cells.index[list(repeat)]
-        raise ValueError(
-            f"{path} has the sample {ids[repeat[0]]} on lines {first} and {second}, but each must "
-            "be unique"
-        )
+    require_unique_samples(table, families, ids)
     return families, ids
 
 

@@ -83,7 +83,7 @@ def _check_padding(store: PackedCalls, bed: Path, fam: Path) -> None:
         raise ValueError(f"{bed} holds calls for more samples than the {n:,} of {fam}")
 
 
-def _read_columns(path: Path, layout: str) -> "Table":
+def read_six_columns(path: Path, layout: str) -> "Table":
     from slabwise.io.form import Form
     from slabwise.io.layout import SPACES
     from slabwise.io.table import read_table
@@ -103,7 +103,7 @@ def _read_columns(path: Path, layout: str) -> "Table":
 
 
 def _read_bim(path: Path) -> tuple[Names, Variants]:
-    table = _read_columns(path, "chromosome, ID, centimorgans, position and two alleles")
+    table = read_six_columns(path, "chromosome, ID, centimorgans, position and two alleles")
     pos = table.numbers(["4"])["4"].to_numpy()
     if (odd := (pos % 1 != 0) | (np.abs(pos) > 2**53)).any():
         row = int(odd.argmax())
@@ -118,14 +118,19 @@ def _read_bim(path: Path) -> tuple[Names, Variants]:
 
 
 def _read_fam(path: Path) -> tuple[Texts, Texts]:
-    table = _read_columns(path, "FID, IID, father, mother, sex and phenotype")
+    table = read_six_columns(path, "FID, IID, father, mother, sex and phenotype")
     families, ids = table.text("1"), table.text("2")
     if ids[0].upper() == "IID":
         raise ValueError(f"{path} starts with a header line, but a .fam must have none")
-    if repeat := first_repeat(list(zip(families, ids, strict=True))):
+    require_unique_samples(table, families, ids)
+    return families, ids
+
+
+def require_unique_samples(table: "Table", families: Texts | None, ids: Texts) -> None:
+    keys = list(zip(*([ids] if families is None else [families, ids]), strict=True))
+    if repeat := first_repeat(keys):
         first, second = table.cells.index[list(repeat)]
         raise ValueError(
-            f"{path} has the sample {families[repeat[0]]} {ids[repeat[0]]} on lines {first} and "
-            f"{second}, but each FID and IID pair must be unique"
+            f"{table.source} has the sample {' '.join(keys[repeat[0]])} on lines {first} and "
+            f"{second}, but each must be unique"
         )
-    return families, ids

@@ -5,6 +5,7 @@ import json
 import os
 import zipfile
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from slabwise.io.output import atomic_write
 from slabwise.io.records import UnknownTypeError, from_json, to_json
 from slabwise.results.base import Result
 from slabwise.results.posterior import PosteriorResult
+from slabwise.results.uncertain import UncertainResult
 from slabwise.scanning.result import ScanResult
 
 FORMAT = "slabwise result"
@@ -115,6 +117,8 @@ def _require_consistent(result: Result) -> None:
     """Checksums catch accidents. This catches a file that was edited, or written elsewhere."""
     if not np.isfinite([result.intercept, *result.coef, *result.covariate_coef]).all():
         raise ValueError("a coefficient is not finite")
+    if result.n_rows < 1:
+        raise ValueError(f"it has {result.n_rows} rows")
     if isinstance(result, PosteriorResult):
         # SciPy's products trust the offsets.
         offsets = result._draws.offsets
@@ -129,3 +133,6 @@ def _require_consistent(result: Result) -> None:
     # Between them, these use every array against the others.
     result.to_frame()
     repr(result)
+    if isinstance(result, UncertainResult):
+        plain = replace(result, _preparation=None)
+        plain.predict_sd(np.zeros((1, len(result.coef))), np.zeros((1, len(result.covariate_coef))))

@@ -17,7 +17,7 @@ def scan(
     out: str | os.PathLike[str],
     traits: Sequence[str] | None = None,
     covariate_names: Sequence[str] | None = None,
-    categorical: Sequence[str] = (),
+    categories: Sequence[str] = (),
     regions: Any = None,
     window: int | str | None = None,
     cis_window: int | str | None = None,
@@ -43,7 +43,7 @@ def scan(
         A new or empty folder, or that of the same scan.
     traits, covariate_names : list of str, optional
         All columns by default. Without `covariates`, the names refer to `phenotypes`.
-    categorical : list of str
+    categories : list of str
         Covariates whose numbers stand for categories. Those that hold text need no mention.
     regions : path, data frame or list of str, optional
         A BED file, or regions such as "1" and "1:3000000-5000000". Whole chromosomes by default.
@@ -73,7 +73,7 @@ def scan(
         covariates,
         traits=traits,
         covariate_names=covariate_names,
-        categorical=categorical,
+        categories=categories,
         regions=regions,
         window=window,
         cis_window=cis_window,

@@ -93,7 +93,7 @@ def make_plan(
     *,
     traits: Sequence[str] | None,
     covariate_names: Sequence[str] | None,
-    categorical: Sequence[str],
+    categories: Sequence[str],
     regions: Any,
     window: int | str | None,
     cis_window: int | str | None,
@@ -123,7 +123,7 @@ def make_plan(
         covariates,
         traits=traits,
         covariate_names=covariate_names,
-        categorical=categorical,
+        categories=categories,
         form=form,
         notes=notes,
     )

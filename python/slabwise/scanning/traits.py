@@ -18,7 +18,7 @@ from slabwise.results.text import counted
 from slabwise.scanning.regions import Span, bed_spans
 from slabwise.scanning.samples import Joined, join
 
-_PLINK_MISSING = ("-9",)
+_PLINK_MISSING = -9
 _BLOCK_CELLS = 100_000
 
 
@@ -53,7 +53,7 @@ def read_traits(
     *,
     traits: Sequence[str] | None,
     covariate_names: Sequence[str] | None,
-    categorical: Sequence[str],
+    categories: Sequence[str],
     form: Form,
     notes: list[str],
 ) -> Traits:
@@ -65,7 +65,7 @@ def read_traits(
         if covariates is not None:
             given = join(covariates, "covariates", genotypes, form, "COVAR")
             notes += [*given.table.notes, _count_note(given, genotypes)]
-        taken, fixed = _covariates(given, covariate_names, categorical, notes)
+        taken, fixed = _covariates(given, covariate_names, categories, notes)
         if covariates is None and not measured.across:
             measured = replace(measured, columns=[c for c in measured.columns if c not in taken])
         fixed = fixed.set_axis(given.samples).reindex(samples)
@@ -75,7 +75,7 @@ def read_traits(
         said = f"{counted(complete.sum(), 'sample')} with phenotypes have all of the covariates"
         notes.append(f"{said}: {abridged(taken)}")
         samples, fixed = samples[complete], fixed[complete]
-    elif categorical:
+    elif categories:
         raise ValueError("categories are named, but there are no covariates")
 
     names, values, genes = _phenotypes(measured, traits, notes)
@@ -130,7 +130,12 @@ def _phenotypes(
     names = _picked(joined.columns, wanted, "trait", table.source)
     advice = "if the column is no trait, name those that are" * (wanted is None)
     values = np.empty((len(names), len(joined.samples)))
-    _fill(values, table, names, also_missing=_PLINK_MISSING, advice=advice)
+    _fill(values, table, names, advice=advice)
+    if count := int((absent := values == _PLINK_MISSING).sum()):
+        values[absent] = np.nan
+        notes.append(
+            f"-9 counts as missing, as in PLINK, in {counted(count, 'cell')} of the traits"
+        )
     if coded := [repr(name) for name, row in zip(names, values, strict=True) if _is_0_1_2(row)]:
         notes.append(f"0 counts as a number, not as PLINK's missing status, in {abridged(coded)}")
     return names, values, None
@@ -150,17 +155,17 @@ def _is_0_1_2(values: Floats) -> bool:
 
 
 def _covariates(
-    joined: Joined, wanted: Sequence[str] | None, categorical: Sequence[str], notes: list[str]
+    joined: Joined, wanted: Sequence[str] | None, categories: Sequence[str], notes: list[str]
 ) -> tuple[list[str], pd.DataFrame]:
     table, known = joined.table, joined.columns
-    missing: tuple[str, ...] = (*_PLINK_MISSING, "NONE")
+    missing: tuple[str, ...] = (str(_PLINK_MISSING), "NONE")
     if joined.labels is not None:
         cells = np.array([table.text(sample) for sample in joined.columns])
         frame = pd.DataFrame(cells, columns=joined.labels)
         table = replace(Table.from_frame(frame, table.source, 1), form=table.form)
         table, known, missing = replace(table, row_word="genotyped sample"), table.names, ()
     names = _picked(known, wanted, "covariate", table.source)
-    coded = _picked(names, categorical, "covariate", table.source) if categorical else []
+    coded = _picked(names, categories, "covariate", table.source) if categories else []
     parts = []
     if plain := [name for name in names if name not in coded]:
         frame, said = encode(table, plain, missing)

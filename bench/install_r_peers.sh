@@ -1,0 +1,10 @@
+#!/usr/bin/env bash
+# Installs the R peers from Debian's packages, where that takes no password.
+packages=(r-cran-susier r-cran-glmnet r-cran-bms libopenblas0-pthread)
+if dpkg -s "${packages[@]}" >/dev/null 2>&1; then
+  exit 0
+fi
+if [ "$(id -u)" = 0 ] && command -v apt-get >/dev/null; then
+  apt-get update && apt-get install -y --no-install-recommends "${packages[@]}" && exit 0
+fi
+echo "Could not install ${packages[*]}; the R peers that are absent will be skipped."
