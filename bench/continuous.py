@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 
 from bench.common import Count, print_table, print_target
-from bench.peers import Outcome, mean_seconds, ours, race, timed
 from bench.machine import megabytes, reset_peak_memory
+from bench.peers import Outcome, mean_seconds, ours, race, timed
 from slabwise import CredibleRegion, RescaledSpikeSlab
 from tests.reference import region as region_reference
 from tests.reference import rescaled as rescaled_reference

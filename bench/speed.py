@@ -1,4 +1,15 @@
-from bench import continuous, em, finemap, genotypes, interrupt, nott, scale, scan, selection, sumstats
+from bench import (
+    continuous,
+    em,
+    finemap,
+    genotypes,
+    interrupt,
+    nott,
+    scale,
+    scan,
+    selection,
+    sumstats,
+)
 from bench.common import run_studies
 
 if __name__ == "__main__":

@@ -49,6 +49,7 @@ void bind_heteroscedastic(py::module_& module);
 void bind_posterior(py::module_& module);
 void bind_region(py::module_& module);
 void bind_rescaled(py::module_& module);
+void bind_text(py::module_& module);
 void bind_variational(py::module_& module);
 
 }  // namespace slabwise::bindings

@@ -16,7 +16,7 @@ py::dict common_fields(const em::CommonResult& result) {
   path["coef"] = to_array(result.path.coef);
   py::dict fields = to_dict(result.selection);
   fields["posterior_mean"] = to_array(result.posterior_mean);
-  fields["noise_variance"] = result.noise_variance;
+  fields["noise_sd"] = result.noise_sd;
   fields["spike_variance"] = result.spike_variance;
   fields["lost_to_empty"] = result.lost_to_empty;
   fields["path"] = path;

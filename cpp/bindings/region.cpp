@@ -20,7 +20,7 @@ py::dict fit_region(const HeldProblem& data, const region::Options& options,
   py::dict fields = to_dict(result.selection);
   fields["posterior_mean"] = to_array(result.posterior_mean);
   fields["posterior_sd"] = to_array_or_none(result.posterior_sd);
-  fields["noise_variance"] = result.noise_variance;
+  fields["noise_sd"] = result.noise_sd;
   fields["path"] = steps;
   fields["step"] = result.step;
   return fields;

@@ -66,7 +66,7 @@ void bind_rescaled(py::module_& module) {
       .def(py::init())
       .def_readwrite("noise_sd", &Options::noise_sd)
       .def_readwrite("spike_ratio", &Options::spike_ratio)
-      .def_readwrite("slab_prior", &Options::slab_prior)
+      .def_readwrite("slab_variance_prior", &Options::slab_variance_prior)
       .def_readwrite("sampler", &Options::sampler)
       .def_readwrite("block_size", &Options::block_size)
       .def_readwrite("n_chains", &Options::n_chains)

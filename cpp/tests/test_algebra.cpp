@@ -90,6 +90,9 @@ const Test updates("a model kept by updates equals one computed afresh", [] {
   for (int step = 0; step < 500; ++step) {
     const Index column = random.below(Example::p);
     const auto place = std::ranges::find(model.members(), column);
+    if (step % 7 == 0 && model.size() > 0) {
+      static_cast<void>(model.loading(model.members()));
+    }
     if (place == model.members().end()) {
       model.add(column, workspace.gram.get(column, {}));
     } else {
@@ -99,18 +102,20 @@ const Test updates("a model kept by updates equals one computed afresh", [] {
   const Columns& members = model.members();
   Matrix inverse = gram(members, members);
   inverse.diagonal().array() += ridge;
-  const double log_determinant = invert_positive_definite(inverse, workspace.runtime);
-  expect(std::abs(model.cholesky().log_determinant_over_ridge() +
-                  (static_cast<double>(model.size()) * std::log(ridge)) - log_determinant) < 1e-9);
+  invert_positive_definite(inverse, workspace.runtime);
   const Vector coef = inverse * Vector(xty(members));
-  expect(close(model.coef(), coef));
+  expect(std::abs(model.rss() - (workspace.design->n() - coef.dot(xty(members)))) < 1e-9);
+  for (Index i = 0; i < model.size(); ++i) {
+    expect(std::abs(model.coef(i) - coef[i]) < 1e-10);
+    expect(std::abs((model.pivot(i) * inverse(i, i)) - 1) < 1e-10);
+  }
   for (Index j = 0; j < Example::p; ++j) {
     if (std::ranges::find(members, j) == members.end()) {
       const Vector cross = gram.col(j)(members);
       const Vector loadings = inverse * cross;
       expect(std::abs(model.score()[j] - (xty[j] - cross.dot(coef))) < 1e-8);
       expect(std::abs(model.unexplained()[j] - (gram(j, j) + ridge - cross.dot(loadings))) < 1e-8);
-      expect(std::abs(model.loading(1)[j] - loadings[1]) < 1e-10);
+      expect(std::abs(model.loading({&members[1], 1})[j] - loadings[1]) < 1e-10);
     }
   }
 });

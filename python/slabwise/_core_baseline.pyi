@@ -10,6 +10,7 @@ _Array = NDArray[Any]
 _Fields = dict[str, Any]
 
 def build_info() -> dict[str, str | bool]: ...
+def table_lines(start: bytes, labels: bytes, numbers: _Array, /) -> bytes: ...
 
 class Control:
     def __init__(
@@ -169,7 +170,7 @@ class rescaled:
     class Options(rescaled.RuleOptions):
         noise_sd: float | None
         spike_ratio: float
-        slab_prior: list[float]
+        slab_variance_prior: list[float]
         sampler: rescaled.Sampler
         block_size: int
         n_chains: int

@@ -110,7 +110,7 @@ def test_the_default_scales_y_to_six_and_refits_the_noise(rng):
     expected = [reference.em(x, 6 * response, v).scores for v in result.path.spike_variance]
     assert_allclose(result.path.scores, expected, rtol=1e-8)
     rss = np.linalg.lstsq(np.c_[X[:, result.support], np.ones(60)], y, rcond=None)[1][0]
-    assert result.noise_variance == pytest.approx(rss / (59 - result.support.sum()))
+    assert result.noise_sd**2 == pytest.approx(rss / (59 - result.support.sum()))
 
 
 def test_summary_statistics_give_what_the_n_by_n_form_gives(rng):

@@ -109,7 +109,7 @@ def test_the_default_selection_and_its_refit(shape, seed):
     assert_array_equal(result.support, reference.select(X, y))
     coef, rss = np.linalg.lstsq(X[:, result.support], y, rcond=None)[:2]
     assert_allclose(result.coef[result.support], coef, atol=1e-8)
-    assert result.noise_variance == pytest.approx(rss[0] / (len(y) - 1 - len(coef)))
+    assert result.noise_sd**2 == pytest.approx(rss[0] / (len(y) - 1 - len(coef)))
     from_stats = CredibleRegion().fit_stats(SummaryStats.from_data(X, y)).result_
     assert_allclose(from_stats.scores, result.scores, atol=1e-7)
 

@@ -154,7 +154,7 @@ def test_noise(rng, shape, count):
         ({"keep_above": np.nan}, "keep_above must not be negative"),
         ({"noise_sd": 0}, "noise_sd must be positive"),
         ({"spike_ratio": 1}, "spike_ratio must be positive and below 1"),
-        ({"slab_prior": (5, -1)}, "slab_prior must be two numbers above 0"),
+        ({"slab_variance_prior": (5, -1)}, "slab_variance_prior must be two numbers above 0"),
         ({"block_size": 0}, "block_size must be at least 1"),
         ({"n_warmup": -1}, "n_warmup must not be negative"),
         ({"n_draws": 5}, "n_draws must lie between 10 and"),

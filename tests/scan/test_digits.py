@@ -3,11 +3,19 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from slabwise.scanning.digits import padded_text
+from slabwise._native import core
 
 
 def written(values):
-    return [text.replace(b"\0", b"") for text in padded_text(np.array(values)).tolist()]
+    return core.table_lines(b"", b"\n" * len(values), np.array(values)[:, None]).splitlines()
+
+
+def test_labels_stand_between_the_start_and_the_numbers():
+    numbers = np.array([[1, -1.23456789e-300], [0.5, 0]])
+    lines = core.table_lines(b"t\t", b"a\t\nbb\t\n", numbers)
+    assert lines == b"t\ta\t1\t-1.23457e-300\nt\tbb\t0.5\t0\n"
+    with pytest.raises(ValueError, match="fewer labels than rows"):
+        core.table_lines(b"", b"a\n", numbers)
 
 
 def test_python_writes_the_same(rng):

@@ -77,7 +77,7 @@ struct CommonResult {
   /// m, before it is multiplied by the selection or its frequency.
   std::vector<double> posterior_mean;
   /// From least squares on the selected columns.
-  double noise_variance = 0;
+  double noise_sd = 0;
   /// The chosen value of v0.
   double spike_variance = 0;
   /// True if the model there lost to the empty one, so that nothing is selected.

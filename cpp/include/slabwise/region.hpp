@@ -69,7 +69,7 @@ struct Result {
   /// For marginal regions alone.
   std::vector<double> posterior_sd;
   /// From least squares on the selected columns.
-  double noise_variance = 0;
+  double noise_sd = 0;
   Path path;
   /// The step that was chosen.
   std::int64_t step = 0;

@@ -35,7 +35,7 @@ struct Options : RuleOptions {
   /// v0, the spike's variance over the slab's.
   double spike_ratio = 0.005;
   /// a1 and a2: the shape and rate of the gamma prior on each slab's precision.
-  std::vector<double> slab_prior{5, 50};
+  std::vector<double> slab_variance_prior{5, 50};
 
   Sampler sampler = Sampler::automatic;
   std::int64_t block_size = 10;

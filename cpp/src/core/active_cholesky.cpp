@@ -4,8 +4,11 @@
 #include <cmath>
 
 #include "core/require.hpp"
+#include "core/simd.hpp"
 
 namespace slabwise {
+
+using simd::Pack;
 
 void require_consistent(double squared_norm, double scale) {
   require(squared_norm >= -1e-6 * scale,
@@ -86,30 +89,33 @@ double ActiveCholesky::log_determinant_over_ridge() const {
 }
 
 void ActiveCholesky::solve_lower(double* v, Index first) const {
+  const Index start = first - (first % Pack::width);
   for (Index j = first; j < size_; ++j) {
     const double* column = &upper_(0, j);
-    // Two sums halve the chain of dependent additions.
-    double even = 0;
-    double odd = 0;
-    Index i = first;
-    for (; i + 1 < j; i += 2) {
-      even += column[i] * v[i];
-      odd += column[i + 1] * v[i + 1];
+    Pack sums = Pack::all(0);
+    Index i = start;
+    for (; i + Pack::width <= j; i += Pack::width) {
+      sums = multiply_add(Pack::load(column + i), Pack::load(v + i), sums);
     }
-    if (i < j) {
-      even += column[i] * v[i];
+    double left = v[j] - sums.sum();
+    for (; i < j; ++i) {
+      left -= column[i] * v[i];
     }
-    v[j] = (v[j] - even - odd) * reciprocals_[j];
+    v[j] = left * reciprocals_[j];
   }
 }
 
-void ActiveCholesky::solve_upper(Vector& v) const {
-  for (Index j = size_ - 1; j >= 0; --j) {
+void ActiveCholesky::solve_upper(double* v, Index end) const {
+  for (Index j = end - 1; j >= 0; --j) {
     const double* column = &upper_(0, j);
     const double value = v[j] * reciprocals_[j];
     v[j] = value;
-    for (Index i = 0; i < j; ++i) {
-      v[i] -= column[i] * value;
+    Index i = j;
+    for (; i % Pack::width != 0; --i) {
+      v[i - 1] -= column[i - 1] * value;
+    }
+    for (i -= Pack::width; i >= 0; i -= Pack::width) {
+      multiply_add(Pack::load(column + i), Pack::all(-value), Pack::load(v + i)).store(v + i);
     }
   }
 }
@@ -119,18 +125,27 @@ void ActiveCholesky::solve(Vector& v) const {
   solve_upper(v);
 }
 
+void ActiveCholesky::set_unit(Index position, Vector& v) const {
+  v.resize(std::max(v.size(), size_));
+  v.head(size_).setZero();
+  v[position] = 1;
+}
+
 double ActiveCholesky::pivot(Index position, Vector& scratch) const {
-  scratch.setZero(size_);
-  scratch[position] = 1;
+  set_unit(position, scratch);
   solve_lower(scratch.data(), position);
-  return 1 / scratch.squaredNorm();
+  return 1 / scratch.head(size_).squaredNorm();
 }
 
 void ActiveCholesky::inverse_column(Index position, Vector& column) const {
-  column.setZero(size_);
-  column[position] = 1;
+  set_unit(position, column);
   solve_lower(column.data(), position);
   solve_upper(column);
+}
+
+void ActiveCholesky::orthonormal_column(Index position, Vector& column) const {
+  set_unit(position, column);
+  solve_upper(column.data(), position + 1);
 }
 
 }  // namespace slabwise

@@ -27,17 +27,25 @@ class ActiveCholesky {
   /// v = L^-1 v.
   void solve_lower(Vector& v) const { solve_lower(v.data(), 0); }
   /// v = L'^-1 v.
-  void solve_upper(Vector& v) const;
+  void solve_upper(Vector& v) const { solve_upper(v.data(), size_); }
   /// v = (G + ridge I)^-1 v.
   void solve(Vector& v) const;
-  /// The reciprocal of a diagonal entry of (G + ridge I)^-1. `scratch` is overwritten.
+
+  // These lengthen the vector that they write to, if it is shorter than the set.
+  /// The reciprocal of a diagonal entry of (G + ridge I)^-1.
   [[nodiscard]] double pivot(Index position, Vector& scratch) const;
-  /// Sets `column` to one column of (G + ridge I)^-1.
+  /// One column of (G + ridge I)^-1.
   void inverse_column(Index position, Vector& column) const;
+  /// One column of L'^-1: the combination of the members up to `position` that is orthonormal to
+  /// those before it.
+  void orthonormal_column(Index position, Vector& column) const;
 
  private:
   /// The entries before `first` must be zero.
   void solve_lower(double* v, Index first) const;
+  /// The entries from `end` on must be zero.
+  void solve_upper(double* v, Index end) const;
+  void set_unit(Index position, Vector& v) const;
 
   /// L', so that appending a member appends a contiguous column.
   Matrix upper_;

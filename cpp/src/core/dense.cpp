@@ -150,9 +150,13 @@ void factorise_by_panels(Matrix& matrix, Runtime& runtime) {
     const Eigen::LLT<Matrix> corner(matrix.block(start, start, width, width));
     require_positive_definite(corner.info() == Eigen::Success);
     matrix.block(start, start, width, width) = corner.matrixLLT();
-    Matrix below = matrix.block(next, start, size - next, width).transpose();
-    corner.matrixL().solveInPlace(below);
-    matrix.block(next, start, size - next, width) = below.transpose();
+    Matrix below(width, size - next);
+    runtime.parallel_ranges(size - next, panel, [&](Index first, Index count) {
+      Matrix part = matrix.block(next + first, start, count, width).transpose();
+      corner.matrixL().solveInPlace(part);
+      below.middleCols(first, count) = part;
+      matrix.block(next + first, start, count, width) = part.transpose();
+    });
     runtime.parallel_ranges(size - next, panel, [&](Index first, Index count) {
       const Index rest = size - next - first;
       matrix.block(next + first, next + first, rest, count) -=
@@ -183,9 +187,14 @@ void add_small_own_product(const MatrixRef& a, Matrix& sum) {
 }
 
 double invert_large(Matrix& matrix, Runtime& runtime) {
-  Matrix factor = matrix;
-  factorise_by_panels(factor, runtime);
   const Index size = matrix.rows();
+  // Touching new memory takes time too. Only the lower triangle is read.
+  Matrix factor(size, size);
+  runtime.parallel_ranges(size, panel, [&](Index first, Index count) {
+    factor.block(first, first, size - first, count) =
+        matrix.block(first, first, size - first, count);
+  });
+  factorise_by_panels(factor, runtime);
   runtime.parallel_ranges(size, panel, [&](Index first, Index count) {
     const Index rest = size - first;
     const auto lower = factor.bottomRightCorner(rest, rest).triangularView<Eigen::Lower>();

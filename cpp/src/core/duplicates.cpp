@@ -4,12 +4,14 @@
 #include <utility>
 
 namespace slabwise {
+namespace {
 
-std::vector<std::vector<Duplicate>> duplicate_groups(const Design& design, Runtime& runtime) {
+DuplicateGroups find_duplicates(const Design& design, Runtime& runtime) {
   // Duplicates have the same product with any vector, so few pairs need to be compared in full.
   constexpr double window = 1e-5;
-  const Vector first_key = design.fingerprints(runtime).cwiseAbs();
-  const Vector second_key = design.xty().cwiseAbs() / std::sqrt(design.n());
+  const std::vector<Vector> keys = design.fingerprints(runtime);
+  const Vector first_key = keys[0].cwiseAbs();
+  const Vector second_key = keys[1].cwiseAbs();
   std::vector<std::pair<double, Index>> order;
   for (Index j = 0; j < design.n_columns(); ++j) {
     if (design.varies(j)) {
@@ -18,7 +20,7 @@ std::vector<std::vector<Duplicate>> duplicate_groups(const Design& design, Runti
   }
   std::ranges::sort(order);
 
-  std::vector<std::vector<Duplicate>> groups;
+  DuplicateGroups groups;
   std::vector<bool> grouped(design.n_columns());
   for (auto place = order.begin(); place != order.end(); ++place) {
     const auto [key, column] = *place;
@@ -46,6 +48,22 @@ std::vector<std::vector<Duplicate>> duplicate_groups(const Design& design, Runti
     }
   }
   return groups;
+}
+
+}  // namespace
+
+const DuplicateGroups& duplicate_groups(const Design& design, Runtime& runtime) {
+  GramStore& store = design.gram_store();
+  std::unique_lock lock(store.mutex);
+  if (!store.duplicates) {
+    lock.unlock();
+    auto groups = std::make_unique<const DuplicateGroups>(find_duplicates(design, runtime));
+    lock.lock();
+    if (!store.duplicates) {
+      store.duplicates = std::move(groups);
+    }
+  }
+  return *store.duplicates;
 }
 
 }  // namespace slabwise

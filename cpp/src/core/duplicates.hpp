@@ -1,7 +1,6 @@
 #pragma once
 
 #include <cmath>
-#include <vector>
 
 #include "core/runtime.hpp"
 #include "design/design.hpp"
@@ -11,14 +10,7 @@ namespace slabwise {
 /// Whether two columns are the same but for sign, shift, scale and rounding.
 inline bool is_duplicate(double correlation) { return std::abs(correlation) > 1 - 1e-9; }
 
-struct Duplicate {
-  Index column = 0;
-  /// Of its correlation with the first of its group.
-  double sign = 1;
-};
-
 /// Each group of two or more columns that repeat one another, in the order of the columns.
-[[nodiscard]] std::vector<std::vector<Duplicate>> duplicate_groups(const Design& design,
-                                                                   Runtime& runtime);
+[[nodiscard]] const DuplicateGroups& duplicate_groups(const Design& design, Runtime& runtime);
 
 }  // namespace slabwise

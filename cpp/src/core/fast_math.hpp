@@ -24,12 +24,17 @@ inline float log2_one_plus(float x) {
 
 /// 2^x, for x from -125 to 0.
 inline float exp2(float x) {
-  const auto whole = static_cast<std::int32_t>(x - 0.5F);
-  const float r = (x - static_cast<float>(whole)) * std::numbers::ln2_v<float>;
+  // Adding this rounds x to a whole number, which then stands in the lowest bits.
+  constexpr float shifter = 0x1.8p23F;
+  const float shifted = x + shifter;
+  const float r = x - (shifted - shifter);
+  // The polynomial of least relative error from -1/2 to 1/2.
   const float square = r * r;
-  const float tail = (1.0F / 24) + (r * (1.0F / 120)) + (square * (1.0F / 720));
-  const float series = (1 + r) + (square * (0.5F + (r * (1.0F / 6)) + (square * tail)));
-  return series * std::bit_cast<float>((127 + whole) << 23);
+  const float tail = 0.055507338F + (r * 0.0096715133F) + (square * 0.0013264727F);
+  // NOLINTNEXTLINE(modernize-use-std-numbers)
+  const float value = (1 + (r * 0.69314698F)) + (square * (0.24022242F + (r * tail)));
+  return std::bit_cast<float>(std::bit_cast<std::uint32_t>(value) +
+                              (std::bit_cast<std::uint32_t>(shifted) << 23U));
 }
 
 }  // namespace slabwise::fast

@@ -92,7 +92,7 @@ struct ScatteredRows {
   [[nodiscard]] Lanes load(int64_t i, int64_t j) const {
     return Lanes::load(rows[i] + j);
   }
-  void prefetch(int64_t /*i*/, int64_t /*j*/) const {}
+  void prefetch(int64_t i, int64_t j) const { simd::prefetch(rows[i] + j, 512); }
 };
 
 /// Adds rows [begin, end) to `Across * Lanes::width` outputs from j on.
@@ -196,7 +196,7 @@ struct PackedColumns {
     const std::uint8_t* block = columns[j] + (begin / 4);
     simd::prefetch(block, (column_block / 4) + 63);
     simd::prefetch(block, (column_block / 2) + 63);
-    return {columns[j], simd::Lookup(values[j], origin[j])};
+    return {.calls = columns[j], .lookup = simd::Lookup(values[j], origin[j])};
   }
 };
 
@@ -290,7 +290,8 @@ void multiply_column_major(const Scalar* data, int64_t stride, int64_t rows, con
 void multiply_packed(const std::uint8_t* const* columns, const std::array<double, 4>* values,
                      int64_t rows, const double* origin, int64_t first, int64_t count,
                      std::span<const Product> products) {
-  multiply_columns(PackedColumns{columns, values, origin}, rows, first, count, products);
+  multiply_columns(PackedColumns{.columns = columns, .values = values, .origin = origin}, rows,
+                   first, count, products);
 }
 
 void multiply_scattered(std::span<const double* const> rows, int64_t first, int64_t count,

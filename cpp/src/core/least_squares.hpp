@@ -20,11 +20,14 @@ struct LeastSquares {
 
 /// For the columns that `cholesky` holds, whose products with y are `xty`.
 [[nodiscard]] LeastSquares least_squares(const ActiveCholesky& cholesky, Vector xty, double yty);
+/// `gram` is the columns' Gram block.
+[[nodiscard]] LeastSquares least_squares(const Matrix& gram, const Vector& xty, double n,
+                                         Runtime& runtime);
 [[nodiscard]] LeastSquares least_squares(const Design& design, const Columns& columns,
                                          Runtime& runtime);
 
-/// The unbiased estimate of the noise variance from a fit, in the caller's units.
-[[nodiscard]] double noise_variance(const Design& design, const LeastSquares& fit);
+/// The root of the unbiased estimate of the noise variance from a fit, in the caller's units.
+[[nodiscard]] double noise_sd(const Design& design, const LeastSquares& fit);
 
 /// BIC less the empty model's, at `price` for each column. Past n / 2 columns a refit flatters the
 /// model, so the answer is infinite and `rss` is not called.

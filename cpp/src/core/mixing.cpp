@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <iomanip>
+#include <numeric>
 
 #include "core/require.hpp"
 
@@ -12,10 +13,7 @@ namespace {
 /// The squared standard error of the mean of independent values.
 double squared_error(const double* values, Index count) {
   const auto size = static_cast<double>(count);
-  double mean = 0;
-  for (Index i = 0; i < count; ++i) {
-    mean += values[i] / size;
-  }
+  const double mean = std::reduce(values, values + count) / size;
   double squares = 0;
   for (Index i = 0; i < count; ++i) {
     squares += (values[i] - mean) * (values[i] - mean);

@@ -56,9 +56,13 @@ inline void require_tolerance(double tolerance) {
           tolerance);
 }
 
+inline void require_at_least(std::int64_t least, std::int64_t value, const char* name) {
+  require(value >= least, name, " must be at least ", least, ", got ", value);
+}
+
 inline void require_stopping_rule(double tolerance, std::int64_t max_iterations) {
   require_tolerance(tolerance);
-  require(max_iterations >= 1, "max_iterations must be at least 1, got ", max_iterations);
+  require_at_least(1, max_iterations, "max_iterations");
 }
 
 /// `n` is the design's.

@@ -22,10 +22,8 @@ struct Lane {
     return {static_cast<double>(*from)};
   }
   void store(double* to) const { *to = value; }
-  /// `value` where a equals b, and 0 elsewhere.
-  friend Lane where_equal(Lane a, Lane b, Lane value) {
-    return {a.value == b.value ? value.value : 0};
-  }
+  /// `x` where a equals b, and 0 elsewhere.
+  friend Lane where_equal(Lane a, Lane b, Lane x) { return {a.value == b.value ? x.value : 0}; }
   friend Lane operator+(Lane a, Lane b) { return {a.value + b.value}; }
   friend Lane operator-(Lane a, Lane b) { return {a.value - b.value}; }
   friend Lane operator*(Lane a, Lane b) { return {a.value * b.value}; }
@@ -56,8 +54,8 @@ struct Pack {
   static Pack gather(const Scalar* from, std::int64_t step) {
     return {_mm256_setr_pd(from[0], from[step], from[2 * step], from[3 * step])};
   }
-  friend Pack where_equal(Pack a, Pack b, Pack value) {
-    return {_mm256_and_pd(_mm256_cmp_pd(a.value, b.value, _CMP_EQ_OQ), value.value)};
+  friend Pack where_equal(Pack a, Pack b, Pack x) {
+    return {_mm256_and_pd(_mm256_cmp_pd(a.value, b.value, _CMP_EQ_OQ), x.value)};
   }
   friend Pack operator+(Pack a, Pack b) { return {_mm256_add_pd(a.value, b.value)}; }
   friend Pack operator-(Pack a, Pack b) { return {_mm256_sub_pd(a.value, b.value)}; }
@@ -89,9 +87,8 @@ struct Pack {
   static Pack gather(const Scalar* from, std::int64_t step) {
     return {.low = Lane::load(from), .high = Lane::load(from + step)};
   }
-  friend Pack where_equal(Pack a, Pack b, Pack value) {
-    return {.low = where_equal(a.low, b.low, value.low),
-            .high = where_equal(a.high, b.high, value.high)};
+  friend Pack where_equal(Pack a, Pack b, Pack x) {
+    return {.low = where_equal(a.low, b.low, x.low), .high = where_equal(a.high, b.high, x.high)};
   }
   friend Pack operator+(Pack a, Pack b) { return {.low = a.low + b.low, .high = a.high + b.high}; }
   friend Pack operator-(Pack a, Pack b) { return {.low = a.low - b.low, .high = a.high - b.high}; }

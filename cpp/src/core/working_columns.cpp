@@ -91,11 +91,13 @@ Matrix WorkingColumns::transposed_times(const Matrix& vectors) const {
   }
   const std::vector<Vector> products = rows().transposed_times(std::move(inputs), runtime_);
   Matrix result(size(), vectors.cols());
-  for (Index v = 0; v < vectors.cols(); ++v) {
-    for (Index i = 0; i < size(); ++i) {
-      result(i, v) = products[v][columns_[i]] * x_scale_[i];
+  runtime_.parallel_ranges(size(), 8192, [&](Index first, Index count) {
+    for (Index v = 0; v < vectors.cols(); ++v) {
+      for (Index i = first; i < first + count; ++i) {
+        result(i, v) = products[v][columns_[i]] * x_scale_[i];
+      }
     }
-  }
+  });
   return result;
 }
 

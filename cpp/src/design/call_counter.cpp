@@ -3,9 +3,9 @@
 #include <algorithm>
 #include <array>
 #include <bit>
-#include <cstring>
 
 #include "core/simd.hpp"
+#include "design/word.hpp"
 
 namespace slabwise {
 namespace {
@@ -13,22 +13,6 @@ namespace {
 using std::uint8_t;
 
 #ifdef __AVX2__
-
-struct Word {
-  static constexpr Index bytes = 32;
-  __m256i bits;
-
-  static Word all(char byte) { return {_mm256_set1_epi8(byte)}; }
-  static Word load(const uint8_t* from) {
-    return {_mm256_loadu_si256(reinterpret_cast<const __m256i*>(from))};
-  }
-  friend Word operator&(Word a, Word b) { return {_mm256_and_si256(a.bits, b.bits)}; }
-  friend Word operator^(Word a, Word b) { return {_mm256_xor_si256(a.bits, b.bits)}; }
-  /// A call's low bit is set if it is missing; its high bit means nothing.
-  [[nodiscard]] Word missing() const {
-    return {_mm256_andnot_si256(_mm256_srli_epi64(bits, 1), bits)};
-  }
-};
 
 /// Counts each half byte by table, in 32 counters of one byte.
 class BitCount {
@@ -67,21 +51,6 @@ class BitCount {
 };
 
 #else
-
-struct Word {
-  static constexpr Index bytes = 8;
-  std::uint64_t bits;
-
-  static Word all(char byte) { return {0x0101010101010101ULL * static_cast<uint8_t>(byte)}; }
-  static Word load(const uint8_t* from) {
-    Word word{};
-    std::memcpy(&word.bits, from, bytes);
-    return word;
-  }
-  friend Word operator&(Word a, Word b) { return {a.bits & b.bits}; }
-  friend Word operator^(Word a, Word b) { return {a.bits ^ b.bits}; }
-  [[nodiscard]] Word missing() const { return {bits & ~(bits >> 1U)}; }
-};
 
 class BitCount {
  public:

@@ -14,24 +14,24 @@ namespace slabwise {
 /// this is several times quicker than counting down each column.
 class CallRows {
  public:
-  CallRows(const PackedCalls& calls, bool has_missing);
+  explicit CallRows(const PackedCalls& calls);
 
-  /// Adds `factor` times each column's `CallSums` over some stored rows. The outputs must be
-  /// `padded_columns()` long.
-  void add_sums(std::span<const std::uint32_t> rows, double factor, Vector& copies,
-                Vector& missing) const;
+  /// Adds `factor` times each column's sum over some stored rows. A call counts as its set bits,
+  /// plus the column's entry of `extra` if it is missing. `sums` must be `padded_columns()` long.
+  void add_sums(std::span<const std::uint32_t> rows, double factor, const Vector& extra,
+                Vector& sums) const;
 
   [[nodiscard]] Index padded_columns() const { return 32 * row_words_; }
 
  private:
-  void add_plane(const std::vector<std::uint64_t>& plane, std::span<const std::uint32_t> rows,
-                 double factor, Vector& sums) const;
+  void list_missing(Index stored_rows, Index columns);
 
   /// With q a quarter of the padded columns, byte b of a row has columns b, b + q, b + 2q, b + 3q.
   Index row_words_;
   std::vector<std::uint64_t> copies_;
-  /// Empty if no call is missing.
-  std::vector<std::uint64_t> missing_;
+  /// The columns of the missing calls, row after row, and where each row starts among them.
+  std::vector<std::uint32_t> missing_;
+  std::vector<Index> missing_starts_{0};
 };
 
 }  // namespace slabwise

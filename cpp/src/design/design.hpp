@@ -90,8 +90,8 @@ class Design {
                                                          Runtime& runtime) const = 0;
   /// The submatrix of X'X for `columns`, for a caller that has no use for whole Gram columns.
   [[nodiscard]] virtual Matrix block(std::span<const Index> columns, Runtime& runtime) const = 0;
-  /// Each column's product with one arbitrary vector of norm about 1.
-  [[nodiscard]] virtual Vector fingerprints(Runtime& runtime) const = 0;
+  /// Each column's products with two arbitrary vectors of norm about 1.
+  [[nodiscard]] virtual std::vector<Vector> fingerprints(Runtime& runtime) const = 0;
   /// How many Gram columns are worth computing together.
   [[nodiscard]] virtual Index gram_batch() const = 0;
   [[nodiscard]] virtual Index stored_bytes() const = 0;

@@ -137,7 +137,9 @@ Matrix GramDesign::block(std::span<const Index> columns, Runtime& runtime) const
 }
 
 // Comparing two columns in full is a single look-up here, so y's direction is arbitrary enough.
-Vector GramDesign::fingerprints(Runtime& /*runtime*/) const { return xty_ / std::sqrt(n()); }
+std::vector<Vector> GramDesign::fingerprints(Runtime& /*runtime*/) const {
+  return {2, xty_ / std::sqrt(n())};
+}
 
 const Rows& GramDesign::rows(std::string_view purpose) const {
   throw InvalidInput(

@@ -12,7 +12,7 @@ class GramDesign final : public Design {
   [[nodiscard]] std::vector<Vector> gram_columns(std::span<const Index> columns,
                                                  Runtime& runtime) const override;
   [[nodiscard]] Matrix block(std::span<const Index> columns, Runtime& runtime) const override;
-  [[nodiscard]] Vector fingerprints(Runtime& runtime) const override;
+  [[nodiscard]] std::vector<Vector> fingerprints(Runtime& runtime) const override;
   [[nodiscard]] bool has_rows() const override { return false; }
   [[nodiscard]] Index gram_batch() const override { return 1; }
   [[nodiscard]] Index stored_bytes() const override {

@@ -10,7 +10,16 @@
 
 namespace slabwise {
 
-/// The columns of X'X that a `GramCache` holds. Fits that share their columns share this too.
+struct Duplicate {
+  Index column = 0;
+  /// Of its correlation with the first of its group.
+  double sign = 1;
+};
+
+using DuplicateGroups = std::vector<std::vector<Duplicate>>;
+
+/// What is known so far of X'X: the columns that a `GramCache` holds, and the duplicates. Fits that
+/// share their columns share this too.
 struct GramStore {
   struct Entry {
     std::shared_ptr<const Vector> values;
@@ -24,6 +33,8 @@ struct GramStore {
   /// Cached, or being computed by some thread.
   std::vector<std::uint8_t> claimed;
   std::uint64_t clock = 0;
+  /// Null until they are asked for, and never changed after.
+  std::unique_ptr<const DuplicateGroups> duplicates;
 };
 
 }  // namespace slabwise

@@ -14,6 +14,8 @@ namespace {
 
 // The transposed copy is read in no fixed order, so it must fit in cache.
 constexpr Index most_transposed_bytes = Index{4} << 20;
+// It takes missing calls one by one.
+constexpr double most_transposed_missing = 0.05;
 
 /// Two bits a call. A column's called values are evenly spaced, and its missing one is free.
 class PackedStorage final : public Storage {
@@ -26,25 +28,30 @@ class PackedStorage final : public Storage {
         counter_(calls_.counter(used)),
         n_(static_cast<double>(used.size())),
         values_(std::move(values)),
-        lines_(columns()) {
+        steps_(columns()),
+        extras_(columns()),
+        totals_(columns()),
+        has_missing_(columns()) {
     const std::vector<CallSums> sums = calls_.sums(counter_, runtime);
     const bool imputes = values_.empty();
     values_.resize(columns());
+    double all_missing = 0;
     for (Index j = 0; j < columns(); ++j) {
       const auto copies = static_cast<double>(sums[j].copies);
       const auto missing = static_cast<double>(sums[j].missing);
       if (imputes) {
         values_[j] = call_values(((2 * n_) - copies - missing) / std::max(n_ - missing, 1.0));
       }
-      Line& line = lines_[j];
-      line.step = (values_[j][3] - values_[j][0]) / 2;
-      line.has_missing = missing > 0;
-      line.missing = line.has_missing ? (values_[j][1] - values_[j][2]) / line.step : 0;
-      line.total = copies + (line.missing * missing);
+      steps_[j] = (values_[j][3] - values_[j][0]) / 2;
+      has_missing_[j] = missing > 0;
+      extras_[j] = missing > 0 ? (values_[j][1] - values_[j][2]) / steps_[j] : 0;
+      totals_[j] = copies + (extras_[j] * missing);
+      all_missing += missing;
     }
-    const Index with_missing = std::ranges::count_if(lines_, &Line::has_missing);
-    if (bytes() <= most_transposed_bytes) {
-      by_rows_.emplace(calls_, with_missing > 0);
+    const Index with_missing = std::ranges::count(has_missing_, true);
+    if (bytes() <= most_transposed_bytes &&
+        all_missing <= most_transposed_missing * n_ * static_cast<double>(columns())) {
+      by_rows_.emplace(calls_);
       for (const Index row : used) {
         stored_used_.push_back(static_cast<std::uint32_t>(calls_.stored_row(row)));
       }
@@ -112,36 +119,26 @@ class PackedStorage final : public Storage {
     for_column_ranges(work, runtime, [&](Index first, Index count) {
       for (Index j = first; j < first + count; ++j) {
         for (Index v = 0; v < std::ssize(columns); ++v) {
-          out[v][j] = centred_product(j, lines_[columns[v]], factors[v]);
+          out[v][j] = centred_product(j, columns[v], factors[v]);
         }
       }
     });
   }
 
  private:
-  /// A column is a constant plus `step` times c, where c counts the set bits of a call.
-  struct Line {
-    double step = 0;
-    /// A missing call's c, less the 1 that its bits count as.
-    double missing = 0;
-    /// Of c, over the rows in use.
-    double total = 0;
-    bool has_missing = false;
-  };
-
-  [[nodiscard]] double centred_product(Index column, const Line& other,
+  [[nodiscard]] double centred_product(Index column, Index other,
                                        const CallCounter::Factor& factor) const {
-    const Line& line = lines_[column];
     const std::uint8_t* calls = calls_.starts()[column];
     const auto imputed = [&](const CallSums& sums) {
-      return static_cast<double>(sums.copies) + (line.missing * static_cast<double>(sums.missing));
+      return static_cast<double>(sums.copies) +
+             (extras_[column] * static_cast<double>(sums.missing));
     };
     // The sum of c times (the other's c - 1), less the part that the means account for.
-    double sum = imputed(counter_.product(factor, calls, line.has_missing));
-    if (other.has_missing) {
-      sum += other.missing * imputed(CallCounter::sums_where_missing(factor, calls));
+    double sum = imputed(counter_.product(factor, calls, has_missing_[column]));
+    if (has_missing_[other]) {
+      sum += extras_[other] * imputed(CallCounter::sums_where_missing(factor, calls));
     }
-    return line.step * other.step * (sum - (line.total * ((other.total / n_) - 1)));
+    return steps_[column] * steps_[other] * (sum - (totals_[column] * ((totals_[other] / n_) - 1)));
   }
 
   void multiply_by_rows(const CallRows& transposed, Index column, double* out) const {
@@ -153,20 +150,18 @@ class PackedStorage final : public Storage {
       const int call = call_at(calls, row);
       rows[(call * n) + counts[call]++] = row;
     }
-    const Line& other = lines_[column];
-    const std::array<double, 4> c{0, 1 + other.missing, 1, 2};
+    const std::array<double, 4> c{0, 1 + extras_[column], 1, 2};
     const Index commonest = std::ranges::max_element(counts) - counts.begin();
-    Vector copies = Vector::Zero(transposed.padded_columns());
-    Vector missing = copies;
+    Vector sums = Vector::Zero(transposed.padded_columns());
     for (Index call = 0; call < 4; ++call) {
       transposed.add_sums(std::span(rows).subspan(call * n, call == commonest ? 0 : counts[call]),
-                          c[call] - c[commonest], copies, missing);
+                          c[call] - c[commonest], extras_, sums);
     }
-    const double shift = (other.total / n_) - c[commonest];
-    for (Index j = 0; j < columns(); ++j) {
-      const Line& line = lines_[j];
-      out[j] =
-          line.step * other.step * (copies[j] + (line.missing * missing[j]) - (line.total * shift));
+    const double shift = (totals_[column] / n_) - c[commonest];
+    const double step = steps_[column];
+#pragma omp simd
+    for (Index j = 0; j < steps_.size(); ++j) {
+      out[j] = steps_[j] * step * (sums[j] - (totals_[j] * shift));
     }
   }
 
@@ -174,7 +169,13 @@ class PackedStorage final : public Storage {
   CallCounter counter_;
   double n_;
   std::vector<CallValues> values_;
-  std::vector<Line> lines_;
+  /// A column is a constant plus its step times c, where c counts the set bits of a call.
+  Vector steps_;
+  /// A missing call's c, less the 1 that its bits count as.
+  Vector extras_;
+  /// Of c, over the rows in use.
+  Vector totals_;
+  std::vector<bool> has_missing_;
   std::optional<CallRows> by_rows_;
   std::vector<std::uint32_t> stored_used_;
   Index batch_ = 1;

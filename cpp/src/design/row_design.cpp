@@ -22,9 +22,9 @@ std::shared_ptr<SharedColumns> opened(const Observations& data, Runtime& runtime
         require(x.rows > 0 && x.columns > 0, "X is empty: it has ", x.rows, " rows and ", x.columns,
                 " columns");
         if (!shared->storage) {
-          const RowSpace& space =
-              shared->space.emplace(x.rows, data.weights, data.covariates, runtime);
-          shared->storage = Storage::create(x, space.used(), runtime);
+          shared->space =
+              std::make_unique<RowSpace>(x.rows, data.weights, data.covariates, runtime);
+          shared->storage = Storage::create(x, shared->space->used(), runtime);
         }
         require(x.rows == shared->storage->rows() && x.columns == shared->storage->columns(),
                 "the shared columns belong to another X");
@@ -232,10 +232,14 @@ Matrix RowDesign::block(std::span<const Index> columns, Runtime& runtime) const 
   return gram;
 }
 
-Vector RowDesign::fingerprints(Runtime& runtime) const {
+std::vector<Vector> RowDesign::fingerprints(Runtime& runtime) const {
   Random random(0, 0);
-  const Vector probe = Vector::NullaryExpr(space_.size(), [&] { return random.uniform() - 0.5; });
-  return transposed_times({probe.normalized()}, runtime)[0];
+  std::vector<Vector> probes(2);
+  for (Vector& probe : probes) {
+    probe = Vector::NullaryExpr(space_.size(), [&] { return random.uniform() - 0.5; });
+    probe.normalize();
+  }
+  return transposed_times(std::move(probes), runtime);
 }
 
 std::vector<Vector> RowDesign::transposed_times(std::vector<Vector> vectors,

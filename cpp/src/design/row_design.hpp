@@ -2,7 +2,6 @@
 
 #include <memory>
 #include <mutex>
-#include <optional>
 
 #include "design/design.hpp"
 #include "design/row_space.hpp"
@@ -13,7 +12,7 @@ namespace slabwise {
 /// All of a `RowDesign` that does not depend on y. It is filled once, under the mutex.
 struct SharedColumns {
   std::mutex mutex;
-  std::optional<RowSpace> space;
+  std::unique_ptr<RowSpace> space;
   std::unique_ptr<Storage> storage;
   /// Null until the columns are measured.
   std::shared_ptr<GramStore> gram;
@@ -31,7 +30,7 @@ class RowDesign final : public Design, public Rows {
   [[nodiscard]] std::vector<Vector> gram_columns(std::span<const Index> columns,
                                                  Runtime& runtime) const override;
   [[nodiscard]] Matrix block(std::span<const Index> columns, Runtime& runtime) const override;
-  [[nodiscard]] Vector fingerprints(Runtime& runtime) const override;
+  [[nodiscard]] std::vector<Vector> fingerprints(Runtime& runtime) const override;
   [[nodiscard]] bool has_rows() const override { return true; }
   [[nodiscard]] Index gram_batch() const override;
   [[nodiscard]] Index stored_bytes() const override { return storage_.bytes(); }

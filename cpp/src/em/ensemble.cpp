@@ -21,9 +21,8 @@ constexpr Index most_replicates_a_fold = 30;
 constexpr Index most_gathered_values = 4'000'000;
 
 void check_ensemble(const EnsembleOptions& options) {
-  require(options.n_replicates >= 1, "n_replicates must be at least 1, got ", options.n_replicates);
-  require(options.replicate_size.value_or(1) >= 1, "replicate_size must be at least 1, got ",
-          options.replicate_size.value_or(1));
+  require_at_least(1, options.n_replicates, "n_replicates");
+  require_at_least(1, options.replicate_size.value_or(1), "replicate_size");
   const double power = options.weight_power.value_or(1);
   require(power >= 0 && power <= 100, "weight_power must lie between 0 and 100, got ", power);
   require(options.min_frequency >= 0 && options.min_frequency < 1,

@@ -107,7 +107,7 @@ Index choose_spike(const WorkingData& data, const std::vector<Estimate>& estimat
   result.selection =
       data.selection(selected, chosen.scores, kept * chosen.mean.cwiseProduct(chosen.share));
   result.posterior_mean = to_std(data.in_callers_units(chosen.mean));
-  result.noise_variance = noise_variance(data.design(), refits.of(selected));
+  result.noise_sd = noise_sd(data.design(), refits.of(selected));
   result.spike_variance = data.spikes()[best];
   result.path = make_path(data, estimates, criterion);
   return best;

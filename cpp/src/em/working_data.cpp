@@ -19,10 +19,9 @@ void check(const CommonOptions& options, const std::vector<double>& spikes) {
   }
   require_pair_above(options.inclusion_prior, 1, "inclusion_prior");
   require_pair_above(options.noise_prior, 0, "noise_prior");
-  require(options.n_folds >= 2, "n_folds must be at least 2, got ", options.n_folds);
-  require(options.patience >= 1, "patience must be at least 1, got ", options.patience);
-  require(options.max_iterations >= 1, "max_iterations must be at least 1, got ",
-          options.max_iterations);
+  require_at_least(2, options.n_folds, "n_folds");
+  require_at_least(1, options.patience, "patience");
+  require_at_least(1, options.max_iterations, "max_iterations");
 }
 
 }  // namespace

@@ -29,8 +29,7 @@ void check(const Options& options, bool separate) {
   require(!separate || options.variance_model == VarianceModel::free,
           "variance_predictors needs variance_model to be 'free': the others never use them");
   require(options.patience >= 0, "patience must not be negative, got ", options.patience);
-  require(options.max_size.value_or(1) >= 1, "max_size must be at least 1, got ",
-          options.max_size.value_or(1));
+  require_at_least(1, options.max_size.value_or(1), "max_size");
   require_stopping_rule(options.tolerance, options.max_iterations);
 }
 

@@ -11,7 +11,7 @@ constexpr Index most_changes = 200;
 // Coefficients are far cheaper to draw than models.
 constexpr Index draws_a_sweep = 4;
 // Beyond this, memory matters more than the one reset that waking a chain costs.
-constexpr Index most_idle_values = 1'000'000;
+constexpr Index most_idle_columns = 50'000;
 
 }  // namespace
 
@@ -24,7 +24,8 @@ Chain::Chain(const Target& target, const Random& random, const Columns& start)
       evidence_(target),
       history_(Conditional::padded(target.design().n_columns())) {}
 
-void Chain::restart_history() {
+void Chain::restart_history(bool warming_up) {
+  warming_up_ = warming_up;
   // Many empty slots let the size move fast; few cost less, and make the PIPs less noisy.
   spare_ = 1.5 + (static_cast<double>(members_.size()) / 2);
   vacant_is_current_ = false;
@@ -43,68 +44,76 @@ void Chain::run(Index sweeps) {
     sweep();
   }
   members_ = work_->model.members();
-  ridge_ = work_->model.cholesky().ridge();
-  if (target_.design().n_columns() * (8 + std::ssize(members_)) > most_idle_values) {
+  ridge_ = work_->model.ridge();
+  if (target_.design().n_columns() > most_idle_columns) {
     gram_columns_ = target_.gram().get(members_);
     work_.reset();
   }
 }
 
 void Chain::sweep() {
-  // The empty slots enter the PIPs with their expected number, not the one that is drawn.
-  refresh_vacant();
-  work_->vacant.accumulate(spare_, history_.moments);
-  work_->vacant.accumulate_by_column(history_.inclusion_by_column);
-  for (const Index column : draw_slots()) {
+  if (!warming_up_) {
+    // The empty slots enter the PIPs with their expected number, not the one that is drawn.
+    refresh_vacant();
+    work_->vacant->accumulate(spare_, history_.moments);
+    work_->vacant->accumulate_by_column(history_.inclusion_by_column);
+  }
+  draw_slots();
+  for (std::span<const Index> rest = slots_; !rest.empty(); rest = rest.subspan(1)) {
     target_.runtime().poll();
-    update(column);
+    update(rest);
   }
   update_slab_and_record();
 }
 
 void Chain::refresh_vacant() {
   if (!vacant_is_current_) {
-    work_->vacant.compute(work_->model, Conditional::empty, spare_);
+    work_->vacant->compute(work_->model, {&Conditional::empty, 1}, spare_);
     vacant_is_current_ = true;
   }
 }
 
-Columns Chain::draw_slots() {
-  Columns slots = work_->model.members();
-  slots.resize(slots.size() + random_.poisson(spare_), Conditional::empty);
-  for (Index i = std::ssize(slots) - 1; i > 0; --i) {
-    std::swap(slots[i], slots[random_.below(i + 1)]);
+void Chain::draw_slots() {
+  slots_ = work_->model.members();
+  slots_.resize(slots_.size() + random_.poisson(spare_), Conditional::empty);
+  for (Index i = std::ssize(slots_) - 1; i > 0; --i) {
+    std::swap(slots_[i], slots_[random_.below(i + 1)]);
   }
-  return slots;
 }
 
-void Chain::update(Index column) {
+void Chain::update(std::span<const Index> slots) {
+  const Index column = slots.front();
   const bool was_empty = column == Conditional::empty;
-  Conditional& conditional = was_empty ? work_->vacant : work_->filled;
-  Index position = Conditional::empty;
-  if (!was_empty) {
-    position = std::ranges::find(work_->model.members(), column) - work_->model.members().begin();
-    work_->filled.compute(work_->model, position, spare_);
-    work_->filled.accumulate(1, history_.moments);
-    history_.inclusion_by_column[column] += work_->filled.probability_by_column(column);
-    ++history_.times_held[column];
-  } else {
+  Conditional& conditional = was_empty ? *work_->vacant : *work_->filled;
+  if (was_empty) {
     refresh_vacant();
+  } else {
+    conditional.compute(work_->model, slots, spare_);
+    if (!warming_up_) {
+      conditional.accumulate(1, history_.moments);
+      history_.inclusion_by_column[column] += conditional.probability_by_column(column);
+      ++history_.times_held[column];
+    }
   }
 
   const Index chosen = forecast_.redraw(conditional.draw(random_), conditional, was_empty, random_);
   if (chosen == column) {
+    work_->model.release_loading(column);
     return;
   }
   if (!was_empty) {
-    work_->model.remove(position);
+    work_->model.remove(work_->model.position_of(column));
   }
   if (chosen != Conditional::empty) {
     GramCache::Column values = target_.gram().find(chosen);
     work_->model.add(chosen, values ? std::move(values)
                                     : target_.gram().get(chosen, forecast_.promise(conditional)));
   }
-  vacant_is_current_ = false;
+  // A slot that has just been emptied leaves its conditional to all the empty ones.
+  vacant_is_current_ = chosen == Conditional::empty;
+  if (vacant_is_current_) {
+    std::swap(work_->filled, work_->vacant);
+  }
   ++changes_since_reset_;
 }
 
@@ -113,9 +122,8 @@ void Chain::update_slab_and_record() {
     evidence_.evaluate(work_->model.members(), work_->model.gram_block());
   }
   const Index slab = random_.pick(evidence_.slab_probabilities());
-  if (target_.ridge(slab) != work_->model.cholesky().ridge() ||
-      changes_since_reset_ > most_changes) {
-    work_->model.reset(work_->model.members(), target_.ridge(slab));
+  if (target_.ridge(slab) != work_->model.ridge() || changes_since_reset_ > most_changes) {
+    work_->model.reset(target_.ridge(slab));
     changes_since_reset_ = 0;
     vacant_is_current_ = false;
   }

@@ -1,11 +1,13 @@
 #pragma once
 
 #include <memory>
+#include <span>
 #include <vector>
 
 #include "core/random.hpp"
 #include "core/ridge_model.hpp"
 #include "posterior/conditional.hpp"
+#include "posterior/evidence.hpp"
 #include "posterior/forecast.hpp"
 #include "posterior/posterior.hpp"
 
@@ -40,28 +42,31 @@ class Chain {
   Chain(const Target& target, const Random& random, const Columns& start);
 
   /// Forgets the history, and suits the number of empty slots to the model's size.
-  void restart_history();
+  /// A warm-up has no use for the sums of the conditionals.
+  void restart_history(bool warming_up);
   void run(Index sweeps);
 
   [[nodiscard]] const History& history() const { return history_; }
 
  private:
-  /// Vectors as long as p, several for each member of the model.
+  /// The vectors that are as long as p.
   struct Workings {
     explicit Workings(const Target& target)
-        : model(target.gram(), target.design().xty()), filled(target), vacant(target) {}
+        : model(target.gram(), target.design().xty()),
+          filled(std::make_unique<Conditional>(target)),
+          vacant(std::make_unique<Conditional>(target)) {}
 
     RidgeModel model;
-    Conditional filled;
+    std::unique_ptr<Conditional> filled;
     /// All empty slots share it, until the model changes.
-    Conditional vacant;
+    std::unique_ptr<Conditional> vacant;
   };
 
   void sweep();
   void refresh_vacant();
-  [[nodiscard]] Columns draw_slots();
-  /// Redraws the slot that holds `column`, which may be `Conditional::empty`.
-  void update(Index column);
+  void draw_slots();
+  /// Redraws the first of the sweep's remaining slots.
+  void update(std::span<const Index> slots);
   void update_slab_and_record();
 
   const Target& target_;
@@ -71,8 +76,11 @@ class Chain {
   Columns members_;
   std::vector<GramCache::Column> gram_columns_;
   double ridge_;
+  /// Each holds a column, or `Conditional::empty`.
+  Columns slots_;
   Evidence evidence_;
   bool vacant_is_current_ = false;
+  bool warming_up_ = true;
   Forecast forecast_;
   double spare_ = 1;
   Index changes_since_reset_ = 0;

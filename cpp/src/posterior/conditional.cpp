@@ -1,8 +1,8 @@
 // The sampler's inner loop. Column j's Bayes factor is
 //     (g s_j)^(-1/2) (1 - gain_j / rss)^(-m / 2),  with m degrees of freedom.
 // Taken relative to the column with the best gain, the second factor is (1 + t_j)^(-m / 2), where
-// t_j = (best - gain_j) / (rss - best). That difference is formed in double precision; what follows
-// loses nothing to cancellation, so the log and exp run in single precision, at twice the width.
+// t_j = (best - gain_j) / (rss - best). All of it runs in single precision, at twice the width,
+// unless the best column is so strong that this difference needs double.
 #include "posterior/conditional.hpp"
 
 #include <algorithm>
@@ -19,13 +19,9 @@ constexpr double skipped_share = 1e-6;
 // Keeps the weights clear of subnormal numbers, which are slow.
 constexpr float least_exponent = -70;
 
-/// For x well within the range of a float. Division is this loop's slowest step, and far quicker in
-/// single precision; the correction then leaves only rounding error.
-inline double reciprocal(double x) {
-  const double rough = 1 / static_cast<float>(x);
-  const double error = 1 - (x * rough);
-  return rough + (rough * (error + (error * error)));
-}
+// Up to this log Bayes factor, single-precision gains leave the weights good to 1e-5.
+constexpr double most_rough_evidence = 30;
+constexpr float rough_error = 2e-6F;
 
 /// log2(1 + x) for x up to `small_share`, by its series.
 constexpr double small_share = 0.06;
@@ -36,13 +32,45 @@ inline float log2_one_plus_small(float x) {
 
 }  // namespace
 
+/// The model without the slot's member. That is a rank-one change, applied on the fly.
+struct Conditional::Vacated {
+  Vacated(RidgeModel& model, std::span<const Index> slots)
+      : size(model.score().size()),
+        scores(model.score().data()),
+        norms(model.unexplained().data()),
+        loading(scores),
+        rss(model.rss()) {
+    if (slots.front() != empty) {
+      const Index position = model.position_of(slots.front());
+      loading = model.loading(slots).data();
+      pivot = model.pivot(position);
+      own_score = model.coef(position) * pivot;
+      rss += model.coef(position) * own_score;
+    }
+  }
+
+  [[nodiscard]] double score(Index j) const { return scores[j] + (loading[j] * own_score); }
+  [[nodiscard]] double unexplained(Index j) const {
+    return norms[j] + (loading[j] * loading[j] * pivot);
+  }
+  [[nodiscard]] double gain(Index j) const { return score(j) * score(j) / unexplained(j); }
+
+  Index size;
+  const double* scores;
+  const double* norms;
+  const double* loading;
+  double rss;
+  double pivot = 0;
+  double own_score = 0;
+};
+
 Conditional::Conditional(const Target& target)
     : target_(target),
       prior_(Eigen::ArrayXf::Zero(padded(target.weights().size()))),
       largest_prior_(static_cast<float>(target.weights().maxCoeff())),
-      variance_(Eigen::ArrayXd::Ones(prior_.size())),
-      coef_(Eigen::ArrayXd::Zero(prior_.size())),
-      gain_(coef_),
+      variance_(prior_),
+      coef_(prior_),
+      gain_(prior_),
       block_gain_(prior_.size() / block),
       weights_(prior_.size()) {
   for (Index j = 0; j < target.weights().size(); ++j) {
@@ -53,124 +81,147 @@ Conditional::Conditional(const Target& target)
   }
 }
 
-double Conditional::score_columns(const RidgeModel& model, Index position) {
-  const Index p = model.score().size();
-  const double* score = model.score().data();
-  const double* unexplained = model.unexplained().data();
-  // Taking the slot's member out is a rank-one change, applied on the fly.
-  const double* loading = score;
-  double pivot = 0;
-  double own_coef = 0;
-  if (position != empty) {
-    loading = model.loading(position).data();
-    pivot = model.pivot(position);
-    own_coef = model.coef()[position];
-  }
-  const double own_score = own_coef * pivot;
-  double* variance = variance_.data();
-  double* coef = coef_.data();
-  double* gain = gain_.data();
-#pragma omp simd
-  for (Index j = 0; j < p; ++j) {
-    const double freed_score = score[j] + (loading[j] * own_score);
-    const double inverse = reciprocal(unexplained[j] + (loading[j] * loading[j] * pivot));
-    const double mean = freed_score * inverse;
+void Conditional::score_columns(const Vacated& model) {
+  float* variance = variance_.data();
+  float* coef = coef_.data();
+  float* gain = gain_.data();
+  const auto set = [=](Index j, double exact_score, double unexplained) {
+    const auto score = static_cast<float>(exact_score);
+    const float inverse = 1 / static_cast<float>(unexplained);
     variance[j] = inverse;
-    coef[j] = mean;
-    gain[j] = freed_score * mean;
+    coef[j] = score * inverse;
+    gain[j] = score * (score * inverse);
+  };
+  const Vacated local = model;
+  if (local.pivot == 0) {
+#pragma omp simd simdlen(8)
+    for (Index j = 0; j < local.size; ++j) {
+      set(j, local.scores[j], local.norms[j]);
+    }
+  } else {
+#pragma omp simd simdlen(8)
+    for (Index j = 0; j < local.size; ++j) {
+      set(j, local.score(j), local.unexplained(j));
+    }
   }
-  return model.rss() + (own_coef * own_score);
 }
 
-void Conditional::compute(const RidgeModel& model, Index position, double spare) {
+void Conditional::exclude(Index column) { variance_[column] = gain_[column] = 0; }
+
+void Conditional::compute(RidgeModel& model, std::span<const Index> slots, double spare) {
   active_.clear();
   block_weights_.clear();
   total_weight_ = 0;
   filled_probability_ = 0;
-  const double prior_odds = target_.addition_odds(model.size() - (position == empty ? 0 : 1));
+  const Index own = slots.front();
+  const double prior_odds = target_.addition_odds(model.size() - (own == empty ? 0 : 1));
   if (prior_odds == 0) {
     return;
   }
 
-  rss_ = score_columns(model, position);
-  const Index own = position == empty ? empty : model.members()[position];
+  const Vacated vacated(model, slots);
+  score_columns(vacated);
   for (const Index j : ruled_out_) {
-    gain_[j] = 0;
+    exclude(j);
   }
   for (const Index j : model.members()) {
-    gain_[j] = j == own ? gain_[j] : 0;
+    if (j != own) {
+      exclude(j);
+    }
   }
-  for (Index b = 0; b < block_gain_.size(); ++b) {
-    block_gain_[b] = gain_.segment<block>(b * block).maxCoeff();
-  }
-  Index best_block = 0;
-  const double best_gain = block_gain_.maxCoeff(&best_block);
-  const double n = target_.design().n();
-  const double least_rss = checked_rss(rss_ - best_gain, n);
-  rss_ = least_rss + best_gain;
-
-  // No column's variance exceeds g, which bounds its weight given its gain alone.
-  const double half_m = target_.degrees_of_freedom() / 2;
-  const double ridge = model.cholesky().ridge();
-  Index best = 0;
-  gain_.segment<block>(best_block * block).maxCoeff(&best);
-  best += best_block * block;
-  const double best_weight = prior_[best] * std::sqrt(variance_[best]);
-  const double reach = largest_prior_ * static_cast<double>(padded_size()) /
-                       (std::sqrt(ridge) * best_weight * skipped_share);
-  const double least_gain =
-      best_gain > 0 ? best_gain - (least_rss * std::expm1(std::log(reach) / half_m)) : 0;
-  weigh_blocks(least_gain, best_gain, model.members(), own);
+  const double best_gain = find_active_blocks(vacated, model.ridge());
+  weigh_blocks();
 
   const double log_odds_of_unit =
-      std::log(std::sqrt(ridge) * prior_odds) + (half_m * std::log1p(best_gain / least_rss));
+      std::log(std::sqrt(model.ridge()) * prior_odds) +
+      (target_.degrees_of_freedom() / 2 * std::log1p(best_gain / least_rss_));
   even_weight_ = std::exp(-std::min(log_odds_of_unit, 200.0));
   filled_probability_ = total_weight_ / (total_weight_ + (spare * even_weight_));
 }
 
-void Conditional::weigh_blocks(double least_gain, double best_gain, const Columns& members,
-                               Index own) {
-  const double scale = 1 / (rss_ - best_gain);
+double Conditional::find_active_blocks(const Vacated& model, double ridge) {
+  for (Index b = 0; b < block_gain_.size(); ++b) {
+    block_gain_[b] = gain_.segment<block>(b * block).maxCoeff();
+  }
+  top_gain_ = block_gain_.maxCoeff();
+  const float contending = top_gain_ * (1 - rough_error);
+  double best_gain = 0;
+  Index best = 0;
+  for (Index b = 0; b < block_gain_.size(); ++b) {
+    for (Index j = b * block; block_gain_[b] > contending && j < (b + 1) * block; ++j) {
+      if (gain_[j] > contending && model.gain(j) > best_gain) {
+        best_gain = model.gain(j);
+        best = j;
+      }
+    }
+  }
+  least_rss_ = checked_rss(model.rss - best_gain, target_.design().n());
+
+  // No column's variance exceeds g, which bounds its weight given its gain alone.
+  const double half_m = target_.degrees_of_freedom() / 2;
+  const double best_weight = prior_[best] * std::sqrt(variance_[best]);
+  const double reach = largest_prior_ * static_cast<double>(padded_size()) /
+                       (std::sqrt(ridge) * best_weight * skipped_share);
+  const double least_gain =
+      best_gain > 0 ? contending - (least_rss_ * std::expm1(std::log(reach) / half_m)) : 0;
+  for (Index b = 0; b < block_gain_.size(); ++b) {
+    if (block_gain_[b] >= least_gain) {
+      active_.push_back(b * block);
+    }
+  }
+
+  if (half_m * best_gain > most_rough_evidence * least_rss_) {
+    top_gain_ = 0;
+    float* gain = gain_.data();
+    for (const Index first : active_) {
+      const Index end = std::min(first + block, model.size);
+#pragma omp simd
+      for (Index j = first; j < end; ++j) {
+        gain[j] = std::min(static_cast<float>(model.gain(j) - best_gain), 0.0F);
+      }
+    }
+    return best_gain;
+  }
+  least_rss_ += best_gain - top_gain_;
+  return top_gain_;
+}
+
+void Conditional::weigh_blocks() {
+  const auto scale = static_cast<float>(1 / least_rss_);
   const auto power = static_cast<float>(-target_.degrees_of_freedom() / 2);
-  const double* gain = gain_.data();
-  const double* variance = variance_.data();
+  const float top = top_gain_;
+  const float* gain = gain_.data();
+  const float* variance = variance_.data();
   const float* prior = prior_.data();
   float* weights = weights_.data();
-  const auto set_exponents = [&](const auto& log2_one_plus) {
-    for (Index b = 0; b < block_gain_.size(); ++b) {
-      if (block_gain_[b] < least_gain) {
-        continue;
-      }
-      const Index first = b * block;
+  const auto set_exponents = [&](const auto& exponent) {
+    for (const Index first : active_) {
 #pragma omp simd
       for (Index j = first; j < first + block; ++j) {
-        const float exponent =
-            power * log2_one_plus(static_cast<float>((best_gain - gain[j]) * scale));
-        weights[j] = exponent > least_exponent ? exponent : least_exponent;
+        weights[j] = exponent((top - gain[j]) * scale);
       }
-      active_.push_back(first);
     }
   };
-  // Most conditionals have no strong column.
-  if (best_gain * scale < small_share) {
-    set_exponents([](float x) { return log2_one_plus_small(x); });
+  // Most conditionals have no strong column, and then no weight can underflow.
+  if (top > 0 && top * scale < small_share) {
+    set_exponents([=](float x) { return power * log2_one_plus_small(x); });
   } else {
-    set_exponents([](float x) { return fast::log2_one_plus(x); });
+    set_exponents(
+        [=](float x) { return std::max(power * fast::log2_one_plus(x), least_exponent); });
   }
   // A loop of its own keeps each chain of dependent operations short.
   for (const Index first : active_) {
 #pragma omp simd
     for (Index j = first; j < first + block; ++j) {
-      weights[j] = prior[j] * std::sqrt(static_cast<float>(variance[j])) * fast::exp2(weights[j]);
+      weights[j] = prior[j] * std::sqrt(variance[j]) * fast::exp2(weights[j]);
     }
   }
-  for (const Index j : members) {
-    weights_[j] = j == own ? weights_[j] : 0;
+  block_weights_.resize(active_.size());
+  double total = 0;
+  for (Index b = 0; b < std::ssize(active_); ++b) {
+    total += block_weights_[b] = weights_.segment<block>(active_[b]).sum();
   }
-  for (const Index first : active_) {
-    block_weights_.push_back(weights_.segment<block>(first).sum());
-    total_weight_ += block_weights_.back();
-  }
+  total_weight_ = total;
 }
 
 Index Conditional::draw(Random& random) const {
@@ -186,12 +237,13 @@ void Conditional::accumulate(double times, Moments& moments) const {
     return;
   }
   const double scale = times * filled_probability_ / total_weight_;
-  const double per_degree = 1 / (target_.degrees_of_freedom() - 2);
-  const double rss = rss_;
+  const auto per_degree = static_cast<float>(1 / (target_.degrees_of_freedom() - 2));
+  const auto least_rss = static_cast<float>(least_rss_);
+  const float top = top_gain_;
   const float* weights = weights_.data();
-  const double* variance = variance_.data();
-  const double* coef = coef_.data();
-  const double* gain = gain_.data();
+  const float* variance = variance_.data();
+  const float* coef = coef_.data();
+  const float* gain = gain_.data();
   double* inclusion = moments.inclusion.data();
   double* first_moment = moments.first.data();
   double* second_moment = moments.second.data();
@@ -199,16 +251,17 @@ void Conditional::accumulate(double times, Moments& moments) const {
 #pragma omp simd
     for (Index j = first; j < first + block; ++j) {
       const double chance = scale * weights[j];
-      const double spread = variance[j] * (rss - gain[j]) * per_degree;
+      const double mean = coef[j];
+      const double spread = variance[j] * (least_rss + (top - gain[j])) * per_degree;
       inclusion[j] += chance;
-      first_moment[j] += chance * coef[j];
-      second_moment[j] += chance * ((coef[j] * coef[j]) + spread);
+      first_moment[j] += chance * mean;
+      second_moment[j] += chance * ((mean * mean) + spread);
     }
   }
 }
 
 void Conditional::accumulate_by_column(Vector& inclusion) const {
-  const double even_weight = even_weight_;
+  const auto even_weight = static_cast<float>(std::clamp(even_weight_, 1e-37, 1e37));
   const float* weights = weights_.data();
   double* sums = inclusion.data();
   for (const Index first : active_) {

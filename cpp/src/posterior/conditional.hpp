@@ -1,7 +1,9 @@
 #pragma once
 
+#include <span>
 #include <vector>
 
+#include "core/random.hpp"
 #include "core/ridge_model.hpp"
 #include "posterior/posterior.hpp"
 #include "posterior/target.hpp"
@@ -21,9 +23,9 @@ class Conditional {
 
   [[nodiscard]] Index padded_size() const { return weights_.size(); }
 
-  /// For the slot of the member at `position`, or for an `empty` one. The empty state has the
-  /// weight `spare`, against each column's posterior odds.
-  void compute(const RidgeModel& model, Index position, double spare);
+  /// For the slot `slots[0]`, which holds a member or is `empty`; the others come next. The empty
+  /// state has the weight `spare`, against each column's posterior odds.
+  void compute(RidgeModel& model, std::span<const Index> slots, double spare);
 
   /// A column, or `empty`.
   [[nodiscard]] Index draw(Random& random) const;
@@ -40,9 +42,14 @@ class Conditional {
   [[nodiscard]] double total_weight() const { return total_weight_; }
 
  private:
-  /// Fills `variance_`, `coef_` and `gain_`, and returns the rss without the slot.
-  double score_columns(const RidgeModel& model, Index position);
-  void weigh_blocks(double least_gain, double best_gain, const Columns& members, Index own);
+  struct Vacated;
+
+  /// Fills `variance_`, `coef_` and `gain_`.
+  void score_columns(const Vacated& model);
+  void exclude(Index column);
+  /// Sets `active_`, `top_gain_` and `least_rss_`, and returns the best gain.
+  double find_active_blocks(const Vacated& model, double ridge);
+  void weigh_blocks();
 
   const Target& target_;
   Eigen::ArrayXf prior_;
@@ -51,12 +58,14 @@ class Conditional {
   Columns ruled_out_;
 
   /// For each column if it took the slot: its coefficient's variance over the noise's, its mean,
-  /// and the fall in the rss.
-  Eigen::ArrayXd variance_;
-  Eigen::ArrayXd coef_;
-  Eigen::ArrayXd gain_;
-  Eigen::ArrayXd block_gain_;
-  double rss_ = 0;
+  /// and the fall in the rss. In the active blocks that is `top_gain_` less the column's shortfall.
+  Eigen::ArrayXf variance_;
+  Eigen::ArrayXf coef_;
+  Eigen::ArrayXf gain_;
+  Eigen::ArrayXf block_gain_;
+  float top_gain_ = 0;
+  /// With the best column.
+  double least_rss_ = 0;
 
   /// Valid in the `active_` blocks; the others are negligible.
   Eigen::ArrayXf weights_;

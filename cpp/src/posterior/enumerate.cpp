@@ -4,6 +4,7 @@
 
 #include "core/require.hpp"
 #include "core/scalar.hpp"
+#include "posterior/evidence.hpp"
 #include "posterior/posterior.hpp"
 
 namespace slabwise::posterior {

@@ -77,13 +77,13 @@ Index warm_up(const Target& target, std::vector<Chain>& chains) {
   while (rounds == 0 || (rounds < most_warmup_rounds && !chains_overlap(chains))) {
     target.runtime().report("warming up", rounds * warmup_round);
     for (Chain& chain : chains) {
-      chain.restart_history();
+      chain.restart_history(/*warming_up=*/true);
     }
     advance(target, chains, warmup_round);
     ++rounds;
   }
   for (Chain& chain : chains) {
-    chain.restart_history();
+    chain.restart_history(/*warming_up=*/false);
   }
   return rounds * warmup_round;
 }

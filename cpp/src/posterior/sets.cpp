@@ -22,6 +22,8 @@ constexpr double least_listed = 0.25;
 constexpr double least_relation = 0.1;
 // How far a sum of gains may fall short by Monte Carlo error alone.
 constexpr double gain_noise = 0.1;
+// No PIP is negative, and this adds nothing to a sum of them.
+constexpr double unavailable = -1e-300;
 
 /// Which models hold each column.
 struct Occurrences {
@@ -165,7 +167,7 @@ class SetFinder {
         occurrences_(models, pips.size()),
         pips_(pips),
         promise_(pips.size()),
-        taken_(pips.size()) {
+        free_pips_((target.weights().array() > 0).select(pips, unavailable)) {
     // An effect that hundreds of columns share gives none a high PIP, but is in nearly every model.
     for (const Index m : {Index{0}, std::ssize(models) / 2, std::ssize(models) - 1}) {
       for (const Index j : models[m].columns) {
@@ -218,21 +220,25 @@ class SetFinder {
   /// Gives an empty set at once if all the lead's correlates together fall short of `needed`.
   [[nodiscard]] CredibleSet grow(Index lead, double min_purity, double least_share,
                                  double needed) const {
-    if (taken_[lead]) {
+    if (free_pips_[lead] == unavailable) {
       return {};
     }
     const GramCache::Column products = target_.gram().get(lead, promise_);
     const double least_product = (min_purity - 1e-12) * target_.design().n();
-    Columns pool;
-    double reachable = 0;
-    for (const Index j : target_.candidates()) {
-      if (std::abs((*products)[j]) >= least_product && !taken_[j]) {
-        pool.push_back(j);
-        reachable += pips_[j];
-      }
+    const Eigen::ArrayXd sizes = products->array().abs();
+    Vector reachable(sizes.size());
+    for (Index j = 0; j < sizes.size(); ++j) {
+      const double pip = free_pips_[j];
+      reachable[j] = sizes[j] >= least_product ? pip : 0;
     }
-    if (reachable < needed) {
+    if (reachable.sum() < needed) {
       return {};
+    }
+    Columns pool;
+    for (Index j = 0; j < free_pips_.size(); ++j) {
+      if (sizes[j] >= least_product && free_pips_[j] != unavailable) {
+        pool.push_back(j);
+      }
     }
     return GrowingSet(target_, occurrences_, pips_, std::move(pool), min_purity)
         .grow(lead, least_share, needed);
@@ -240,7 +246,7 @@ class SetFinder {
 
   void take(const CredibleSet& set) {
     for (const Index j : set.indices) {
-      taken_[j] = true;
+      free_pips_[j] = unavailable;
     }
   }
 
@@ -251,7 +257,8 @@ class SetFinder {
   Columns leads_;
   /// The leads' PIPs, to tell the Gram cache what comes next.
   std::vector<float> promise_;
-  std::vector<bool> taken_;
+  /// The PIPs, or `unavailable` for a column that is in a set or is no candidate.
+  Vector free_pips_;
 };
 
 }  // namespace

@@ -21,8 +21,8 @@ void check(const Options& options) {
           "min_purity must lie between 0 and 1, got ", options.min_purity);
   require_chain_count(options.n_chains);
   require_tolerance(options.tolerance);
-  require(options.max_sweeps >= 50, "max_sweeps must be at least 50, got ", options.max_sweeps);
-  require(options.max_size >= 1, "max_size must be at least 1, got ", options.max_size);
+  require_at_least(50, options.max_sweeps, "max_sweeps");
+  require_at_least(1, options.max_size, "max_size");
 }
 
 }  // namespace
@@ -112,67 +112,6 @@ double Target::log_prior_of_any() const {
     total = log_add(total, log_size_prior_[k] + log_count + std::log(mean_product[k]));
   }
   return total;
-}
-
-void Evidence::evaluate(const Columns& model, const Matrix& gram) {
-  const Design& design = target_.design();
-  const Index k = std::ssize(model);
-  model_ = model;
-  for (int slab = 0; slab < n_slabs; ++slab) {
-    if (k > 100) {
-      target_.runtime().poll();
-    }
-    factors_[slab].reset(gram, target_.ridge(slab));
-    Vector& whitened = whitened_[slab];
-    whitened.resize(k);
-    for (Index i = 0; i < k; ++i) {
-      whitened[i] = design.xty()[model[i]];
-    }
-    factors_[slab].solve_lower(whitened);
-    rss_[slab] = checked_rss(design.n() - whitened.squaredNorm(), design.n());
-    probabilities_[slab] = -(factors_[slab].log_determinant_over_ridge() +
-                             (target_.degrees_of_freedom() * std::log(rss_[slab] / design.n()))) /
-                           2;
-  }
-  const double largest = std::ranges::max(probabilities_);
-  double total = 0;
-  for (double& value : probabilities_) {
-    value = std::exp(value - largest);
-    total += value;
-  }
-  for (double& value : probabilities_) {
-    value /= total;
-  }
-  log_posterior_ = largest + std::log(total / n_slabs) + target_.log_prior(model);
-}
-
-void Evidence::moments(Index slab, Vector& mean, Vector& second_moment) const {
-  mean = whitened_[slab];
-  factors_[slab].solve_upper(mean);
-  second_moment = mean.cwiseAbs2();
-  const double noise_variance = rss_[slab] / (target_.degrees_of_freedom() - 2);
-  Vector column;
-  for (Index i = 0; i < mean.size(); ++i) {
-    factors_[slab].inverse_column(i, column);
-    second_moment[i] += noise_variance * column[i];
-  }
-}
-
-void Evidence::draw(Index slab, Index count, Random& random, Draws& draws) const {
-  Vector coef;
-  for (Index d = 0; d < count; ++d) {
-    const double noise_sd =
-        std::sqrt(rss_[slab] / (2 * random.gamma(target_.degrees_of_freedom() / 2)));
-    coef = whitened_[slab];
-    for (double& value : coef) {
-      value += noise_sd * random.normal();
-    }
-    factors_[slab].solve_upper(coef);
-    draws.indices.insert(draws.indices.end(), model_.begin(), model_.end());
-    draws.coef.insert(draws.coef.end(), coef.begin(), coef.end());
-    draws.offsets.push_back(std::ssize(draws.coef));
-    draws.noise_sd.push_back(noise_sd);
-  }
 }
 
 }  // namespace slabwise::posterior

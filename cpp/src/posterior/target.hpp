@@ -1,11 +1,9 @@
-// The posterior over models, up to a constant, and that of the coefficients given a model.
+// The prior over models and over g.
 #pragma once
 
 #include <array>
 
-#include "core/active_cholesky.hpp"
 #include "core/gram_cache.hpp"
-#include "core/random.hpp"
 #include "core/types.hpp"
 #include "slabwise/posterior.hpp"
 
@@ -52,37 +50,6 @@ class Target {
   double b_ = 1;
   std::array<double, n_slabs> ridges_{};
   std::vector<double> log_size_prior_;
-};
-
-/// One model at every value of g, with the coefficients and the noise integrated out.
-class Evidence {
- public:
-  explicit Evidence(const Target& target) : target_(target) {}
-
-  /// `gram` is the model's Gram block.
-  void evaluate(const Columns& model, const Matrix& gram);
-
-  [[nodiscard]] const Columns& model() const { return model_; }
-  /// Relative to the empty model.
-  [[nodiscard]] double log_posterior() const { return log_posterior_; }
-  [[nodiscard]] const std::array<double, n_slabs>& slab_probabilities() const {
-    return probabilities_;
-  }
-
-  /// The coefficients' posterior means and second moments, given g.
-  void moments(Index slab, Vector& mean, Vector& second_moment) const;
-  /// Appends draws of the coefficients and the noise given g, on the standardised scale.
-  void draw(Index slab, Index count, Random& random, Draws& draws) const;
-
- private:
-  const Target& target_;
-  Columns model_;
-  std::array<ActiveCholesky, n_slabs> factors_;
-  /// L^-1 X'y.
-  std::array<Vector, n_slabs> whitened_;
-  std::array<double, n_slabs> rss_{};
-  std::array<double, n_slabs> probabilities_{};
-  double log_posterior_ = 0;
 };
 
 }  // namespace slabwise::posterior

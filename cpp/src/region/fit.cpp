@@ -162,7 +162,7 @@ Result fit(const Problem& problem, const Options& options, const Control& contro
   result.selection =
       data.selection(selected, scores,
                      Vector(coef(data.columns())).cwiseQuotient(data.x_scale()) * data.y_scale());
-  result.noise_variance = noise_variance(design, refit);
+  result.noise_sd = noise_sd(design, refit);
   if (wanted != result.step) {
     result.selection.warnings.push_back(
         join("the path ended at ", columns.size(),

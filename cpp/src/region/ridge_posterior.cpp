@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <limits>
+#include <utility>
 
 #include "core/active_cholesky.hpp"
 #include "core/dense.hpp"
@@ -108,8 +109,10 @@ bool RidgePosterior::fetch(const Columns& positions, const Columns& upcoming) {
     x.col(i) = column(missing[i]);
   }
   const Matrix products = data_.transposed_times(product(form_, x));
+  std::vector<Vector> columns(missing.size());
+  data_.runtime().parallel_for(x.cols(), [&](Index i) { columns[i] = products.col(i); });
   for (Index i = 0; i < x.cols(); ++i) {
-    fetched_[missing[i]] = products.col(i);
+    fetched_[missing[i]] = std::move(columns[i]);
   }
   return true;
 }

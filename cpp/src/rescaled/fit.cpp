@@ -18,8 +18,8 @@ void check(const Options& options, const Design& design) {
           design.y_scale(), "), got ", options.noise_sd.value_or(0));
   require(options.spike_ratio >= 1e-12 && options.spike_ratio < 1,
           "spike_ratio must be positive and below 1, got ", options.spike_ratio);
-  require_pair_above(options.slab_prior, 0, "slab_prior");
-  require(options.block_size >= 1, "block_size must be at least 1, got ", options.block_size);
+  require_pair_above(options.slab_variance_prior, 0, "slab_variance_prior");
+  require_at_least(1, options.block_size, "block_size");
   require_chain_count(options.n_chains);
   require(options.n_warmup.value_or(0) >= 0, "n_warmup must not be negative, got ",
           options.n_warmup.value_or(0));
@@ -55,22 +55,24 @@ Result fit(const Problem& problem, const Options& options, const Control& contro
           "this rule ranks by least squares, which needs at least ", data.size() + 2, " rows for ",
           data.size(), " columns");
 
+  // Every step takes this, and does without it if the data are wide.
+  const Matrix xtx = data.is_wide() ? Matrix() : data.gram("use fewer columns");
   const double noise_sd = options.noise_sd ? *options.noise_sd / design.y_scale()
-                                           : estimate_noise_sd(data, workspace.gram);
+                                           : estimate_noise_sd(data, xtx, workspace.gram);
   Result result;
   result.noise_sd = noise_sd * design.y_scale();
   // With few rows to spare the spike would absorb the noise, and sigma^2 would sink toward 0.
   const Vector z =
-      sample(data, options, noise_sd, !options.noise_sd && has_spare_rows(data), result);
+      sample(data, xtx, options, noise_sd, !options.noise_sd && has_spare_rows(data), result);
   result.z = to_std(data.spread(z));
   result.posterior_mean = to_std(data.in_callers_units(z * (noise_sd / std::sqrt(data.n()))));
 
   workspace.runtime.report("ranking the columns", 0);
-  result.by_posterior = nested_fits(data, z, noise_sd);
+  result.by_posterior = nested_fits(data, xtx, z, noise_sd);
   if (has_ols) {
-    const Vector statistics = ols_z(data, noise_sd);
+    const Vector statistics = ols_z(data, xtx, noise_sd);
     result.ols_z = to_std(data.spread(statistics));
-    result.by_ols = nested_fits(data, statistics, noise_sd);
+    result.by_ols = nested_fits(data, xtx, statistics, noise_sd);
   }
   result.selection =
       select(data, options, z, uses_ols(options.rule) ? result.by_ols : result.by_posterior);

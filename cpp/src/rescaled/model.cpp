@@ -40,7 +40,7 @@ Sampler choose_sampler(const WorkingColumns& data, Sampler asked) {
 
 }  // namespace
 
-Model::Model(const WorkingColumns& data, const Options& options, double noise_sd)
+Model::Model(const WorkingColumns& data, const Matrix& xtx, const Options& options, double noise_sd)
     : n(data.n()),
       sampler(choose_sampler(data, options.sampler)),
       zty(data.xty() / (std::sqrt(n) * noise_sd)),
@@ -53,7 +53,7 @@ Model::Model(const WorkingColumns& data, const Options& options, double noise_sd
     columns = data.gather(0, size());
   } else {
     start = zty;
-    columns = data.gram("fit from the rows, or use fewer columns");
+    columns = xtx;
   }
   for (Index j = 0; j < size(); ++j) {
     if (by_rows) {

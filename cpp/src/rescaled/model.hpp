@@ -14,7 +14,7 @@ namespace slabwise::rescaled {
 /// distribution, are the same however the caller signed it.
 struct Model {
   /// `noise_sd` is sigma-hat on the design's scale.
-  Model(const WorkingColumns& data, const Options& options, double noise_sd);
+  Model(const WorkingColumns& data, const Matrix& xtx, const Options& options, double noise_sd);
 
   [[nodiscard]] Index size() const { return signs.size(); }
 

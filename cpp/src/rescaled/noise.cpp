@@ -54,17 +54,16 @@ bool has_spare_rows(const WorkingColumns& data) {
   return data.n() - static_cast<double>(data.size()) > least_spare_rows;
 }
 
-double estimate_noise_sd(const WorkingColumns& data, GramCache& gram) {
+double estimate_noise_sd(const WorkingColumns& data, const Matrix& xtx, GramCache& gram) {
   if (!has_spare_rows(data)) {
     return forward_noise_sd(data, gram);
   }
-  require_affordable_square(data.size(), "columns", "use fewer columns");
-  const double rss = least_squares(data.design(), data.columns(), data.runtime()).rss;
+  const double rss = least_squares(xtx, data.xty(), data.n(), data.runtime()).rss;
   return std::sqrt(rss / (data.n() - static_cast<double>(data.size())));
 }
 
-Vector ols_z(const WorkingColumns& data, double noise_sd) {
-  Matrix inverse = data.gram("use fewer columns");
+Vector ols_z(const WorkingColumns& data, const Matrix& xtx, double noise_sd) {
+  Matrix inverse = xtx;
   inverse.diagonal().array() += least_squares_ridge * data.n();
   invert_positive_definite(inverse, data.runtime());
   const Vector coef = inverse * data.xty();

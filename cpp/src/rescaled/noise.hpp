@@ -11,9 +11,10 @@ namespace slabwise::rescaled {
 
 /// The full model's residual standard deviation if there are spare rows, else that of a forward
 /// regression.
-[[nodiscard]] double estimate_noise_sd(const WorkingColumns& data, GramCache& gram);
+[[nodiscard]] double estimate_noise_sd(const WorkingColumns& data, const Matrix& xtx,
+                                       GramCache& gram);
 
 /// (12).
-[[nodiscard]] Vector ols_z(const WorkingColumns& data, double noise_sd);
+[[nodiscard]] Vector ols_z(const WorkingColumns& data, const Matrix& xtx, double noise_sd);
 
 }  // namespace slabwise::rescaled

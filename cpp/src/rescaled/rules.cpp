@@ -35,8 +35,7 @@ Matrix orthonormal_steps(const Matrix& gram, double n, Runtime& runtime) {
       continue;
     }
     members.push_back(i);
-    step = Vector::Unit(last + 1, last);
-    cholesky.solve_upper(step);
+    cholesky.orthonormal_column(last, step);
     for (Index m = 0; m <= last; ++m) {
       steps(i, members[m]) = step[m];
     }
@@ -79,7 +78,8 @@ std::int64_t selected_count(const RuleOptions& options, std::span<const double> 
   return count;
 }
 
-NestedFits nested_fits(const WorkingColumns& data, const Vector& z, double noise_sd) {
+NestedFits nested_fits(const WorkingColumns& data, const Matrix& xtx, const Vector& z,
+                       double noise_sd) {
   const Design& design = data.design();
   Columns order(data.size());
   std::iota(order.begin(), order.end(), 0);
@@ -91,8 +91,9 @@ NestedFits nested_fits(const WorkingColumns& data, const Vector& z, double noise
     fits.columns.push_back(data.columns()[position]);
     fits.scores.push_back(std::abs(z[position]));
   }
-  Matrix steps =
-      orthonormal_steps(design.block(fits.columns, data.runtime()), data.n(), data.runtime());
+  Matrix steps = orthonormal_steps(
+      data.is_wide() ? design.block(fits.columns, data.runtime()) : Matrix(xtx(order, order)),
+      data.n(), data.runtime());
   const Vector xty = design.xty()(fits.columns);
   fits.nested_z = to_std(steps * xty / noise_sd);
   for (Index i = 0; i < steps.cols(); ++i) {

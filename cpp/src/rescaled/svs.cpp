@@ -27,8 +27,8 @@ Svs::Svs(const Model& model, const Options& options, bool sample_noise, const Ra
       runtime_(runtime),
       beta_(Vector::Zero(model.size())),
       left_(model.start),
-      slab_variances_(
-          Vector::Constant(model.size(), options.slab_prior[1] / options.slab_prior[0])),
+      slab_variances_(Vector::Constant(
+          model.size(), options.slab_variance_prior[1] / options.slab_variance_prior[0])),
       levels_(Vector::Constant(model.size(), options.spike_ratio)),
       variances_(options.spike_ratio * slab_variances_),
       slab_chances_(model.size()),
@@ -139,8 +139,9 @@ void Svs::draw_indicators() {
 // Steps 3 to 6.
 void Svs::draw_hyperparameters() {
   for (Index j = 0; j < beta_.size(); ++j) {
-    slab_variances_[j] = (options_.slab_prior[1] + (beta_[j] * beta_[j] / (2 * levels_[j]))) /
-                         random_.gamma(options_.slab_prior[0] + 0.5);
+    slab_variances_[j] =
+        (options_.slab_variance_prior[1] + (beta_[j] * beta_[j] / (2 * levels_[j]))) /
+        random_.gamma(options_.slab_variance_prior[0] + 0.5);
   }
   variances_ = levels_.cwiseProduct(slab_variances_);
   const double out = random_.gamma(1 + static_cast<double>(beta_.size()) - in_slab_);

@@ -27,7 +27,7 @@ void check(const Options& options, Index p) {
     require(std::abs(*options.log_prior_odds) <= 1e100, "log_prior_odds must be finite, got ",
             *options.log_prior_odds);
   }
-  require(options.patience >= 1, "patience must be at least 1, got ", options.patience);
+  require_at_least(1, options.patience, "patience");
   require_stopping_rule(options.tolerance, options.max_iterations);
   require_for_each_column(options.start, p, "start", "lie between 0 and 1",
                           [](double w) { return w >= 0 && w <= 1; });

@@ -79,9 +79,9 @@ class Sampler {
   /// Of the conditional that the members' beta was last drawn from.
   [[nodiscard]] const Vector& mean() const { return mean_; }
   [[nodiscard]] Normal conditional(Index position) const {
-    Vector column;
-    cholesky_.inverse_column(position, column);
-    return {.mean = mean_[position], .sd = beta_noise_sd_ * std::sqrt(column[position])};
+    Vector scratch;
+    return {.mean = mean_[position],
+            .sd = beta_noise_sd_ / std::sqrt(cholesky_.pivot(position, scratch))};
   }
   /// Of the conditional that sigma^2 was last drawn from.
   [[nodiscard]] double rate() const { return rate_; }
@@ -141,7 +141,7 @@ Sample draw_sample(const Ascent& ascent, const Approximation& fit, const GibbsOp
 GibbsCheck gibbs_check(const Problem& problem, const Options& options, const GibbsOptions& gibbs,
                        const Control& control) {
   require(options.noise == Noise::gaussian, "the Gibbs check is for Gaussian noise, not Laplace");
-  require(gibbs.n_draws >= 1, "n_draws must be at least 1, got ", gibbs.n_draws);
+  require_at_least(1, gibbs.n_draws, "n_draws");
   require(gibbs.n_warmup >= 0, "n_warmup must not be negative, got ", gibbs.n_warmup);
   Workspace workspace(problem, control);
   const Ascent ascent(workspace.gram, options);

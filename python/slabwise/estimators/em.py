@@ -54,7 +54,7 @@ class SpikeSlabEM(Estimator[EMResult]):
     coef_, intercept_
         Posterior means of the selected columns, in the units of the data.
     result_ : EMResult
-        All of the above, with the refitted noise variance and the path.
+        All of the above, with the refitted noise level and the path.
 
     Examples
     --------

@@ -29,7 +29,7 @@ class RescaledSpikeSlab(Estimator[RescaledResult]):
         In the units of y. Estimated by default.
     spike_ratio : float, default 0.005
         v0, the spike's variance over the slab's.
-    slab_prior : pair of float, default (5, 50)
+    slab_variance_prior : pair of float, default (5, 50)
         a1 and a2: the shape and rate of the gamma prior on each slab's precision.
     sampler : {"auto", "collapsed", "blocked", "full", "dual"}, default "auto"
         How the coefficients are drawn. All give the same posterior. "dual" needs rows.
@@ -72,7 +72,7 @@ class RescaledSpikeSlab(Estimator[RescaledResult]):
         keep_above: float = 3.0,
         noise_sd: float | None = None,
         spike_ratio: float = 0.005,
-        slab_prior: tuple[float, float] = (5.0, 50.0),
+        slab_variance_prior: tuple[float, float] = (5.0, 50.0),
         sampler: Literal["auto", "collapsed", "blocked", "full", "dual"] = "auto",
         block_size: int = 10,
         n_chains: int = 4,

@@ -57,7 +57,7 @@ class TunedResult(Result):
     ----------
     posterior_mean : ndarray of shape (p,)
         The paper's m, before it is multiplied by the selection or its frequency.
-    noise_variance : float
+    noise_sd : float
         From least squares on the selected columns.
     spike_variance : float
         The value that `criterion` chose. `path` holds the fits at all values.
@@ -67,7 +67,7 @@ class TunedResult(Result):
     """
 
     posterior_mean: Floats
-    noise_variance: float
+    noise_sd: float
     spike_variance: float
     criterion: str
     lost_to_empty: bool
@@ -80,7 +80,7 @@ class TunedResult(Result):
         tried = len(self.path.spike_variance)
         how = f", the best of {tried} by {_CRITERIA[self.criterion]}" if tried > 1 else ""
         line = (
-            f"Noise sd {text.number(self.noise_variance**0.5)}; spike variance "
+            f"Noise sd {text.number(self.noise_sd)}; spike variance "
             f"{text.number(self.spike_variance)}{how}"
         )
         return [[line]]

@@ -69,7 +69,7 @@ class RegionResult(Result):
         Under the ridge prior, with all columns.
     posterior_sd : ndarray of shape (p,), or None
         For marginal regions alone.
-    noise_variance : float
+    noise_sd : float
         From least squares on the selected columns.
     path : RegionPath
     step : int
@@ -80,7 +80,7 @@ class RegionResult(Result):
 
     posterior_mean: Floats
     posterior_sd: Floats | None
-    noise_variance: float
+    noise_sd: float
     path: RegionPath
     step: int
 
@@ -97,7 +97,7 @@ class RegionResult(Result):
 
     def _own_sections(self) -> list[list[str]]:
         line = (
-            f"Noise sd {text.number(self.noise_variance**0.5)}; step {self.step} of "
+            f"Noise sd {text.number(self.noise_sd)}; step {self.step} of "
             f"{len(self.path.size) - 1}, at credible level "
             f"{text.number(self.path.credible_level[self.step])}"
         )

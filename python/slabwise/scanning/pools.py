@@ -54,8 +54,10 @@ class _Threads:
 
 def cores(n_threads: int | None) -> int:
     """By default what a single fit would use: OpenMP heeds the affinity and OMP_NUM_THREADS."""
+    if count := thread_count(n_threads):
+        return count
     offered = (p["num_threads"] for p in threadpool_info() if p["user_api"] == "openmp")
-    return thread_count(n_threads) or int(min(offered, default=1))
+    return int(min(offered, default=1))
 
 
 @contextmanager

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from slabwise._types import Indices
+from slabwise._native import core
+from slabwise._types import Floats, Indices
 from slabwise.data.genotypes import Genotypes
 from slabwise.io.output import inert
 from slabwise.results.base import Result
-from slabwise.scanning.digits import TEXT, padded_text
 
 VARIANTS, SETS, TASKS = "variants.tsv.gz", "sets.tsv", "tasks.tsv"
 _TASK = {"trait": str, "region": str}
@@ -78,11 +78,10 @@ class Writer:
         if len(new := columns[~self._known[columns]]):
             places = (values.tolist() for values in vars(self._variants[new]).values())
             cells = zip((self._names[j] for j in new.tolist()), *places, strict=True)
-            self._labels[new] = [_leading(*row) for row in cells]
+            self._labels[new] = [_leading(*row) + b"\n" for row in cells]
             self._known[new] = True
-        pieces = [_leading(trait, region)] * (3 * len(columns))
-        pieces[1::3], pieces[2::3] = self._labels[columns].tolist(), _figures(result)
-        return _gzipped(b"".join(pieces))
+        labels = b"".join(self._labels[columns].tolist())
+        return _gzipped(core.table_lines(_leading(trait, region), labels, _figures(result)))
 
     def sets(self, trait: str, region: str, columns: Indices, result: Result) -> bytes:
         lines = []
@@ -104,16 +103,9 @@ def _leading(*values: Any) -> bytes:
     return line(*values)[:-1] + b"\t"
 
 
-def _figures(result: Result) -> list[bytes]:
-    """The end of each variant's line, from its score on."""
-    sets, p = credible_sets(result), len(result.coef)
-    numbers = np.zeros(p, dtype=np.int64)
-    for number, found in enumerate(sets, 1):
+def _figures(result: Result) -> Floats:
+    """Each variant's score, coef, set and selected."""
+    numbers = np.zeros(len(result.coef))
+    for number, found in enumerate(credible_sets(result), 1):
         numbers[found.indices] = number
-    ends = np.array(
-        [b"\t%d\t%d\n" % (k, chosen) for k in range(len(sets) + 1) for chosen in (0, 1)]
-    )
-    rows = np.empty(p, [("score", TEXT), ("tab", "S1"), ("coef", TEXT), ("end", ends.dtype)])
-    rows["score"], rows["coef"] = padded_text(np.r_[result.scores, result.coef]).reshape(2, p)
-    rows["tab"], rows["end"] = b"\t", ends[2 * numbers + result.support]
-    return rows.tobytes().translate(None, b"\0").splitlines(keepends=True)
+    return np.column_stack([result.scores, result.coef, numbers, result.support])
