@@ -57,7 +57,7 @@ def ranking(count: Count) -> None:
     for (p, rho, region), (printed, centres, widths) in AREAS.items():
         # Marginal scores rank every column without a long path.
         model = CredibleRegion(
-            region=region, standardize=False, max_size=p if region == "joint" else 1
+            shape=region, standardize=False, max_size=p if region == "joint" else 1
         )
         draws = (
             simulations.two_clusters(np.random.default_rng(s), p, rho) for s in range(count(200))
@@ -78,7 +78,7 @@ def selection(count: Count) -> None:
     for (table, n, region), (runs, printed, centres, widths) in SELECTIONS.items():
         design = partial(simulations.wishart if table == 3 else simulations.factors, n=n)
         cap = 12 if table == 3 and n >= 200 else 30
-        model = CredibleRegion(region=region, criterion="bic", max_size=cap, standardize=table == 4)
+        model = CredibleRegion(shape=region, criterion="bic", max_size=cap, standardize=table == 4)
         figures = []
         for seed in range(count(runs)):
             support = model.fit(*design(np.random.default_rng(seed))[:2]).support_
@@ -116,7 +116,7 @@ def riboflavin(count: Count) -> None:
         found = lasso_bic(screened[train], y[train], screened[test])
         cases = {"Joint": screened, "Marginal": screened, "Marginal, all 4088 columns": X}
         for name, columns in cases.items():
-            model = CredibleRegion(region=name.split(",")[0].lower(), criterion="bic")
+            model = CredibleRegion(shape=name.split(",")[0].lower(), criterion="bic")
             model.fit(columns[train], y[train])
             found[name] = model.predict(columns[test]), model.support_.sum()
         for name, (predicted, size) in found.items():

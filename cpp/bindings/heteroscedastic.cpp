@@ -36,7 +36,7 @@ py::dict fit_heteroscedastic(const HeldProblem& data, const HeldPredictors* sepa
   fields["variance"] = part_fields(result.variance);
   fields["moves"] = moves;
   fields["noise_sd"] = result.noise_sd;
-  fields["residuals"] = to_array_or_none(result.residuals);
+  fields["standardized_residuals"] = to_array_or_none(result.standardized_residuals);
   fields["bound_trace"] = to_array(result.bound_trace);
   fields["converged"] = result.converged;
   return fields;

@@ -39,7 +39,7 @@ void bind_region(py::module_& module) {
       .value("bic", region::Criterion::bic);
   py::class_<Options>(method, "Options", py::module_local())
       .def(py::init())
-      .def_readwrite("region", &Options::region)
+      .def_readwrite("shape", &Options::shape)
       .def_readwrite("criterion", &Options::criterion)
       .def_readwrite("credible_level", &Options::credible_level)
       .def_readwrite("size", &Options::size)

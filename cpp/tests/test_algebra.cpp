@@ -132,7 +132,13 @@ const Test inverses("small and large inverses are right", [] {
     expect(close(inverse.lazyProduct(matrix), Matrix::Identity(size, size)));
     ActiveCholesky cholesky;
     cholesky.reset(gram, 1);
-    expect(std::abs(log_determinant - cholesky.log_determinant_over_ridge()) < 1e-9);
+    double by_pivots = 0;
+    Vector column;
+    for (Index i = 0; i < size; ++i) {
+      cholesky.orthonormal_column(i, column);
+      by_pivots -= 2 * std::log(column[i]);
+    }
+    expect(std::abs(log_determinant - by_pivots) < 1e-9);
   }
 });
 

@@ -1,5 +1,6 @@
 """Fast Bayesian variable selection for linear regression."""
 
+from slabwise._load import load
 from slabwise._native import build_info
 from slabwise.data.genotypes import Genotypes
 from slabwise.data.summary import SummaryStats
@@ -13,7 +14,6 @@ from slabwise.estimators.rescaled import RescaledSpikeSlab
 from slabwise.estimators.variational import VariationalSpikeSlab
 from slabwise.io.pgen import read_pgen
 from slabwise.io.plink import read_plink
-from slabwise.io.saved import load
 from slabwise.io.vcf import read_vcf
 from slabwise.results.base import Result
 from slabwise.results.comparison import Comparison

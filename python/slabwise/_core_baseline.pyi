@@ -198,7 +198,7 @@ class region:
 
     class Options:
         criterion: region.Criterion
-        region: region.Shape
+        shape: region.Shape
         credible_level: float | None
         size: int | None
         max_size: int | None

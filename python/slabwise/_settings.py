@@ -29,7 +29,7 @@ def _converted(name: str, value: Any, default: Any, columns: Names | None) -> An
             raise ValueError(f"{name} cannot be {value!r}; {suggestion(str(value), list(choices))}")
         return choices[value]
     if isinstance(default, list):
-        return [] if value is None else _numbers(name, value, columns)
+        return [] if value is None else numbers(name, value, columns)
     if isinstance(default, bool):
         if not isinstance(value, bool | np.bool_):
             raise TypeError(f"{name} must be True or False, got {value!r}")
@@ -43,7 +43,7 @@ def _converted(name: str, value: Any, default: Any, columns: Names | None) -> An
     return float(value)
 
 
-def _numbers(name: str, values: Any, columns: Names | None) -> list[float]:
+def numbers(name: str, values: Any, columns: Names | None) -> list[float]:
     """One number or several. Labelled values, as in a series, go by the columns' names."""
     labels = list(values.keys()) if hasattr(values, "keys") else []
     if columns and any(isinstance(label, str) for label in labels):

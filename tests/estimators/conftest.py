@@ -26,7 +26,7 @@ CASES = {
     "ensemble": EnsembleEM(random_state=0),
     "rescaled": RescaledSpikeSlab(random_state=0),
     "region": CredibleRegion(),
-    "region-marginal": CredibleRegion(region="marginal"),
+    "region-marginal": CredibleRegion(shape="marginal"),
     "heteroscedastic": HeteroscedasticRegression(),
     "homoscedastic": HeteroscedasticRegression(variance_model="constant"),
 }

@@ -38,7 +38,7 @@ def test_the_report_counts_what_the_results_hold(sizes, seed):
     rng = np.random.default_rng(seed)
     X, y = rng.normal(size=(40, 12)), rng.normal(size=40)
     kinds = ["joint", "marginal"]
-    methods = {f"m{k}": slabwise.CredibleRegion(size=k, region=kinds[k % 2]) for k in sizes if k}
+    methods = {f"m{k}": slabwise.CredibleRegion(size=k, shape=kinds[k % 2]) for k in sizes if k}
     comparison = compare(X, y, methods=methods | {"vb": VariationalSpikeSlab()})
     chosen = {label: set(result.selected) for label, result in comparison.results.items()}
     votes = {f"x{j}": sum(f"x{j}" in each for each in chosen.values()) for j in range(12)}
@@ -94,7 +94,7 @@ def test_warnings_and_notes_name_their_methods(frame):
 def test_methods_that_pick_different_members_of_a_set(rng):
     X = rng.normal(size=(150, 10))
     X[:, 1] = X[:, 0] + 0.01 * rng.normal(size=150)
-    methods = {"posterior": SpikeSlab(), "set": slabwise.CredibleRegion(size=2, region="marginal")}
+    methods = {"posterior": SpikeSlab(), "set": slabwise.CredibleRegion(size=2, shape="marginal")}
     report = repr(compare(X, X[:, 0] + rng.normal(size=150), methods=methods))
     assert report.splitlines()[2].split() == [
         "variable",

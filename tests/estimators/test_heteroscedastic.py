@@ -95,7 +95,7 @@ def test_algorithm_1_equals_numpy(small, hyper):
         assert part.slab_variance == pytest.approx(slab, rel=1e-4)
         assert_allclose(part.coef_interval(0.9).T, norm.interval(0.9, part.coef, part.coef_sd))
     sd = np.exp(with_ones(X[:, [1, 4]]) @ q.mu_alpha / 2)
-    assert_allclose(result.residuals, (y - with_ones(X) @ q.mu_beta) / sd, atol=1e-4)
+    assert_allclose(result.standardized_residuals, (y - with_ones(X) @ q.mu_beta) / sd, atol=1e-4)
 
 
 @pytest.mark.parametrize("variance_model", ["free", "constant"])
@@ -343,12 +343,12 @@ def test_a_constant_variance_with_covariates_is_least_squares(data, rng):
     result = fit(X, y, covariates, variance_model="constant", slab_variance=1e6)
     design = np.c_[np.ones(120), covariates, X[:, result.support]]
     hat = design @ np.linalg.pinv(design)
-    assert_allclose(result.residuals * result.noise_sd, y - hat @ y, atol=1e-6)
+    assert_allclose(result.standardized_residuals * result.noise_sd, y - hat @ y, atol=1e-6)
     sd = result.noise_sd * np.sqrt(1 + np.diag(hat))
     assert_allclose(result.predict_sd(X, covariates), sd, rtol=0.01)
     stats = SummaryStats.from_data(X, y)
     model = HeteroscedasticRegression(variance_model="constant").fit_stats(stats)
-    assert model.result_.residuals is None
+    assert model.result_.standardized_residuals is None
 
 
 @pytest.mark.parametrize("kind", ["binary", "mostly zero", "counts"])
@@ -395,7 +395,7 @@ def test_warns_when_out_of_iterations(small):
         ({"inclusion_probability": 1}, "inclusion_probability must be at least 0 and below 1"),
         ({"inclusion_probability": [0.1, 0.1]}, "has 2 values, but X has 8 columns"),
         ({"variance_inclusion_probability": [0.1] * 7 + [-1]}, "but is -1 for column 7"),
-        ({"patience": -1}, "patience must not be negative"),
+        ({"patience": -1}, "patience must be at least 0"),
         ({"max_size": 0}, "max_size must be at least 1"),
         ({"coef_prior": (np.zeros(9), np.eye(9))}, "set search to 'none'"),
         ({"search": "none", "coef_prior": (np.zeros(8), np.eye(8))}, "the model has 9"),

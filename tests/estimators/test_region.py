@@ -29,7 +29,7 @@ def spread(path, p):
 @pytest.mark.parametrize("shape", SHAPES)
 def test_the_posterior_matches_the_reference(shape):
     X, y = example(shape)
-    result = CredibleRegion(region="marginal").fit(X, y).result_
+    result = CredibleRegion(shape="marginal").fit(X, y).result_
     expected = reference.posterior(X, y)
     sd = np.sqrt(np.diag(expected.covariance()))
     assert_allclose(result.posterior_mean, expected.mean, atol=1e-9)
@@ -44,7 +44,7 @@ def test_the_posterior_and_its_credible_levels_agree_with_a_gibbs_sampler(rng, s
     draws = reference.gibbs(X, y, rng, 60_000, tau)
     model = CredibleRegion(prior_precision=tau, max_size=X.shape[1])
     joint = model.fit(X, y).result_
-    marginal = model.set_params(region="marginal").fit(X, y).result_
+    marginal = model.set_params(shape="marginal").fit(X, y).result_
     mean, sd = draws.mean(axis=0), draws.std(axis=0)
     assert_allclose(marginal.posterior_mean / sd, mean / sd, atol=0.03)
     assert_allclose(marginal.posterior_sd, sd, rtol=0.03)
@@ -131,8 +131,8 @@ def test_bic_at_every_step_in_the_datas_own_units(seed):
 @pytest.mark.parametrize("region", ["joint", "marginal"])
 def test_selection_by_size_and_by_credible_level(data, region):
     for size in (0, 2, 7):
-        assert CredibleRegion(region=region, size=size).fit(*data).support_.sum() == size
-    result = CredibleRegion(region=region, credible_level=0.95).fit(*data).result_
+        assert CredibleRegion(shape=region, size=size).fit(*data).support_.sum() == size
+    result = CredibleRegion(shape=region, credible_level=0.95).fit(*data).result_
     assert result.selected == ("x0", "x1", "x2")
     assert (
         result.path.credible_level[result.step]
@@ -141,13 +141,13 @@ def test_selection_by_size_and_by_credible_level(data, region):
     )
     assert list(result.path.to_frame().columns[:3]) == ["x0", "x1", "x2"]
     with pytest.warns(ConvergenceWarning, match="the path ended at 1 columns"):
-        CredibleRegion(region=region, credible_level=0.5, max_size=1).fit(*data)
+        CredibleRegion(shape=region, credible_level=0.5, max_size=1).fit(*data)
 
 
 @pytest.mark.parametrize("region", ["joint", "marginal"])
 def test_noise_with_many_columns(rng, region):
     noise = ((rng.normal(size=(100, 1000)), rng.normal(size=100)) for _ in range(200))
-    assert np.mean([CredibleRegion(region=region).fit(*d).support_.sum() for d in noise]) <= 0.4
+    assert np.mean([CredibleRegion(shape=region).fit(*d).support_.sum() for d in noise]) <= 0.4
 
 
 @pytest.mark.parametrize(
@@ -155,7 +155,7 @@ def test_noise_with_many_columns(rng, region):
     [
         ({"size": 2, "credible_level": 0.5}, "give credible_level or size, not both"),
         ({"credible_level": 95}, "credible_level must lie strictly between 0 and 1"),
-        ({"size": -1}, "size must not be negative"),
+        ({"size": -1}, "size must be at least 0"),
         ({"size": 31}, "size is 31, but only 30 columns"),
         ({"size": 5, "max_size": 4}, "max_size must be at least 1 and at least size"),
         ({"prior_precision": -1}, "prior_precision must be 0, or positive"),

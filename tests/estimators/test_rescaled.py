@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import stats
+from scipy import sparse, stats
 from sklearn.exceptions import ConvergenceWarning
 
 from slabwise import RescaledSpikeSlab, SummaryStats
@@ -156,7 +156,7 @@ def test_noise(rng, shape, count):
         ({"spike_ratio": 1}, "spike_ratio must be positive and below 1"),
         ({"slab_variance_prior": (5, -1)}, "slab_variance_prior must be two numbers above 0"),
         ({"block_size": 0}, "block_size must be at least 1"),
-        ({"n_warmup": -1}, "n_warmup must not be negative"),
+        ({"n_warmup": -1}, "n_warmup must be at least 0"),
         ({"n_draws": 5}, "n_draws must lie between 10 and"),
         ({"n_draws": 10**7, "keep_draws": True}, "keep_draws would take 9.6 GB"),
     ],
@@ -164,3 +164,13 @@ def test_noise(rng, shape, count):
 def test_bad_settings(data, settings, message):
     with pytest.raises(ValueError, match=re.escape(message)):
         RescaledSpikeSlab(**settings).fit(*data)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.parametrize("sampler", ["collapsed", "blocked"])
+def test_sparse_data_too_large_to_copy_give_the_dense_result(rng, sampler):
+    X = sparse.random_array((400, 22_000), density=0.05, format="csc", rng=rng)
+    y = 9 * X[:, [3]].toarray()[:, 0] + rng.normal(size=400)
+    length = {"n_chains": 2, "n_warmup": 0, "n_draws": 10}
+    model = RescaledSpikeSlab(sampler=sampler, noise_sd=1, random_state=0, **length)
+    assert_allclose(model.fit(X, y).result_.z, model.fit(X.toarray(), y).result_.z, atol=1e-7)

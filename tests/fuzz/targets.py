@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import slabwise
-from slabwise.data.variants import parse_region
+from slabwise.data.variants import parse_region, within
 from slabwise.scanning.regions import Genome, base_pairs
 
 SAVED = Path(__file__).parent.parent / "io/saved/v1"
@@ -40,7 +40,7 @@ def regions(data, folder):
     if kind == b"t":
         _, first, last = parse_region(text)
         assert 0 <= first <= last
-        _variants()._within(text)
+        within(_variants().chrom, _variants().pos, text)
         found = index.listed([text], [])
     elif kind == b"s":
         found = index.windows(base_pairs(text, "window", 1))

@@ -71,7 +71,7 @@ def test_more_groups_than_a_legend_holds(scan, monkeypatch):
 
 
 def test_another_method_has_its_own_axis(study, tmp_path):
-    options = ["--method=region", "--set", "region=marginal", "--traits=trait1", "--region=1"]
+    options = ["--method=region", "--set", "shape=marginal", "--traits=trait1", "--region=1"]
     assert run(study, tmp_path, *options).plot().axes[0].get_ylabel() == "|posterior mean| / sd"
 
 

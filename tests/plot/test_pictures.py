@@ -153,8 +153,8 @@ def test_both_heteroscedastic_models_and_the_residuals_in_use(rng):
     result = fitted(CASES["heteroscedastic"], X, y, weights=1.0 * weights, variance_predictors=Z)
     mean, variance, by_row, quantiles = result.plot().axes
     assert [ax.get_yticklabels()[0].get_text() for ax in (mean, variance)] == ["x3", "v"]
-    assert_allclose(all_markers(by_row), np.c_[20:300, result.residuals[20:]])
-    expected = np.column_stack(stats.probplot(result.residuals[20:], fit=False))
+    assert_allclose(all_markers(by_row), np.c_[20:300, result.standardized_residuals[20:]])
+    expected = np.column_stack(stats.probplot(result.standardized_residuals[20:], fit=False))
     assert_allclose(all_markers(quantiles), expected, atol=0.12)
     assert curves(result.plot("path").axes[1])["v"][-1, 1] == pytest.approx(result.variance.coef[1])
     assert "v" in words(result.variance.plot())

@@ -11,7 +11,6 @@ import pytest
 
 import slabwise
 from slabwise.cli import main
-from slabwise.scanning import manifest
 from slabwise.scanning.tables import COLUMNS
 from tests.scan.support import StopAfter, contents, snapshot
 
@@ -74,7 +73,7 @@ def one_call_changed(g):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda s: {"estimator": slabwise.SpikeSlabEM()}, "estimator was SpikeSlab and is now"),
+        (lambda s: {"estimator": slabwise.SpikeSlabEM()}, "method was posterior and is now em"),
         (lambda s: {"estimator": slabwise.SpikeSlab(random_state=1)}, "seed was 0 and is now 1"),
         (lambda s: {"estimator": slabwise.SpikeSlab(coverage=0.9)}, "coverage was 0.95"),
         (lambda s: {"relatedness": True}, "relatedness was False"),
@@ -106,7 +105,7 @@ def test_a_finished_scan_is_left_alone_even_if_its_inputs_moved(run, study, tmp_
 def test_another_release_does_not_resume(run, tmp_path, monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         run(out=tmp_path, progress=StopAfter(1))
-    monkeypatch.setattr(manifest, "release", lambda: "slabwise 99")
+    monkeypatch.setattr("slabwise.scanning.folder.release", lambda: "slabwise 99")
     with pytest.raises(ValueError, match="slabwise 99 may give other results"):
         run(out=tmp_path)
 
@@ -137,7 +136,7 @@ def test_the_commands_find_the_simulated_effects(tmp_path, monkeypatch, capsys):
     command = "scan --bfile study/genotypes --pheno study/traits.tsv --covar study/covariates.tsv"
     main([*command.split(), "--relatedness", "--out", "results"])
     printed = capsys.readouterr()
-    assert "5 traits in 4 regions by SpikeSlab: 20 tasks (20 ok)" in printed.out
+    assert "5 traits in 4 regions by the posterior method: 20 tasks (20 ok)" in printed.out
     assert "traits.tsv has 600 samples, of which 600 are among the 600 genotyped" in printed.err
     truth = pd.read_csv("study/effects.tsv", sep="\t")
     found = truth.merge(slabwise.load("results").variants, on=["trait", "variant"])

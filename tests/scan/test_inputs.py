@@ -216,7 +216,7 @@ def test_prior_weights_go_to_their_own_variants(run, study):
     weights[["snp949", "snp951"]] = 1
     for given_weights in (weights.to_numpy(), weights.iloc[::-1]):
         model = slabwise.SpikeSlab(prior_weights=given_weights)
-        found = run(traits=["trait2"], regions=["2"], estimator=model).select(min_score=1e-300)
+        found = run(traits=["trait2"], regions="2", estimator=model).select(min_score=1e-300)
         assert list(found["variant"]) == ["snp949", "snp951"]
 
 

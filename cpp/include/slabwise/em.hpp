@@ -35,8 +35,8 @@ struct CommonOptions {
   bool standardize = true;
   /// a0 and b0, of the beta prior on the inclusion rate.
   std::vector<double> inclusion_prior{1.1, 1.1};
-  /// nu0 and lambda0, of the inverse gamma prior on the noise variance.
-  std::vector<double> noise_prior{1, 1};
+  /// The shape and rate of the gamma prior on the noise's precision: nu0 / 2 and nu0 lambda0 / 2.
+  std::vector<double> noise_prior{0.5, 0.5};
   /// k0: a run ends when its model has not changed for this many iterations.
   std::int64_t patience = 3;
   std::int64_t max_iterations = 100;

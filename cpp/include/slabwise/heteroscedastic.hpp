@@ -106,7 +106,7 @@ struct Result : Part {
   /// exp(z'alpha / 2) at the mean of z.
   double noise_sd = 0;
   /// Over their fitted standard deviations; 0 where the weight is 0. Empty without rows.
-  std::vector<double> residuals;
+  std::vector<double> standardized_residuals;
   /// Equation (4) after each iteration of the final fit, for y in the caller's units.
   std::vector<double> bound_trace;
   bool converged = false;

@@ -27,7 +27,7 @@ enum class Criterion : std::uint8_t {
 };
 
 struct Options {
-  Shape region = Shape::joint;
+  Shape shape = Shape::joint;
   /// Chooses the model, unless `credible_level` or `size` does.
   Criterion criterion = Criterion::ebic;
   /// Take the sparsest model on the path inside the region of this probability.

@@ -73,21 +73,6 @@ void ActiveCholesky::remove(Index position) {
   }
 }
 
-double ActiveCholesky::log_determinant_over_ridge() const {
-  // Every factor is at least 1, so one log serves until the product nears overflow.
-  double sum = 0;
-  double product = 1;
-  const double slab = 1 / ridge_;
-  for (Index i = 0; i < size_; ++i) {
-    product *= upper_(i, i) * upper_(i, i) * slab;
-    if (product > 1e100) {
-      sum += std::log(product);
-      product = 1;
-    }
-  }
-  return sum + std::log(product);
-}
-
 void ActiveCholesky::solve_lower(double* v, Index first) const {
   const Index start = first - (first % Pack::width);
   for (Index j = first; j < size_; ++j) {

@@ -21,8 +21,6 @@ class ActiveCholesky {
 
   [[nodiscard]] Index size() const { return size_; }
   [[nodiscard]] double ridge() const { return ridge_; }
-  /// log det(I + G / ridge).
-  [[nodiscard]] double log_determinant_over_ridge() const;
 
   /// v = L^-1 v.
   void solve_lower(Vector& v) const { solve_lower(v.data(), 0); }

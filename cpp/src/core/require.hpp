@@ -60,6 +60,10 @@ inline void require_at_least(std::int64_t least, std::int64_t value, const char*
   require(value >= least, name, " must be at least ", least, ", got ", value);
 }
 
+inline void require_proportion(double value, const char* name) {
+  require(value > 0 && value < 1, name, " must lie strictly between 0 and 1, got ", value);
+}
+
 inline void require_stopping_rule(double tolerance, std::int64_t max_iterations) {
   require_tolerance(tolerance);
   require_at_least(1, max_iterations, "max_iterations");

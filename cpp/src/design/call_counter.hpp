@@ -16,8 +16,6 @@ inline int call_at(const std::uint8_t* calls, Index row) {
   return (calls[row >> 2] >> (2 * (row & 3))) & 3;
 }
 
-constexpr int missing_call = 1;
-
 struct CallSums {
   /// Copies of the allele that is not counted, with 1 for each missing call.
   Index copies = 0;

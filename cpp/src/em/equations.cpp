@@ -70,13 +70,21 @@ Matrix training_products(const WorkingData& data, const TrainingRows& training) 
   if (training.fold == 0) {
     products.topLeftCorner(p, p) = data.gram(remedy);
     products.col(p).head(p) = data.xty();
-    products.row(p).head(p) = products.col(p).head(p).transpose();
     products(p, p) = data.yty();
   } else {
-    Matrix values = data.gather(0, p);
-    values.conservativeResize(Eigen::NoChange, p + 1);
-    values.col(p) = data.y();
-    add_own_product(training.masked(std::move(values)), products, data.runtime());
+    // A few columns at a time, so that X is not expanded.
+    constexpr Index width = 48;
+    for (Index first = 0; first < p; first += width) {
+      const Index count = std::min(width, p - first);
+      products.block(0, first, p, count) =
+          data.transposed_times(training.masked(data.gather(first, count)));
+    }
+    const Matrix y = training.masked(data.y());
+    products.col(p).head(p) = data.transposed_times(y);
+    products(p, p) = y.squaredNorm();
+  }
+  for (Index j = 0; j < p; ++j) {
+    products.col(j).tail(p - j) = products.row(j).tail(p - j).transpose().eval();
   }
   return products;
 }

@@ -95,9 +95,9 @@ class Iteration {
     const Vector prior = prior_of(included);
     const double expected = penalised_rss() + (p_ * noise_variance_) +
                             second_moment.dot(prior.cwiseInverse() - now.prior.cwiseInverse());
-    const double degrees = options_.noise_prior[0];
-    noise_variance_ = (std::max(expected, 0.0) + (degrees * options_.noise_prior[1])) /
-                      (equations_.n + p_ + degrees);
+    const double degrees = 2 * options_.noise_prior[0];
+    noise_variance_ =
+        (std::max(expected, 0.0) + (2 * options_.noise_prior[1])) / (equations_.n + p_ + degrees);
     const auto& shapes = options_.inclusion_prior;
     rate_ = (size + shapes[0] - 1) / (p_ + shapes[0] + shapes[1] - 2);
 
@@ -113,11 +113,11 @@ class Iteration {
 
   void record() {
     const double size = run_.included.sum();
-    const double degrees = options_.noise_prior[0];
+    const double degrees = 2 * options_.noise_prior[0];
     run_.log_posterior_trace.push_back(
         (-(woodbury_.solution().log_determinant +
            ((equations_.n + degrees) * std::log(noise_variance_)) +
-           ((penalised_rss() + (degrees * options_.noise_prior[1])) / noise_variance_)) /
+           ((penalised_rss() + (2 * options_.noise_prior[1])) / noise_variance_)) /
          2) +
         ((size + options_.inclusion_prior[0] - 1) * std::log(rate_)) +
         ((p_ - size + options_.inclusion_prior[1] - 1) * std::log1p(-rate_)));

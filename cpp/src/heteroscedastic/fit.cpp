@@ -28,7 +28,7 @@ void check(const Options& options, bool separate) {
   }
   require(!separate || options.variance_model == VarianceModel::free,
           "variance_predictors needs variance_model to be 'free': the others never use them");
-  require(options.patience >= 0, "patience must not be negative, got ", options.patience);
+  require_at_least(0, options.patience, "patience");
   require_at_least(1, options.max_size.value_or(1), "max_size");
   require_stopping_rule(options.tolerance, options.max_iterations);
 }
@@ -206,8 +206,8 @@ Result fit_models(const Problem& problem, const Predictors* separate, const Opti
   result.noise_sd = design.y_scale() * std::exp(0.5 * state.fit.alpha.mean[0]);
   const VarianceTerms terms = models.variance_terms(last.variance);
   if (design.has_rows()) {
-    result.residuals = standardised_residuals(design.rows("residuals"), last.mean, beta,
-                                              terms.z * state.fit.alpha.mean);
+    result.standardized_residuals = standardised_residuals(design.rows("residuals"), last.mean,
+                                                           beta, terms.z * state.fit.alpha.mean);
   }
 
   const double log_jacobian = -terms.n * std::log(design.y_scale());

@@ -85,24 +85,21 @@ void Conditional::score_columns(const Vacated& model) {
   float* variance = variance_.data();
   float* coef = coef_.data();
   float* gain = gain_.data();
-  const auto set = [=](Index j, double exact_score, double unexplained) {
-    const auto score = static_cast<float>(exact_score);
-    const float inverse = 1 / static_cast<float>(unexplained);
-    variance[j] = inverse;
-    coef[j] = score * inverse;
-    gain[j] = score * (score * inverse);
+  const auto fill = [=, size = model.size](const auto score_of, const auto unexplained_of) {
+#pragma omp simd simdlen(8)
+    for (Index j = 0; j < size; ++j) {
+      const auto score = static_cast<float>(score_of(j));
+      const float inverse = 1 / static_cast<float>(unexplained_of(j));
+      variance[j] = inverse;
+      coef[j] = score * inverse;
+      gain[j] = score * (score * inverse);
+    }
   };
-  const Vacated local = model;
-  if (local.pivot == 0) {
-#pragma omp simd simdlen(8)
-    for (Index j = 0; j < local.size; ++j) {
-      set(j, local.scores[j], local.norms[j]);
-    }
+  if (model.pivot == 0) {
+    fill([model](Index j) { return model.scores[j]; }, [model](Index j) { return model.norms[j]; });
   } else {
-#pragma omp simd simdlen(8)
-    for (Index j = 0; j < local.size; ++j) {
-      set(j, local.score(j), local.unexplained(j));
-    }
+    fill([model](Index j) { return model.score(j); },
+         [model](Index j) { return model.unexplained(j); });
   }
 }
 

@@ -43,7 +43,8 @@ class Evidence {
   std::vector<BySlab> factors_;
   std::vector<BySlab> scaled_row_;
   BySlab rss_;
-  BySlab probabilities_;
+  /// Its alignment decides which entries Eigen's own exp computes.
+  alignas(16) BySlab probabilities_;
   double log_posterior_ = 0;
 
   /// For one slab: its factor, and L^-1 X'y.

@@ -15,8 +15,7 @@ namespace {
 constexpr double least_weight = 1e-12;
 
 void check(const Options& options) {
-  require(options.coverage > 0 && options.coverage < 1,
-          "coverage must lie strictly between 0 and 1, got ", options.coverage);
+  require_proportion(options.coverage, "coverage");
   require(options.min_purity >= 0 && options.min_purity <= 1,
           "min_purity must lie between 0 and 1, got ", options.min_purity);
   require_chain_count(options.n_chains);

@@ -18,9 +18,9 @@ void check(const Options& options, const Design& design) {
   require_rows_for_variances(design.n());
   require(!options.credible_level || !options.size, "give credible_level or size, not both");
   const double level = options.credible_level.value_or(0.5);
-  require(level > 0 && level < 1, "credible_level must lie strictly between 0 and 1, got ", level);
+  require_proportion(level, "credible_level");
   const Index size = options.size.value_or(0);
-  require(size >= 0, "size must not be negative, got ", size);
+  require_at_least(0, size, "size");
   require(options.max_size.value_or(size + 1) >= std::max<Index>(size, 1),
           "max_size must be at least 1 and at least size, got ", options.max_size.value_or(0));
   const double precision = options.prior_precision.value_or(0);
@@ -131,7 +131,7 @@ Steps follow(const WorkingColumns& data, const Options& options, Result& result)
   }
   RidgePosterior posterior(data, options);
   result.posterior_mean = to_std(data.in_callers_units(posterior.mean()));
-  if (options.region == Shape::joint) {
+  if (options.shape == Shape::joint) {
     return joint_path(posterior, length, data.runtime());
   }
   const Vector sd = posterior.sd();

@@ -16,7 +16,7 @@ RidgePosterior::RidgePosterior(const WorkingColumns& data, const Options& option
       quadrature_(decompose(), options, data.runtime()),
       mean_(from_eigenbasis(quadrature_.mean)),
       null_precision_(quadrature_.null_variance > 0 ? 1 / quadrature_.null_variance : 0) {
-  if (options.region == Shape::joint) {
+  if (options.shape == Shape::joint) {
     form_ = sandwich(quadrature_.precision, null_precision_);
   }
 }

@@ -21,8 +21,7 @@ void check(const Options& options, const Design& design) {
   require_pair_above(options.slab_variance_prior, 0, "slab_variance_prior");
   require_at_least(1, options.block_size, "block_size");
   require_chain_count(options.n_chains);
-  require(options.n_warmup.value_or(0) >= 0, "n_warmup must not be negative, got ",
-          options.n_warmup.value_or(0));
+  require_at_least(0, options.n_warmup.value_or(0), "n_warmup");
   require(options.n_draws >= 10 && options.n_draws <= 10'000'000,
           "n_draws must lie between 10 and 10,000,000, got ", options.n_draws);
 }
@@ -56,7 +55,9 @@ Result fit(const Problem& problem, const Options& options, const Control& contro
           data.size(), " columns");
 
   // Every step takes this, and does without it if the data are wide.
-  const Matrix xtx = data.is_wide() ? Matrix() : data.gram("use fewer columns");
+  const char* remedy =
+      design.has_rows() ? "use fewer columns" : "fit from the rows, or use fewer columns";
+  const Matrix xtx = data.is_wide() ? Matrix() : data.gram(remedy);
   const double noise_sd = options.noise_sd ? *options.noise_sd / design.y_scale()
                                            : estimate_noise_sd(data, xtx, workspace.gram);
   Result result;

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "core/dense.hpp"
 #include "core/require.hpp"
@@ -11,6 +12,7 @@ namespace {
 
 // Beyond this size a joint draw costs more than its better mixing is worth.
 constexpr Index largest_joint_draw = 300;
+constexpr Index always_held_bytes = Index{64} << 20;
 
 /// Judged by a sample of the columns. Spectra are the usual case.
 bool nearly_one_column(const WorkingColumns& data) {
@@ -40,8 +42,10 @@ Sampler choose_sampler(const WorkingColumns& data, Sampler asked) {
 
 }  // namespace
 
-Model::Model(const WorkingColumns& data, const Matrix& xtx, const Options& options, double noise_sd)
-    : n(data.n()),
+Model::Model(const WorkingColumns& working, const Matrix& xtx, const Options& options,
+             double noise_sd)
+    : data(working),
+      n(data.n()),
       sampler(choose_sampler(data, options.sampler)),
       zty(data.xty() / (std::sqrt(n) * noise_sd)),
       yty(n / (noise_sd * noise_sd)),
@@ -50,15 +54,15 @@ Model::Model(const WorkingColumns& data, const Matrix& xtx, const Options& optio
   zty = zty.cwiseAbs();
   if (by_rows) {
     start = data.design().rows("the dual sampler").y() / noise_sd;
-    columns = data.gather(0, size());
+    const Index bytes = start.size() * size() * Index{sizeof(double)};
+    if (sampler == Sampler::dual ||
+        bytes <= std::max(always_held_bytes, 2 * data.design().stored_bytes())) {
+      columns = gather(0, size());
+    }
   } else {
     start = zty;
     columns = xtx;
-  }
-  for (Index j = 0; j < size(); ++j) {
-    if (by_rows) {
-      columns.col(j) *= signs[j] / std::sqrt(n);
-    } else {
+    for (Index j = 0; j < size(); ++j) {
       columns.col(j).array() *= signs.array() * (signs[j] / n);
     }
   }
@@ -68,16 +72,33 @@ Model::Model(const WorkingColumns& data, const Matrix& xtx, const Options& optio
   } else if (sampler != Sampler::collapsed) {
     const Index width = sampler == Sampler::full ? size() : std::min(options.block_size, size());
     require_affordable_square(width, "columns in a block", "use smaller blocks");
+    Matrix scratch;
     for (Index first = 0; first < size(); first += width) {
       const Index count = std::min(width, size() - first);
       Matrix& block = blocks.emplace_back(Matrix::Zero(count, count));
       if (by_rows) {
-        add_own_product(columns.middleCols(first, count), block, data.runtime());
+        add_own_product(panel(first, count, scratch), block, data.runtime());
       } else {
         block = columns.block(first, first, count, count);
       }
     }
   }
+}
+
+Matrix Model::gather(Index first, Index count) const {
+  Matrix values = data.gather(first, count);
+  for (Index j = 0; j < count; ++j) {
+    values.col(j) *= signs[first + j] / std::sqrt(n);
+  }
+  return values;
+}
+
+Matrix::ConstColsBlockXpr Model::panel(Index first, Index count, Matrix& scratch) const {
+  if (columns.size() > 0) {
+    return columns.middleCols(first, count);
+  }
+  scratch = gather(first, count);
+  return std::as_const(scratch).middleCols(0, count);
 }
 
 }  // namespace slabwise::rescaled

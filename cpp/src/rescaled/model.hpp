@@ -14,10 +14,14 @@ namespace slabwise::rescaled {
 /// distribution, are the same however the caller signed it.
 struct Model {
   /// `noise_sd` is sigma-hat on the design's scale.
-  Model(const WorkingColumns& data, const Matrix& xtx, const Options& options, double noise_sd);
+  Model(const WorkingColumns& working, const Matrix& xtx, const Options& options, double noise_sd);
 
   [[nodiscard]] Index size() const { return signs.size(); }
 
+  /// Adjacent columns of Z if `by_rows`, and else of Z'Z. They may be put in `scratch`.
+  [[nodiscard]] Matrix::ConstColsBlockXpr panel(Index first, Index count, Matrix& scratch) const;
+
+  const WorkingColumns& data;
   double n;
   Sampler sampler;
   Vector signs;
@@ -26,10 +30,14 @@ struct Model {
   /// With rows, `columns` is Z and `start` is y. Otherwise they are Z'Z and Z'y. Either way a chain
   /// keeps `start` less `columns` times beta.
   bool by_rows;
+  /// Empty where Z would be much larger than the data, which are then read at each sweep.
   Matrix columns;
   Vector start;
   /// For the blocked and the full sampler: the diagonal blocks of Z'Z.
   std::vector<Matrix> blocks;
+
+ private:
+  [[nodiscard]] Matrix gather(Index first, Index count) const;
 };
 
 }  // namespace slabwise::rescaled

@@ -46,8 +46,7 @@ Matrix orthonormal_steps(const Matrix& gram, double n, Runtime& runtime) {
 }  // namespace
 
 void check_rule(const RuleOptions& options) {
-  require(options.significance > 0 && options.significance < 1,
-          "significance must lie strictly between 0 and 1, got ", options.significance);
+  require_proportion(options.significance, "significance");
   require(options.keep_above >= 0, "keep_above must not be negative, got ", options.keep_above);
 }
 

@@ -49,8 +49,8 @@ double Svs::log_likelihood() const {
   return -((model_.n * std::log(noise_variance_)) + (rss_ / noise_variance_)) / 2;
 }
 
-double Svs::score(Index j) const {
-  return model_.by_rows ? model_.columns.col(j).dot(left_) : left_[j];
+double Svs::score(Index j, const Matrix::ConstColsBlockXpr& panel, Index place) const {
+  return model_.by_rows ? panel.col(place).dot(left_) : left_[j];
 }
 
 double Svs::draw_indicator(Index j, double odds_against) {
@@ -67,7 +67,8 @@ void Svs::draw_collapsed() {
     if (j % 256 == 0) {
       runtime_.poll();
     }
-    const double t = score(j) + beta_[j];
+    const auto column = model_.panel(j, 1, scratch_);
+    const double t = score(j, column, 0) + beta_[j];
     const double in_spike = (options_.spike_ratio * slab_variances_[j]) + noise_variance_;
     const double in_slab = slab_variances_[j] + noise_variance_;
     const double ratio = in_slab / in_spike;
@@ -76,7 +77,7 @@ void Svs::draw_collapsed() {
     const double shrinkage = variance / (variance + noise_variance_);
     const double drawn =
         (shrinkage * t) + (std::sqrt(shrinkage * noise_variance_) * random_.normal());
-    left_ -= (drawn - beta_[j]) * model_.columns.col(j);
+    left_ -= (drawn - beta_[j]) * column.col(0);
     beta_[j] = drawn;
   }
 }
@@ -90,18 +91,19 @@ void Svs::draw_blocks() {
   for (const Matrix& block : model_.blocks) {
     runtime_.poll();
     const Index count = block.cols();
+    const auto panel = model_.panel(first, count, scratch_);
     auto own = beta_.segment(first, count);
     drawn.noalias() = block * own;
     noise.resize(count);
     precision = block;
     for (Index i = 0; i < count; ++i) {
-      drawn[i] += score(first + i);
+      drawn[i] += score(first + i, panel, i);
       noise[i] = std::sqrt(noise_variance_) * random_.normal();
       precision(i, i) += noise_variance_ / variances_[first + i];
     }
     solve_with_noise(precision, drawn, noise, runtime_);
     noise = drawn - own;
-    left_.noalias() -= model_.columns.middleCols(first, count) * noise;
+    left_.noalias() -= panel * noise;
     own = drawn;
     first += count;
   }

@@ -24,8 +24,8 @@ class Svs {
   [[nodiscard]] double log_likelihood() const;
 
  private:
-  /// z_j'(y - Z beta).
-  [[nodiscard]] double score(Index j) const;
+  /// z_j'(y - Z beta), for the column at `place` in `panel`.
+  [[nodiscard]] double score(Index j, const Matrix::ConstColsBlockXpr& panel, Index place) const;
   void draw_collapsed();
   void draw_blocks();
   void draw_dual();
@@ -43,6 +43,7 @@ class Svs {
   Vector beta_;
   /// `Model::start` less `Model::columns` times beta.
   Vector left_;
+  Matrix scratch_;
   Vector slab_variances_;
   /// 1 or v0.
   Vector levels_;

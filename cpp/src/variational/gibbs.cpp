@@ -142,7 +142,7 @@ GibbsCheck gibbs_check(const Problem& problem, const Options& options, const Gib
                        const Control& control) {
   require(options.noise == Noise::gaussian, "the Gibbs check is for Gaussian noise, not Laplace");
   require_at_least(1, gibbs.n_draws, "n_draws");
-  require(gibbs.n_warmup >= 0, "n_warmup must not be negative, got ", gibbs.n_warmup);
+  require_at_least(0, gibbs.n_warmup, "n_warmup");
   Workspace workspace(problem, control);
   const Ascent ascent(workspace.gram, options);
   const Approximation fit = search(ascent);

@@ -43,7 +43,7 @@ _RUN_OPTIONS = [
         type=click.Choice(["text", "tsv"]),
         default="text",
         show_default=True,
-        help="A report, or one row for each variable.",
+        help="A report, or a table.",
     ),
 ]
 
@@ -96,10 +96,10 @@ def require_outputs(save: str | None, plot: str | None, inputs: Collection[str] 
 def fit_and_print(
     fit: Callable[[], Result],
     output_format: str,
-    save: str | None = None,
-    plot: str | None = None,
+    save: str | None,
+    plot: str | None,
     announced: Collection[str] = (),
-) -> Result:
+) -> None:
     """Call `fit`, such as `lambda: estimator.fit_stats(stats).result_`, and report its result.
 
     `announced` holds those of its notes that the command has shown already.
@@ -121,7 +121,6 @@ def fit_and_print(
     finally:
         unsaid = tuple(message for message in result.notes if message not in announced)
         print_result(replace(result, notes=unsaid), output_format)
-    return result
 
 
 def print_result(result: Result | Comparison, output_format: str) -> None:

@@ -1,1 +1,1 @@
-"""Turning what users pass into what the core reads. Internal, but for `SummaryStats`."""
+"""Turning what users pass into what the core reads."""

@@ -1,4 +1,4 @@
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
@@ -9,12 +9,12 @@ import numpy as np
 from slabwise._memory import require_memory
 from slabwise._types import Floats, Indices, Names
 from slabwise.data.arrays import as_numbers, column_names, in_column, unique_names
-from slabwise.data.calls import Dosages, Index, PackedCalls
+from slabwise.data.calls import Dosages, Index, PackedCalls, column_blocks
 from slabwise.data.labels import as_labels, first_repeat, positions
-from slabwise.data.variants import Texts, Variants
+from slabwise.data.variants import Texts, Variants, within
 
 # Dosages that were rounded for a text file may lie this far outside 0 to 2.
-_DOSAGE_SLACK = 0.01
+DOSAGE_SLACK = 0.01
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -77,7 +77,7 @@ class Genotypes:
             dosages = np.asfortranarray(np.ma.filled(array.astype(np.float32, order="F"), np.nan))
         whole = True
         for j, column in enumerate(dosages.T):
-            if (odd := np.abs(column - 1) > 1 + _DOSAGE_SLACK).any():
+            if (odd := np.abs(column - 1) > 1 + DOSAGE_SLACK).any():
                 row = odd.argmax()
                 raise ValueError(
                     f"dosages must lie between 0 and 2, but {array[row, j]} is at row {row} "
@@ -110,7 +110,7 @@ class Genotypes:
         """The variants of a chromosome, `"1"`, or of `"chr1:3000000-5000000"`, ends included."""
         if self.variants is None:
             raise ValueError("these genotypes have no positions: give them `variants`")
-        return self[:, self.variants._within(region)]
+        return self[:, within(self.variants.chrom, self.variants.pos, region)]
 
     def select(
         self,
@@ -152,6 +152,14 @@ class Genotypes:
             return np.empty((n, p))
         fill = 2 * self.allele_frequency if missing is None else np.full(p, missing, np.float64)
         return self._store.decode(self._rows, self._columns, fill)
+
+    def _stored_blocks(self) -> Iterator[Any]:
+        """These variants' values as they are stored, for all stored samples."""
+        store = self._store
+        stored = store.packed if isinstance(store, PackedCalls) else store.values.T
+        columns = np.arange(len(stored)) if self._columns is None else self._columns
+        for block in column_blocks(stored.shape[1], len(columns)):
+            yield stored[columns[block]]
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
         if copy is False:

@@ -2,16 +2,14 @@
 
 import re
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from slabwise._errors import abridged
 from slabwise._types import Indices, Mask
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 Texts = NDArray[np.object_]
 
@@ -80,15 +78,14 @@ class Variants:
     def __repr__(self) -> str:
         return f"Variants({len(self)})"
 
-    def to_frame(self) -> "pd.DataFrame":
-        import pandas as pd
-
+    def to_frame(self) -> pd.DataFrame:
         return pd.DataFrame(vars(self))
 
-    def _within(self, region: str) -> Mask:
-        chrom, first, last = parse_region(region)
-        present = list(dict.fromkeys(self.chrom))
-        spellings = [name for name in present if chromosome_key(name) == chromosome_key(chrom)]
-        if not spellings:
-            raise ValueError(f"there is no chromosome {chrom!r}, only {abridged(present)}")
-        return np.isin(self.chrom, spellings) & (self.pos >= first) & (self.pos <= last)
+
+def within(chrom: Texts, pos: Indices, region: str) -> Mask:
+    wanted, first, last = parse_region(region)
+    present = list(dict.fromkeys(chrom))
+    spellings = [name for name in present if chromosome_key(name) == chromosome_key(wanted)]
+    if not spellings:
+        raise ValueError(f"there is no chromosome {wanted!r}, only {abridged(present)}")
+    return np.isin(chrom, spellings) & (pos >= first) & (pos <= last)

@@ -38,7 +38,7 @@ class Estimator(SelectorMixin, RegressorMixin, BaseEstimator, Generic[ResultT]):
         ----------
         X : array-like, data frame, sparse matrix or Genotypes of shape (n, p)
             float64 and float32 arrays are read in place, in either memory order. Sparse matrices
-            and genotypes are never expanded.
+            and genotypes stay as they are.
         y : array-like of shape (n,)
         covariates : array-like of shape (n, c), optional
             Columns that are always in the model.

@@ -32,8 +32,8 @@ class SpikeSlabEM(Estimator[EMResult]):
         paper takes the data as they are.
     inclusion_prior : pair of float, default (1.1, 1.1)
         a0 and b0, of the beta prior on the inclusion rate.
-    noise_prior : pair of float, default (1, 1)
-        nu0 and lambda0, of the inverse gamma prior on the noise variance.
+    noise_prior : pair of float, default (0.5, 0.5)
+        The shape and rate of the gamma prior on the noise's precision: nu0 / 2 and nu0 lambda0 / 2.
     patience : int, default 3
         k0: a run ends when its model has not changed for this many iterations.
     max_iterations : int, default 100
@@ -75,7 +75,7 @@ class SpikeSlabEM(Estimator[EMResult]):
         n_folds: int = 5,
         standardize: bool = True,
         inclusion_prior: tuple[float, float] = (1.1, 1.1),
-        noise_prior: tuple[float, float] = (1.0, 1.0),
+        noise_prior: tuple[float, float] = (0.5, 0.5),
         patience: int = 3,
         max_iterations: int = 100,
         start: Any = None,
@@ -144,7 +144,7 @@ class EnsembleEM(Estimator[EnsembleResult]):
         n_folds: int = 5,
         standardize: bool = True,
         inclusion_prior: tuple[float, float] = (1.1, 1.1),
-        noise_prior: tuple[float, float] = (1.0, 1.0),
+        noise_prior: tuple[float, float] = (0.5, 0.5),
         patience: int = 3,
         max_iterations: int = 100,
         n_replicates: int = 100,

@@ -15,7 +15,7 @@ class CredibleRegion(Estimator[RegionResult]):
 
     Parameters
     ----------
-    region : {"joint", "marginal"}, default "joint"
+    shape : {"joint", "marginal"}, default "joint"
         Ellipsoids, or one interval for each column.
     criterion : {"ebic", "bic"}, default "ebic"
         Chooses the model, unless `credible_level` or `size` does. "ebic" charges
@@ -59,7 +59,7 @@ class CredibleRegion(Estimator[RegionResult]):
     def __init__(
         self,
         *,
-        region: Literal["joint", "marginal"] = "joint",
+        shape: Literal["joint", "marginal"] = "joint",
         criterion: Literal["ebic", "bic"] = "ebic",
         credible_level: float | None = None,
         size: int | None = None,

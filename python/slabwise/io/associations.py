@@ -8,13 +8,12 @@ import pandas as pd
 
 from slabwise._errors import abridged
 from slabwise._types import Floats, Mask
-from slabwise.data.variants import Variants
+from slabwise.data.variants import within
 from slabwise.io.listing import find_roles, identities, positions
 from slabwise.io.table import Table, read_table
 from slabwise.results.text import counted
 
 _NOT_ADDITIVE = {"DOM", "REC", "HET", "HOM", "DOMDEV"}
-_MISSING = ("#NA", ".")
 _QASSOC = ["CHR", "SNP", "BP", "NMISS", "BETA", "SE", "R2", "T", "P"]
 
 
@@ -93,12 +92,9 @@ def _additive_tests(table: Table, notes: list[str]) -> Table:
 def _within(table: Table, roles: Mapping[str, str], region: str) -> Mask:
     if not roles.keys() >= {"chrom", "pos"}:
         raise ValueError(f"--region: {table.source} has no chromosomes and positions (CHR and POS)")
-    chrom = table.text(roles["chrom"])
-    places = Variants(
-        chrom=chrom, pos=positions(table, roles), counted_allele=chrom, other_allele=chrom
-    )
+    chrom, pos = table.text(roles["chrom"]), positions(table, roles)
     try:
-        inside = places._within(region)
+        inside = within(chrom, pos, region)
     except ValueError as error:
         raise ValueError(f"--region, for {table.source}: {error}") from None
     if not inside.any():
@@ -128,7 +124,7 @@ def _statistics(table: Table, columns: Mapping[str, str]) -> dict[str, Floats]:
 
 
 def _numbers(table: Table, name: str) -> Floats:
-    return table.numbers([name], allow_missing=True, also_missing=_MISSING).to_numpy()[:, 0]
+    return table.numbers([name], allow_missing=True).to_numpy()[:, 0]
 
 
 def _refuse(table: Table, name: str, faulty: Mask, expected: str) -> None:

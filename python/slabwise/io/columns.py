@@ -18,13 +18,18 @@ MOST_LEVELS = 10_000
 
 
 def encode(
-    table: Table, names: Sequence[str], also_missing: Collection[str | float] = ()
+    table: Table,
+    names: Sequence[str],
+    also_missing: Collection[str | float] = (),
+    categories: Collection[str] = (),
 ) -> tuple[pd.DataFrame, list[str]]:
     """Columns that must all be used, as floats with NaN in the gaps; and notes."""
     values, words = table.parse(names, also_missing)
     levels = []
     for j, name in enumerate(names):
-        kind = kind_of(table, name, values[:, j], words[:, j]) if words[:, j].any() else "numbers"
+        kind = "category" if name in categories else "numbers"
+        if kind == "numbers" and words[:, j].any():
+            kind = kind_of(table, name, values[:, j], words[:, j])
         if kind in ("identifiers", "dates"):
             raise ValueError(
                 f"{table.source}, column {name!r}: it holds {kind}, not numbers or categories"

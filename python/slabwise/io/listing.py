@@ -62,7 +62,7 @@ def identities(table: Table, roles: Mapping[str, str]) -> pd.DataFrame:
         if role not in roles:
             return np.full(len(table.cells), "", dtype=object)
         cells = table.text(roles[role])
-        return np.where(pd.Series(cells).isin([*MISSING, "."]), "", cells)
+        return np.where(pd.Series(cells).isin(MISSING), "", cells)
 
     def allele(role: str) -> Texts:
         # PLINK 1 writes 0 for an allele that no sample has.

@@ -12,13 +12,12 @@ from typing import Any
 import numpy as np
 
 from slabwise._memory import require_memory
-from slabwise._native import build_info
 from slabwise.io.output import atomic_write
 from slabwise.io.records import UnknownTypeError, from_json, to_json
+from slabwise.io.versions import release, require_readable
 from slabwise.results.base import Result
 from slabwise.results.posterior import PosteriorResult
 from slabwise.results.uncertain import UncertainResult
-from slabwise.scanning.result import ScanResult
 
 FORMAT = "slabwise result"
 # Entry i turns the document of version i + 1 into that of the next. A change to any saved record's
@@ -40,7 +39,7 @@ def save(result: Result, path: str | os.PathLike[str]) -> None:
     document = {
         "format": FORMAT,
         "version": current_version(),
-        "written_by": f"slabwise {build_info()['version']}",
+        "written_by": release(),
         "result": to_json(result, "result", arrays),
     }
     with (
@@ -52,15 +51,6 @@ def save(result: Result, path: str | os.PathLike[str]) -> None:
         for name, array in arrays.items():
             with archive.open(name, "w", force_zip64=array.nbytes > 2**30) as member:
                 np.save(member, array, allow_pickle=False)
-
-
-def load(path: str | os.PathLike[str]) -> Result | ScanResult:
-    """Read a fit that `Result.save` or `--save` wrote, or a scan's folder. No code in them is run.
-
-    Raises `OSError` if the file cannot be opened, and `ValueError` if it is neither, is damaged,
-    or needs a later release.
-    """
-    return ScanResult(path) if Path(path).is_dir() else load_fit(path)
 
 
 def load_fit(path: str | os.PathLike[str]) -> Result:
@@ -94,13 +84,10 @@ def _read(archive: zipfile.ZipFile, source: str) -> Result:
     if document.get("format") != FORMAT:
         raise _RefusalError(f"{source} is not a fit that slabwise saved")
     version = document["version"]
-    if type(version) is not int or version < 1:
-        raise ValueError(f"its version is {version!r}")
-    if version > current_version():
-        raise _RefusalError(
-            f"{source} has format version {version}, and this release reads up to version "
-            f"{current_version()}: upgrade slabwise"
-        )
+    try:
+        require_readable(source, version, current_version())
+    except ValueError as error:
+        raise _RefusalError(error) from None
     for migrate in MIGRATIONS[version - 1 :]:
         document = migrate(document)
 

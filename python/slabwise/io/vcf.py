@@ -10,7 +10,7 @@ import numpy as np
 
 from slabwise._errors import import_extra
 from slabwise._types import Indices
-from slabwise.data.genotypes import _DOSAGE_SLACK, Genotypes
+from slabwise.data.genotypes import DOSAGE_SLACK, Genotypes
 from slabwise.data.variants import chromosome_key, parse_region
 from slabwise.io.loading import Column, Site, load
 
@@ -173,7 +173,7 @@ def _counts(record: Any, allele: int, ids: list[str]) -> Column:
         with np.errstate(invalid="ignore"):
             # htslib's missing value is a signalling NaN.
             dosages = given[:, allele - 1] * weights
-        if (odd := np.abs(dosages - 1) > 1 + _DOSAGE_SLACK).any():
+        if (odd := np.abs(dosages - 1) > 1 + DOSAGE_SLACK).any():
             row = int(odd.argmax())
             raise ValueError(
                 f"expected a dosage from 0 to {2 / weights[row]:g} for {ids[row]!r}, found "

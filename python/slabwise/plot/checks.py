@@ -82,7 +82,7 @@ def residual_quantiles(result: HeteroscedasticResult, ax: Axes) -> None:
 
 def _residuals(result: HeteroscedasticResult) -> tuple[Indices, Floats]:
     """Without the rows of weight 0, whose residual is stored as 0."""
-    residuals = result.residuals
+    residuals = result.standardized_residuals
     assert residuals is not None
     all_used = len(residuals) == result.n_rows
     rows = np.arange(len(residuals)) if all_used else np.flatnonzero(residuals)

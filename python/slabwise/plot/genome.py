@@ -1,14 +1,13 @@
 """The genome-wide view of a scan."""
 
 from collections.abc import Iterable
-from typing import get_type_hints
 
 import numpy as np
 import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
-from slabwise.estimators.registry import METHODS
+from slabwise.io.records import RESULT_TYPES
 from slabwise.plot import marks, positions
 from slabwise.plot.labels import label_points, plain
 from slabwise.plot.scores import score_axis
@@ -37,8 +36,8 @@ def genome(scan: ScanResult, trait: str | None, region: str | None, ax: Axes) ->
     named = found[found["selected"]].drop_duplicates("variant")
     label_points(ax, named["x"].to_numpy(), named["score"].to_numpy(), named["variant"].tolist())
     settings = scan.manifest["settings"]
-    marginal = settings["parameters"].get("region") == "marginal"
-    score_axis(ax, _result_type(settings["estimator"]), y, marginal)
+    marginal = settings["parameters"].get("shape") == "marginal"
+    score_axis(ax, RESULT_TYPES.get(settings["method"], Result), y, marginal)
     subject = plain(traits[0]) if len(traits) == 1 else counted(len(traits), "trait")
     sets = f", {counted(n_sets, 'credible set')}" if n_sets else ""
     selected = counted(found["selected"].sum(), "variant")
@@ -62,11 +61,6 @@ def _reduced(chunks: Iterable[pd.DataFrame]) -> tuple[pd.DataFrame, pd.DataFrame
 
 def _highest(parts: list[pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(parts).groupby(["chrom", "pos"], as_index=False, sort=False).max()
-
-
-def _result_type(estimator: str) -> type[Result]:
-    solvers = {each.__name__: each._solve for each in METHODS.values()}
-    return get_type_hints(solvers[estimator])["return"] if estimator in solvers else Result
 
 
 def _by_trait(ax: Axes, found: pd.DataFrame) -> dict[Artist, str]:

@@ -89,7 +89,7 @@ def _heteroscedastic_pictures(result: HeteroscedasticResult) -> dict[str, Pictur
     tall = max(map(coefficients_height, fits.values()))
     searches = [[partial(paths.search_path, fit, heading=words)] for words, fit in fits.items()]
     found = {"models": Picture([models], [tall], 11), "path": Picture(searches, [3.4, 3.4])}
-    if result.residuals is not None:
+    if result.standardized_residuals is not None:
         row = [partial(checks.residuals_by_row, result), partial(checks.residual_quantiles, result)]
         found["models"] = Picture([models, row], [tall, _ROW_HEIGHT], 11)
         found["residuals"] = Picture([row])

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
+import pandas as pd
 
 from slabwise._errors import abridged
 from slabwise._types import Floats, Indices, Mask, Names
@@ -18,7 +19,6 @@ from slabwise.results.record import Record, names_or_numbers
 from slabwise.results.report import Report
 
 if TYPE_CHECKING:
-    import pandas as pd
     from matplotlib.figure import Figure
 
 
@@ -110,10 +110,8 @@ class Result(Record):
 
         save(self, path)
 
-    def to_frame(self) -> "pd.DataFrame":
+    def to_frame(self) -> pd.DataFrame:
         """One row for each column of X: variable, selected, score, coef, and the method's own."""
-        import pandas as pd
-
         shared = {"variable": self.names, "selected": self.support, "score": self.scores}
         places = {} if self.variants is None else dict(vars(self.variants))
         if self.allele_frequency is not None:

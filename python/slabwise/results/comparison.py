@@ -2,18 +2,16 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from slabwise._types import Indices, Names
 from slabwise.results import text
 from slabwise.results.base import Result
 from slabwise.results.posterior import PosteriorResult
 from slabwise.results.report import Report
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _OWN_HEADINGS = ("variable", "votes", "PIP", "set", "method", "seconds", "selected")
 
@@ -31,7 +29,7 @@ class Comparison:
     failures : dict of str
         Why each other method could not run.
     notes : tuple of str
-        What was done to the data before the fits.
+        Remarks on the data, which `slabwise compare` adds.
     """
 
     results: dict[str, Result]
@@ -55,10 +53,8 @@ class Comparison:
         """Reasons to doubt the results, each after the methods that it concerns."""
         return tuple(by_message({label: fit.warnings for label, fit in self.results.items()}))
 
-    def to_frame(self) -> "pd.DataFrame":
+    def to_frame(self) -> pd.DataFrame:
         """One row for each column of X: its votes, and each method's selected, score and coef."""
-        import pandas as pd
-
         fields: dict[str, Any] = {"variable": self._first.names, "votes": self.votes}
         for label, result in self.results.items():
             own = {"selected": result.support, "score": result.scores, "coef": result.coef}
@@ -100,7 +96,7 @@ class Comparison:
         posteriors = [fit for fit in self.results.values() if isinstance(fit, PosteriorResult)]
         if posteriors:
             cells["PIP"] = [f"{pip:.3f}" for pip in posteriors[0].pip[shown]]
-            cells["set"] = [str(number or "") for number in posteriors[0]._set_numbers[shown]]
+            cells["set"] = [str(number or "") for number in posteriors[0].set_numbers[shown]]
         for label, fit in self.results.items():
             values = [text.number(fit.coef[j]) if fit.support[j] else "-" for j in shown]
             cells[_heading(label)] = values

@@ -1,13 +1,12 @@
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+import pandas as pd
 
 from slabwise._types import Floats, Indices, Names
 from slabwise.results import text
 from slabwise.results.base import Result
 from slabwise.results.record import Record, names_or_numbers
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _CRITERIA = {"ebic": "extended BIC", "bic": "BIC", "cv": "cross-validation"}
 
@@ -32,10 +31,8 @@ class SpikePath(Record):
     scores: Floats
     coef: Floats
 
-    def to_frame(self) -> "pd.DataFrame":
+    def to_frame(self) -> pd.DataFrame:
         """The scores, indexed by the spike variance."""
-        import pandas as pd
-
         names = names_or_numbers(self.column_names, self.scores.shape[1])
         index = pd.Index(self.spike_variance, name="spike_variance")
         return pd.DataFrame(self.scores, index=index, columns=list(names))

@@ -1,7 +1,8 @@
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.polynomial.hermite_e import hermegauss
 from scipy.special import logsumexp, ndtri
 
@@ -10,12 +11,9 @@ from slabwise.data.arrays import as_vector, require_finite
 from slabwise.data.predictors import Predictors
 from slabwise.results import text
 from slabwise.results.mixture import mixture_quantile
-from slabwise.results.record import Record, name_of
+from slabwise.results.record import Record, entry_numbers, name_of
 from slabwise.results.report import Report
 from slabwise.results.uncertain import IntervalResult, tail_probability
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 # A new row's log variance is normal under q, and is integrated out at this many points.
 _NODES, _NODE_WEIGHTS = hermegauss(20)
@@ -38,10 +36,8 @@ class ModelPath(Record):
     columns: Indices
     coef: Floats
 
-    def to_frame(self) -> "pd.DataFrame":
+    def to_frame(self) -> pd.DataFrame:
         """The coefficients, indexed by the move, counted from 1."""
-        import pandas as pd
-
         names = [name_of(self.column_names, j) for j in self.columns]
         index = pd.RangeIndex(1, 1 + len(self.coef), name="move")
         return pd.DataFrame(self.coef, index=index, columns=names)
@@ -105,9 +101,7 @@ class NormalFit(IntervalResult):
         return self._mean(x, covariates), variance
 
     def _entries(self) -> Indices:
-        entries = np.zeros(len(self.coef), dtype=np.int64)
-        entries[self.entry_order] = 1 + np.arange(len(self.entry_order))
-        return entries
+        return entry_numbers(self.entry_order, len(self.coef))
 
     def _own_fields(self) -> dict[str, Any]:
         return {**super()._own_fields(), "entry": self._entries()}
@@ -133,7 +127,7 @@ class HeteroscedasticResult(NormalFit):
         The variance model, with the same fields: `support`, `coef`, `entry_order` and so on.
     noise_sd : float
         At the means of the variance model's columns.
-    residuals : ndarray of shape (n,), or None
+    standardized_residuals : ndarray of shape (n,), or None
         Each over its fitted standard deviation; 0 where the weight is 0. None without rows.
     moves : Moves
     bound_trace : ndarray
@@ -145,7 +139,7 @@ class HeteroscedasticResult(NormalFit):
 
     variance: VarianceFit
     noise_sd: float
-    residuals: Floats | None
+    standardized_residuals: Floats | None
     moves: Moves
     bound_trace: Floats
     converged: bool

@@ -1,8 +1,9 @@
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from slabwise._errors import abridged
 from slabwise._types import Floats, Indices, Mask, Names
@@ -11,9 +12,6 @@ from slabwise.results.diagnostics import Diagnostics
 from slabwise.results.draws import Draws
 from slabwise.results.record import Record
 from slabwise.results.uncertain import UncertainResult, require_proportion
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _REPORT_SETS = 30
 
@@ -111,10 +109,8 @@ class PosteriorResult(UncertainResult):
         chosen: Mask = (1 - self.pip) <= allowed.max(initial=-1)
         return chosen
 
-    def sets_to_frame(self) -> "pd.DataFrame":
+    def sets_to_frame(self) -> pd.DataFrame:
         """One row for each credible set, numbered from 1 as in `to_frame`."""
-        import pandas as pd
-
         rows = [
             (number, s.names[0], len(s.names), s.probability, s.purity, ", ".join(s.names))
             for number, s in enumerate(self.credible_sets, 1)
@@ -124,7 +120,8 @@ class PosteriorResult(UncertainResult):
         )
 
     @cached_property
-    def _set_numbers(self) -> Indices:
+    def set_numbers(self) -> Indices:
+        """The number of each column's credible set, from 1; 0 outside all of them."""
         numbers = np.zeros(len(self.coef), dtype=np.int64)
         for number, found in enumerate(self.credible_sets, 1):
             numbers[found.indices] = number
@@ -142,10 +139,10 @@ class PosteriorResult(UncertainResult):
         return self._draws.predictive_interval(adjusted, leverage, tail)
 
     def _own_fields(self) -> dict[str, Any]:
-        return {**super()._own_fields(), "set": self._set_numbers, "pip_error": self.pip_error}
+        return {**super()._own_fields(), "set": self.set_numbers, "pip_error": self.pip_error}
 
     def _own_cells(self, shown: Indices) -> dict[str, list[str]]:
-        numbers = [str(number or "") for number in self._set_numbers[shown]]
+        numbers = [str(number or "") for number in self.set_numbers[shown]]
         return {**super()._own_cells(shown), "set": numbers}
 
     def _own_sections(self) -> list[list[str]]:

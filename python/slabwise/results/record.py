@@ -3,7 +3,7 @@ from typing import Any
 
 import numpy as np
 
-from slabwise._types import Names
+from slabwise._types import Indices, Names
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -26,3 +26,10 @@ def name_of(names: Names | None, index: int) -> str:
 
 def names_or_numbers(names: Names | None, count: int, prefix: str = "x") -> Names:
     return names or tuple(f"{prefix}{j}" for j in range(count))
+
+
+def entry_numbers(order: Indices, count: int) -> Indices:
+    """Each column's place in `order`, from 1; 0 if it has none."""
+    numbers = np.zeros(count, dtype=np.int64)
+    numbers[order] = 1 + np.arange(len(order))
+    return numbers

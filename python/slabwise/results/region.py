@@ -1,15 +1,12 @@
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import numpy as np
+import pandas as pd
 
 from slabwise._types import Floats, Indices, Names
 from slabwise.results import text
 from slabwise.results.base import Result
-from slabwise.results.record import Record, name_of
-
-if TYPE_CHECKING:
-    import pandas as pd
+from slabwise.results.record import Record, entry_numbers, name_of
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -38,10 +35,8 @@ class RegionPath(Record):
     ranking: Indices
     coef: Floats
 
-    def to_frame(self) -> "pd.DataFrame":
+    def to_frame(self) -> pd.DataFrame:
         """The coefficients of the columns that enter, indexed by the credible level."""
-        import pandas as pd
-
         names = [name_of(self.column_names, j) for j in self.ranking]
         index = pd.Index(self.credible_level, name="credible_level")
         return pd.DataFrame(self.coef, index=index, columns=names)
@@ -90,8 +85,7 @@ class RegionResult(Result):
         return self.path.ranking
 
     def _own_fields(self) -> dict[str, Any]:
-        entry = np.zeros(len(self.coef), dtype=np.int64)
-        entry[self.ranking] = 1 + np.arange(len(self.ranking))
+        entry = entry_numbers(self.ranking, len(self.coef))
         spread = {} if self.posterior_sd is None else {"posterior_sd": self.posterior_sd}
         return {"entry": entry, "posterior_mean": self.posterior_mean, **spread}
 

@@ -2,6 +2,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 from numpy.polynomial.hermite_e import hermegauss
 from scipy.special import gammaincinv, log_ndtr, ndtr, ndtri
 
@@ -14,7 +15,6 @@ from slabwise.results.record import Record
 from slabwise.results.uncertain import UncertainResult
 
 if TYPE_CHECKING:
-    import pandas as pd
     from matplotlib.figure import Figure
 
 _NOISE_NODES = 64
@@ -120,10 +120,8 @@ class VariationalPath(Record):
     scores: Floats
     coef: Floats
 
-    def to_frame(self) -> "pd.DataFrame":
+    def to_frame(self) -> pd.DataFrame:
         """The coefficients, indexed by the log prior odds."""
-        import pandas as pd
-
         index = pd.Index(self.log_prior_odds, name="log_prior_odds")
         return pd.DataFrame(self.coef, index=index, columns=list(self.names))
 
@@ -165,10 +163,8 @@ class GibbsCheck(Record):
     accuracy: Floats
     noise_accuracy: float
 
-    def to_frame(self) -> "pd.DataFrame":
+    def to_frame(self) -> pd.DataFrame:
         """One row for each column of X."""
-        import pandas as pd
-
         return pd.DataFrame(
             {"variable": self.names, "pip": self.pip, "coef": self.coef, "accuracy": self.accuracy}
         )

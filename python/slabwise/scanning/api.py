@@ -81,8 +81,9 @@ def scan(
         estimator=estimator,
         form=Form(),
     )
-    if n_threads is None and estimator is not None:
-        n_threads = estimator.n_threads
+    if estimator is not None:
+        n_threads = estimator.n_threads if n_threads is None else n_threads
+        progress = estimator.progress if progress is None else progress
     run_plan(plan, out, n_threads=n_threads, client=client, progress=progress)
     result = ScanResult(out)
     if failures := result._failures():

@@ -15,7 +15,7 @@ from weakref import WeakSet
 
 from slabwise._errors import import_extra
 from slabwise.io.output import atomic_write
-from slabwise.scanning.manifest import release
+from slabwise.io.versions import release
 from slabwise.scanning.plan import Plan
 from slabwise.scanning.pools import Pool, WorkerDiedError
 from slabwise.scanning.worker import Worker

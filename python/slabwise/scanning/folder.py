@@ -10,6 +10,7 @@ from typing import Any
 
 from slabwise._errors import abridged
 from slabwise.io.output import atomic_write
+from slabwise.io.versions import release
 from slabwise.scanning import manifest, tables
 from slabwise.scanning.journal import Journal
 
@@ -43,9 +44,9 @@ def claimed(folder: Path, described: dict[str, Any]) -> Iterator[bool]:
         scratch = folder / SCRATCH
         has_tables = all((folder / name).exists() for name in tables.COLUMNS)
         unfinished = (scratch / JOURNAL).exists() or not has_tables
-        if unfinished and written_by != manifest.release():
+        if unfinished and written_by != release():
             raise ValueError(
-                f"{written_by} began {folder}, and {manifest.release()} may give other results: "
+                f"{written_by} began {folder}, and {release()} may give other results: "
                 "finish it with that release, or give another folder"
             )
         for name in (manifest.NAME, *tables.COLUMNS):

@@ -10,8 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from slabwise._errors import abridged
-from slabwise._native import build_info
-from slabwise.data.calls import PackedCalls, column_blocks
+from slabwise.io.versions import release, require_readable
 
 if TYPE_CHECKING:
     from slabwise.scanning.plan import Plan
@@ -21,10 +20,6 @@ FORMAT = "slabwise scan"
 # Every version that was ever written must load. Within one, keys and columns may only be added.
 VERSION = 1
 _SECTIONS = {"written_by": str, "settings": dict, "inputs": dict, "notes": list}
-
-
-def release() -> str:
-    return f"slabwise {build_info()['version']}"
 
 
 def describe(plan: "Plan") -> dict[str, Any]:
@@ -41,7 +36,7 @@ def describe(plan: "Plan") -> dict[str, Any]:
         "version": VERSION,
         "written_by": release(),
         "settings": {
-            "estimator": plan.method.name,
+            "method": plan.method.name,
             "parameters": {name: _plain(value) for name, value in plan.method.settings.items()},
             "seed": plan.method.seed,
             "relatedness": plan.relatedness,
@@ -70,14 +65,7 @@ def read(folder: Path) -> dict[str, Any]:
         raise ValueError(f"{path} is damaged: {error}") from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise ValueError(f"{path} is not the manifest of a scan by slabwise")
-    version = document.get("version")
-    if type(version) is not int or version < 1:
-        raise ValueError(f"{path} is damaged: its version is {version!r}")
-    if version > VERSION:
-        raise ValueError(
-            f"{folder} has format version {version}, and this release reads up to version "
-            f"{VERSION}: upgrade slabwise"
-        )
+    require_readable(str(path), document.get("version"), VERSION)
     for key, kind in _SECTIONS.items():
         if not isinstance(document.get(key), kind):
             raise ValueError(f"{path} is damaged: it lacks {key!r}")
@@ -87,7 +75,7 @@ def read(folder: Path) -> dict[str, Any]:
 def differences(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
     """In words. Other settings often bring other inputs, so those come second."""
     was, now = _flat(old["settings"]), _flat(new["settings"])
-    keys = ["estimator"] if was.get("estimator") != now["estimator"] else now
+    keys = ["method"] if was.get("method") != now["method"] else now
     changed = [
         f"{key} was {_shown(was.get(key))} and is now {_shown(now[key])}"
         for key in keys
@@ -140,8 +128,4 @@ def _genotype_contents(plan: "Plan") -> Iterator[Any]:
     used = plan.genotypes if plan.relatedness else plan.genotypes[:, plan.covered()]
     assert used.variants is not None
     yield from (used.names, used.samples, used._rows, *vars(used.variants).values())
-    store = used._store
-    stored = store.packed if isinstance(store, PackedCalls) else store.values.T
-    columns = np.arange(len(stored)) if used._columns is None else used._columns
-    for block in column_blocks(stored.shape[1], len(columns)):
-        yield stored[columns[block]]
+    yield from used._stored_blocks()

@@ -1,10 +1,8 @@
 """The linear mixed model: var(y) is proportional to h K + (1 - h) I, and h is the heritability."""
 
-from functools import cache
 from typing import Any, Self
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from slabwise._types import Floats
 
@@ -103,17 +101,3 @@ def _basis(covariates: Floats) -> Floats:
     vectors, sizes, _ = np.linalg.svd(centred, full_matrices=False)
     basis: Floats = vectors[:, sizes > _NEGLIGIBLE * sizes[0]]
     return basis
-
-
-def use_one_blas_thread() -> None:
-    """More would oversubscribe the cores, and their number changes a product's bits.
-
-    Some libraries keep the limit for each thread, so each job sets it.
-    """
-    for library in _blas_libraries():
-        library.set_num_threads(1)
-
-
-@cache
-def _blas_libraries() -> list[Any]:
-    return list(ThreadpoolController().select(user_api="blas").lib_controllers)

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Decimal
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -96,6 +97,8 @@ class Genome:
 
     def listed(self, regions: Any, notes: list[str]) -> list[Region]:
         """From a BED file, a data frame like one, or texts such as `1` and `1:500-900`."""
+        if isinstance(regions, str) and self._is_region(regions) and not Path(regions).exists():
+            regions = [regions]
         if isinstance(regions, str | os.PathLike | pd.DataFrame):
             found = self._from_bed(as_table(regions, "regions", Form(), header=False), notes)
         elif isinstance(regions, Iterable):
@@ -109,6 +112,13 @@ class Genome:
                     f"two regions have the name {region.name!r}: {earlier.span} and {region.span}"
                 )
         return list(by_name.values())
+
+    def _is_region(self, text: str) -> bool:
+        try:
+            self._from_text(text)
+        except ValueError:
+            return False
+        return True
 
     def _from_text(self, text: str) -> Region:
         span = Span(*parse_region(text))

@@ -90,8 +90,9 @@ class ScanResult:
         if warned := (tasks["warnings"] != "").sum():
             counts.append(f"{warned} with warnings")
         found = text.counted(tasks["n_selected"].sum(), "variant")
+        method = self.manifest["settings"].get("method")
         lines = [
-            f"Scan of {' in '.join(sizes)} by {self.manifest['settings'].get('estimator')}: "
+            f"Scan of {' in '.join(sizes)} by the {method} method: "
             f"{text.counted(len(tasks), 'task')} ({', '.join(counts)})",
             f"{found} selected; {text.counted(len(self.sets), 'credible set')}",
         ]

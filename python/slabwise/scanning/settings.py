@@ -13,6 +13,7 @@ from slabwise._types import Floats, Indices, Names, ProgressCallback
 from slabwise.data.problem import Problem
 from slabwise.estimators.base import Estimator
 from slabwise.estimators.posterior import SpikeSlab
+from slabwise.estimators.registry import METHODS
 
 # These may hold a value for each variant, of which a task needs its region's.
 _FOR_EACH_VARIANT = (
@@ -27,7 +28,7 @@ _NOT_IN_RESULTS = ("n_threads", "progress", "random_state")
 class Method:
     def __init__(self, estimator: Any, variant_names: Names) -> None:
         estimator = SpikeSlab() if estimator is None else estimator
-        if not isinstance(estimator, Estimator):
+        if not any(isinstance(estimator, kind) for kind in METHODS.values()):
             raise TypeError(
                 f"estimator must be one of slabwise's, such as SpikeSlab(), got {estimator!r}"
             )
@@ -40,7 +41,7 @@ class Method:
         self._vectors: dict[str, Floats] = {}
         for name in _FOR_EACH_VARIANT:
             if np.iterable(given.get(name)) and not isinstance(given[name], str):
-                values = np.array(_settings._numbers(name, given[name], variant_names))
+                values = np.array(_settings.numbers(name, given[name], variant_names))
                 if len(values) != len(variant_names):
                     raise ValueError(
                         f"{name} has {len(values)} values, but the genotypes have "
@@ -54,7 +55,7 @@ class Method:
 
     @property
     def name(self) -> str:
-        return type(self._estimator).__name__
+        return next(name for name, kind in METHODS.items() if isinstance(self._estimator, kind))
 
     def for_task(
         self, trait: str, region: str, columns: Indices, n_threads: int, poll: ProgressCallback

@@ -52,7 +52,7 @@ def line(*values: Any) -> bytes:
 
 
 def _cell(value: Any) -> str:
-    """As `to_tsv` writes it, which takes a hundred times longer over one row."""
+    """Not by `to_tsv`, which takes a hundred times longer over one row."""
     if not isinstance(value, str):
         return "NA" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
     text: str = inert(value)
@@ -105,7 +105,5 @@ def _leading(*values: Any) -> bytes:
 
 def _figures(result: Result) -> Floats:
     """Each variant's score, coef, set and selected."""
-    numbers = np.zeros(len(result.coef))
-    for number, found in enumerate(credible_sets(result), 1):
-        numbers[found.indices] = number
+    numbers = getattr(result, "set_numbers", np.zeros(len(result.coef)))
     return np.column_stack([result.scores, result.coef, numbers, result.support])

@@ -10,10 +10,9 @@ import pandas as pd
 from slabwise._errors import abridged, suggestion
 from slabwise._types import Floats, Indices, Names
 from slabwise.data.genotypes import Genotypes
-from slabwise.io.columns import category_notes, encode, expand, levels_of
+from slabwise.io.columns import encode
 from slabwise.io.form import Form
 from slabwise.io.table import Table
-from slabwise.results.preparation import Encoding
 from slabwise.results.text import counted
 from slabwise.scanning.regions import Span, bed_spans
 from slabwise.scanning.samples import Joined, join
@@ -166,14 +165,6 @@ def _covariates(
         table, known, missing = replace(table, row_word="genotyped sample"), table.names, ()
     names = _picked(known, wanted, "covariate", table.source)
     coded = _picked(names, categories, "covariate", table.source) if categories else []
-    parts = []
-    if plain := [name for name in names if name not in coded]:
-        frame, said = encode(table, plain, missing)
-        parts.append(frame)
-        notes += said
-    if coded:
-        levels = tuple(levels_of(table, name, missing) for name in coded)
-        encoding = Encoding(columns=tuple(coded), levels=levels)
-        parts.append(pd.DataFrame(expand(table, encoding, missing), columns=list(encoding.names)))
-        notes += category_notes(encoding)
-    return names, pd.concat(parts, axis=1)
+    frame, said = encode(table, names, missing, coded)
+    notes += said
+    return names, frame

@@ -4,9 +4,12 @@ import threading
 import time
 from collections.abc import Callable, Hashable
 from concurrent.futures import CancelledError
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 from weakref import WeakValueDictionary
+
+from threadpoolctl import ThreadpoolController
 
 from slabwise._memory import require_memory
 from slabwise._types import Floats, Indices
@@ -16,7 +19,7 @@ from slabwise.results.base import Result
 from slabwise.results.text import counted
 from slabwise.scanning import tables
 from slabwise.scanning.kinship import Kinship
-from slabwise.scanning.mixed import MOST_HERITABILITY, Spectrum, use_one_blas_thread
+from slabwise.scanning.mixed import MOST_HERITABILITY, Spectrum
 from slabwise.scanning.plan import Plan, Task
 
 # A spectrum, or why there is none; None without the mixed model.
@@ -46,7 +49,7 @@ class Worker:
 
     def save_kinship(self, chromosome: int | None) -> None:
         """A chromosome's share, or with None their total."""
-        use_one_blas_thread()
+        _use_one_blas_thread()
         if chromosome is None:
             self.kinship.save_total()
         else:
@@ -59,7 +62,7 @@ class Worker:
             return None
         try:
             _require_enough(rows)
-            use_one_blas_thread()
+            _use_one_blas_thread()
             kinship = self.kinship.without(region.chromosome, rows)
             return Spectrum.of(kinship, self.plan.traits.covariates[rows])
         except (ValueError, MemoryError) as error:
@@ -67,7 +70,7 @@ class Worker:
 
     def run(self, tasks: list[Task], mixed: Mixed) -> list[tables.Outcome]:
         if mixed is not None:
-            use_one_blas_thread()
+            _use_one_blas_thread()
         return [self._attempt(task, mixed) for task in tasks]
 
     def outcome(
@@ -180,3 +183,17 @@ def _require_enough(rows: Indices) -> None:
 def _described(error: Exception) -> str:
     text = " ".join(str(error).split())
     return text if text and isinstance(error, ValueError) else f"{type(error).__name__}: {text}"
+
+
+def _use_one_blas_thread() -> None:
+    """More would oversubscribe the cores, and their number changes a product's bits.
+
+    Some libraries keep the limit for each thread, so each job sets it.
+    """
+    for library in _blas_libraries():
+        library.set_num_threads(1)
+
+
+@cache
+def _blas_libraries() -> list[Any]:
+    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
