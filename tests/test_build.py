@@ -73,9 +73,12 @@ def test_the_stubs_list_what_the_extension_holds():
 
 
 def test_importing_loads_no_optional_library():
-    # pandas loads pyarrow by itself if that is installed, and scikit-learn loads pandas.
+    # pandas loads pyarrow if that is installed, and some versions of scikit-learn try for pandas.
     program = """if True:
-        import sys, sklearn.feature_selection
+        import sys
+        sys.modules["pandas"] = sys.modules["pyarrow"] = None
+        import sklearn.feature_selection
+        del sys.modules["pyarrow"]
         before = set(sys.modules)
         import slabwise
         print(*{name.partition(".")[0] for name in set(sys.modules) - before})

@@ -11,7 +11,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
@@ -189,6 +189,10 @@ def test_a_first_row_without_numbers_is_no_header(read, first_row):
     st.lists(st.lists(st.text('a1 ,;"\n#é', max_size=4), min_size=2, max_size=2), min_size=1),
     st.sampled_from([",", ";", "\t"]),
 )
+@example([[";", ""]], "\t")
+@example([["", ";"]], "\t")
+@example([[";", "a"], ["a", '";']], "\t")
+@example([[";", "a"]], ",")
 def test_any_text_comes_back(tmp_path_factory, rows, separator):
     frame = pd.DataFrame(rows, columns=["p", "q"]).assign(n=1.5)
     path = tmp_path_factory.getbasetemp() / "words.txt"

@@ -7,11 +7,11 @@ from typing import Any, Self
 import numpy as np
 
 from slabwise._memory import require_memory
-from slabwise._types import Floats, Indices, Names
+from slabwise._types import Floats, Indices, Names, Texts
 from slabwise.data.arrays import as_numbers, column_names, in_column, unique_names
 from slabwise.data.calls import Dosages, Index, PackedCalls, column_blocks
 from slabwise.data.labels import as_labels, first_repeat, positions
-from slabwise.data.variants import Texts, Variants, within
+from slabwise.data.variants import Variants, within
 
 # Dosages that were rounded for a text file may lie this far outside 0 to 2.
 DOSAGE_SLACK = 0.01

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from slabwise._errors import abridged
-from slabwise._types import Indices, Names
-from slabwise.data.variants import Texts, Variants
+from slabwise._types import Indices, Names, Texts
+from slabwise.data.variants import Variants
 
 
 def as_labels(values: Any, argument: str, count: int) -> Texts | None:

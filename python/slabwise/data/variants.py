@@ -5,13 +5,10 @@ from dataclasses import dataclass, fields
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
-from numpy.typing import NDArray
 
 from slabwise._errors import abridged
-from slabwise._types import Indices, Mask
-
-Texts = NDArray[np.object_]
+from slabwise._pandas import pd
+from slabwise._types import Indices, Mask, Texts
 
 # PLINK 1 numbers the human sex and mitochondrial chromosomes; other tools name them.
 _CHROMOSOME_ALIASES = {"X": "23", "Y": "24", "XY": "25", "MT": "26", "M": "26"}
@@ -78,7 +75,7 @@ class Variants:
     def __repr__(self) -> str:
         return f"Variants({len(self)})"
 
-    def to_frame(self) -> pd.DataFrame:
+    def to_frame(self) -> "pd.DataFrame":
         return pd.DataFrame(vars(self))
 
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
+from slabwise._types import Texts
 from slabwise.data.arrays import unique_names
-from slabwise.data.variants import Texts
 from slabwise.io.form import Form
 from slabwise.io.layout import Layout
 from slabwise.io.spelling import decimal_mark, is_number

@@ -8,8 +8,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from slabwise._types import Floats, Indices, Mask
-from slabwise.data.variants import Texts
+from slabwise._types import Floats, Indices, Mask, Texts
 from slabwise.io.spelling import MISSING, TRUTH, is_date, is_number, tidy
 from slabwise.io.table import Table
 

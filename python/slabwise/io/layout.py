@@ -17,6 +17,7 @@ SPACES = " "
 # A table of one column is split at a character that it does not hold.
 _UNSPLIT = "\x1f"
 _SEPARATORS = ("\t", ";", ",", "|", SPACES)
+_ANY_SEPARATOR = re.compile("[\t;,|]")
 _SAMPLE_LINES = 200
 _SAMPLE_BYTES = 1 << 20
 _JUDGED_CELLS = 30
@@ -62,13 +63,21 @@ class Layout:
     def names(self) -> list[str]:
         return [tidy(cell) for cell in self.header.cells] if self.header else []
 
-    def merit(self) -> tuple[bool, float, float, int]:
+    def merit(self) -> tuple[bool, bool, float, float, int]:
         """The right separator gives even rows, and frees the most numbers."""
         rows = self.sample[:20]
         even = sum(len(row.cells) == self.width for row in rows) / max(len(rows), 1)
         cells = [cell.strip() for row in rows for cell in row.cells[:_JUDGED_CELLS]]
         numeric = sum(is_number(cell) or cell in MISSING for cell in cells) / max(len(cells), 1)
-        return self.plausible, even * numeric, even, -len(self.titles)
+        # Nothing in the cells can outweigh a first line that only this separator splits.
+        evident = (
+            self.separator != SPACES
+            and not self.titles
+            and even == 1
+            and len(self.names) == self.width > 2
+            and not any(_ANY_SEPARATOR.search(cell) for cell in self.names)
+        )
+        return self.plausible, evident, even * numeric, even, -len(self.titles)
 
 
 def split_rows(lines: Iterable[str], separator: str, first: int) -> Iterator[Row]:
@@ -146,7 +155,7 @@ def _unmarked(lines: list[str]) -> Iterator[str]:
 def _is_one_column(rows: list[Row]) -> bool:
     """Whether what other separators split is only spaces, or the marks within numbers."""
     cells = [row.cells[0] for row in rows]
-    return not any(re.search("[\t;,|]", cell) and not is_number(cell) for cell in cells)
+    return not any(_ANY_SEPARATOR.search(cell) and not is_number(cell) for cell in cells)
 
 
 def _header_place(

@@ -7,8 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from slabwise._types import Indices
-from slabwise.data.variants import Texts
+from slabwise._types import Indices, Texts
 from slabwise.io.plink import read_six_columns
 from slabwise.io.spelling import MISSING
 from slabwise.io.table import Table, read_table

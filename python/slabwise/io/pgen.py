@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 
 from slabwise._errors import import_extra
-from slabwise._types import Indices
+from slabwise._types import Indices, Texts
 from slabwise.data.genotypes import Genotypes
-from slabwise.data.variants import Texts
 from slabwise.io.loading import Column, Site, load
 from slabwise.io.plink import require_unique_samples
 

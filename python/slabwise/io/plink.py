@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from slabwise._types import Names
+from slabwise._types import Names, Texts
 from slabwise.data.calls import BED_MAGIC, PackedCalls
 from slabwise.data.genotypes import Genotypes
 from slabwise.data.labels import first_repeat, variant_names
-from slabwise.data.variants import Texts, Variants
+from slabwise.data.variants import Variants
 
 if TYPE_CHECKING:
     from slabwise.io.table import Table

@@ -11,9 +11,8 @@ import numpy as np
 import pandas as pd
 
 from slabwise._errors import suggestion
-from slabwise._types import Floats, Indices, Mask
+from slabwise._types import Floats, Indices, Mask, Texts
 from slabwise.data.arrays import unique_names
-from slabwise.data.variants import Texts
 from slabwise.io import binary
 from slabwise.io.delimited import Body, find_body
 from slabwise.io.form import Form

@@ -8,8 +8,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, Locator, MaxNLocator
 
-from slabwise._types import Floats, Indices, Mask
-from slabwise.data.variants import Texts, chromosome_key
+from slabwise._types import Floats, Indices, Mask, Texts
+from slabwise.data.variants import chromosome_key
 from slabwise.plot.labels import plain
 
 _TICK_SIZE = 8

@@ -5,9 +5,9 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
-import pandas as pd
 
 from slabwise._errors import abridged
+from slabwise._pandas import pd
 from slabwise._types import Floats, Indices, Mask, Names
 from slabwise.data.arrays import as_covariates, column_names, require_finite
 from slabwise.data.predictors import Predictors, as_predictors
@@ -110,7 +110,7 @@ class Result(Record):
 
         save(self, path)
 
-    def to_frame(self) -> pd.DataFrame:
+    def to_frame(self) -> "pd.DataFrame":
         """One row for each column of X: variable, selected, score, coef, and the method's own."""
         shared = {"variable": self.names, "selected": self.support, "score": self.scores}
         places = {} if self.variants is None else dict(vars(self.variants))

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from slabwise._pandas import pd
 from slabwise._types import Indices, Names
 from slabwise.results import text
 from slabwise.results.base import Result
@@ -53,7 +53,7 @@ class Comparison:
         """Reasons to doubt the results, each after the methods that it concerns."""
         return tuple(by_message({label: fit.warnings for label, fit in self.results.items()}))
 
-    def to_frame(self) -> pd.DataFrame:
+    def to_frame(self) -> "pd.DataFrame":
         """One row for each column of X: its votes, and each method's selected, score and coef."""
         fields: dict[str, Any] = {"variable": self._first.names, "votes": self.votes}
         for label, result in self.results.items():

@@ -1,8 +1,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-import pandas as pd
-
+from slabwise._pandas import pd
 from slabwise._types import Floats, Indices, Names
 from slabwise.results import text
 from slabwise.results.base import Result
@@ -31,7 +30,7 @@ class SpikePath(Record):
     scores: Floats
     coef: Floats
 
-    def to_frame(self) -> pd.DataFrame:
+    def to_frame(self) -> "pd.DataFrame":
         """The scores, indexed by the spike variance."""
         names = names_or_numbers(self.column_names, self.scores.shape[1])
         index = pd.Index(self.spike_variance, name="spike_variance")

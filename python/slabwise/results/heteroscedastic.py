@@ -2,10 +2,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.polynomial.hermite_e import hermegauss
 from scipy.special import logsumexp, ndtri
 
+from slabwise._pandas import pd
 from slabwise._types import Floats, Indices, Mask, Names
 from slabwise.data.arrays import as_vector, require_finite
 from slabwise.data.predictors import Predictors
@@ -36,7 +36,7 @@ class ModelPath(Record):
     columns: Indices
     coef: Floats
 
-    def to_frame(self) -> pd.DataFrame:
+    def to_frame(self) -> "pd.DataFrame":
         """The coefficients, indexed by the move, counted from 1."""
         names = [name_of(self.column_names, j) for j in self.columns]
         index = pd.RangeIndex(1, 1 + len(self.coef), name="move")

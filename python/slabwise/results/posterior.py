@@ -3,9 +3,9 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from slabwise._errors import abridged
+from slabwise._pandas import pd
 from slabwise._types import Floats, Indices, Mask, Names
 from slabwise.results import text
 from slabwise.results.diagnostics import Diagnostics
@@ -109,7 +109,7 @@ class PosteriorResult(UncertainResult):
         chosen: Mask = (1 - self.pip) <= allowed.max(initial=-1)
         return chosen
 
-    def sets_to_frame(self) -> pd.DataFrame:
+    def sets_to_frame(self) -> "pd.DataFrame":
         """One row for each credible set, numbered from 1 as in `to_frame`."""
         rows = [
             (number, s.names[0], len(s.names), s.probability, s.purity, ", ".join(s.names))

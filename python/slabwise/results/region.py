@@ -1,8 +1,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-import pandas as pd
-
+from slabwise._pandas import pd
 from slabwise._types import Floats, Indices, Names
 from slabwise.results import text
 from slabwise.results.base import Result
@@ -35,7 +34,7 @@ class RegionPath(Record):
     ranking: Indices
     coef: Floats
 
-    def to_frame(self) -> pd.DataFrame:
+    def to_frame(self) -> "pd.DataFrame":
         """The coefficients of the columns that enter, indexed by the credible level."""
         names = [name_of(self.column_names, j) for j in self.ranking]
         index = pd.Index(self.credible_level, name="credible_level")

@@ -2,11 +2,11 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 from numpy.polynomial.hermite_e import hermegauss
 from scipy.special import gammaincinv, log_ndtr, ndtr, ndtri
 
 from slabwise._errors import abridged
+from slabwise._pandas import pd
 from slabwise._types import Floats, Indices, Names
 from slabwise.plot import draw
 from slabwise.results import text
@@ -120,7 +120,7 @@ class VariationalPath(Record):
     scores: Floats
     coef: Floats
 
-    def to_frame(self) -> pd.DataFrame:
+    def to_frame(self) -> "pd.DataFrame":
         """The coefficients, indexed by the log prior odds."""
         index = pd.Index(self.log_prior_odds, name="log_prior_odds")
         return pd.DataFrame(self.coef, index=index, columns=list(self.names))
@@ -163,7 +163,7 @@ class GibbsCheck(Record):
     accuracy: Floats
     noise_accuracy: float
 
-    def to_frame(self) -> pd.DataFrame:
+    def to_frame(self) -> "pd.DataFrame":
         """One row for each column of X."""
         return pd.DataFrame(
             {"variable": self.names, "pip": self.pip, "coef": self.coef, "accuracy": self.accuracy}

@@ -4,10 +4,10 @@ import os
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 from scipy.special import ndtri
 
 from slabwise import _settings
+from slabwise._pandas import pd
 from slabwise._types import Floats, RandomState
 from slabwise.data.calls import BED_MAGIC, PackedCalls
 from slabwise.io.output import atomic_write, to_tsv
@@ -20,7 +20,7 @@ _NEIGHBOUR_CORRELATION = 0.98
 _EFFECT_VARIANCE, _POLYGENIC_VARIANCE = 0.2, 0.4
 
 
-def simulate(folder: str | os.PathLike[str], *, random_state: RandomState = 0) -> pd.DataFrame:
+def simulate(folder: str | os.PathLike[str], *, random_state: RandomState = 0) -> "pd.DataFrame":
     """Write a study to try `scan` on, and return its true effects.
 
     600 siblings in 150 families have 2000 variants on 4 chromosomes, and 5 traits with 2 effects

@@ -7,9 +7,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import pandas as pd
-
 from slabwise._errors import suggestion
+from slabwise._pandas import pd
 from slabwise.plot import draw
 from slabwise.results import text
 from slabwise.scanning import manifest
@@ -48,23 +47,23 @@ class ScanResult:
         return tuple(self.manifest["notes"])
 
     @cached_property
-    def tasks(self) -> pd.DataFrame:
+    def tasks(self) -> "pd.DataFrame":
         """One row for each trait in each region, with its status, warnings and error."""
         return pd.concat(self._chunks(TASKS), ignore_index=True)
 
     @cached_property
-    def sets(self) -> pd.DataFrame:
+    def sets(self) -> "pd.DataFrame":
         """One row for each credible set."""
         return pd.concat(self._chunks(SETS), ignore_index=True)
 
     @cached_property
-    def variants(self) -> pd.DataFrame:
+    def variants(self) -> "pd.DataFrame":
         """One row for each variant of each task. `select` reads a part of a large scan."""
         return self.select()
 
     def select(
         self, *, trait: str | None = None, region: str | None = None, min_score: float | None = None
-    ) -> pd.DataFrame:
+    ) -> "pd.DataFrame":
         """Some rows of `variants`, without holding the others in memory."""
         parts = [
             chunk if min_score is None else chunk[chunk["score"] >= min_score]
@@ -120,7 +119,7 @@ class ScanResult:
             n_tasks, n_failed = n_tasks + len(chunk), n_failed + len(failed)
         return first and f"{n_failed} of {n_tasks} tasks failed (see {TASKS}), such as {first}"
 
-    def _variant_chunks(self, trait: str | None, region: str | None) -> Iterator[pd.DataFrame]:
+    def _variant_chunks(self, trait: str | None, region: str | None) -> "Iterator[pd.DataFrame]":
         given = {"trait": trait, "region": region}
         wanted = {key: str(name) for key, name in given.items() if name is not None}
         for key, name in wanted.items():
@@ -131,7 +130,7 @@ class ScanResult:
                 chunk = chunk[chunk[key] == name]
             yield chunk
 
-    def _chunks(self, name: str) -> Iterator[pd.DataFrame]:
+    def _chunks(self, name: str) -> "Iterator[pd.DataFrame]":
         types: dict[Any, Any] = COLUMNS[name]
         # A gene may be called NA.
         gaps: dict[Any, Any] = {column: ["NA"] for column, kind in types.items() if kind is float}

@@ -10,10 +10,9 @@ import numpy as np
 import pandas as pd
 
 from slabwise._errors import abridged
-from slabwise._types import Indices
+from slabwise._types import Indices, Texts
 from slabwise.data.genotypes import Genotypes
 from slabwise.data.labels import first_repeat
-from slabwise.data.variants import Texts
 from slabwise.io.form import Form
 from slabwise.io.table import Table, read_table
 
