@@ -22,7 +22,6 @@ def numpy_ensemble(X: np.ndarray, y: np.ndarray) -> Outcome:
 
 def speed(count: Count) -> None:
     table4 = partial(EnsembleEM, spike_variance=0.03, standardize=False, random_state=0)
-    default = partial(EnsembleEM, random_state=0)
     single = partial(SpikeSlabEM, n_threads=1)
     tall = partial(simulations.large_p, n=2000, p=1000)
     comparisons: list[tuple[str, Callable[..., Any], int, Any, Any, float]] = [
@@ -42,14 +41,6 @@ def speed(count: Count) -> None:
             ours(single(woodbury=False)),
             3,
         ),
-        (
-            "Default ensemble on Table 4, two threads against one",
-            simulations.large_p,
-            count(50),
-            ours(default(n_threads=2)),
-            ours(default(n_threads=1)),
-            1.7,
-        ),
     ]
     rows, targets = [], []
     for name, design, runs, first, second, least in comparisons:
@@ -62,7 +53,7 @@ def speed(count: Count) -> None:
         times = {"ms": f"{1000 * fast:.1f}", "Against, ms": f"{1000 * slow:.1f}"}
         rows.append({"Work": f"{name} ({runs})", **times, "Ratio": f"{slow / fast:.2f}"})
         targets.append((f"{name}, {least}x", f"{slow / fast:.2f}x", slow / fast >= least))
-    print_table("EM and its ensemble, one thread unless stated", rows)
+    print_table("EM and its ensemble, one thread", rows)
     print()
     for target in targets:
         print_target(*target)

@@ -83,7 +83,9 @@ def fit_file(prefix: Path, model: slabwise.SpikeSlab) -> dict[str, float]:
     genotypes, rng = slabwise.read_plink(prefix), np.random.default_rng(1)
     causal = rng.choice(genotypes.shape[1], N_EFFECTS, replace=False)
     columns = genotypes[:, causal].to_numpy()
-    y = columns / columns.std(axis=0) @ rng.choice([-0.15, 0.15], N_EFFECTS)
+    # Effects that are barely detectable would slow the sampler, and hide the cost of the size.
+    size = 0.15 * np.sqrt(20_000 / len(columns))
+    y = columns / columns.std(axis=0) @ rng.choice([-size, size], N_EFFECTS)
     y += rng.normal(size=len(y))
     bare = bare_pass(genotypes)
     with warnings.catch_warnings(action="ignore"):

@@ -18,6 +18,8 @@ class Case(NamedTuple):
     small: Shape
     # The terms of the time that docs/choosing.md gives.
     terms: Callable[[int, int], list[float]]
+    # Whether its memory has a term in the square of the rows, for the small case.
+    square_memory: bool = False
 
 
 def passes(n: int, p: int) -> list[float]:
@@ -33,15 +35,14 @@ def replicates(n: int, p: int) -> list[float]:
     return [n * p, n * size**2]
 
 
-# The small cases of the methods that make passes are already too large for the processor's cache.
 CASES = {
     "posterior": Case((1000, 50_000), (500, 10_000), passes),
     "variational": Case((1000, 100_000), (500, 10_000), passes),
     "heteroscedastic": Case((1000, 50_000), (500, 10_000), passes),
-    "em": Case((2000, 1000), (100, 2000), square),
-    "ensemble": Case((500, 50_000), (100, 2000), replicates),
+    "em": Case((2000, 1000), (100, 2000), square, square_memory=True),
+    "ensemble": Case((500, 50_000), (100, 2000), replicates, square_memory=True),
     "rescaled": Case((2000, 1000), (100, 1000), square),
-    "region": Case((200, 100_000), (100, 2000), square),
+    "region": Case((200, 100_000), (100, 2000), square, square_memory=True),
 }
 
 
@@ -119,7 +120,8 @@ def growth(_: Count) -> None:
             row[f"10x the {axis}: time (allowed), memory"] = (
                 f"{time:.1f} ({max(terms):.0f}), {memory:.1f}"
             )
-            met = time <= max(terms) and memory <= 10
+            most_memory = 100 if case.square_memory and axis == "rows" else 10
+            met = time <= max(terms) and memory <= most_memory
             targets.append((f"{method}, 10x the {axis}", f"{time:.1f}x and {memory:.1f}x", met))
         rows.append(row)
     print_table("Growth, 5 effects, one thread; memory includes X", rows)
