@@ -105,9 +105,11 @@ def warm_susie() -> peers.Contender:
     return susie
 
 
-def beside_susie(title: str, inputs: dict[str, Any], target: int) -> None:
+def beside_susie(title: str, inputs: dict[str, Any], target: int, repeats: int = 1) -> None:
+    """susieR's long loop averages over the machine's noise. A short scan needs a median."""
     susie, plan = warm_susie(), planned(inputs, relatedness=False)
-    seconds, tasks = timed_scan(inputs, 1)
+    runs = sorted((timed_scan(inputs, 1) for _ in range(repeats)), key=lambda run: run[0])
+    seconds, tasks = runs[repeats // 2]
     outcomes = []
     for task in next(plan.series()):
         rows = plan.traits.rows(task.trait)
@@ -137,7 +139,7 @@ def mice(count: Count) -> None:
 
 
 def traits(count: Count) -> None:
-    beside_susie("Simulated traits on 574 x 1001 genotypes", region_inputs(count), 50)
+    beside_susie("Simulated traits on 574 x 1001 genotypes", region_inputs(count), 50, repeats=5)
 
 
 def kinship(count: Count) -> None:
