@@ -227,7 +227,8 @@ def test_two_runs_on_one_folder(run, tmp_path):
 
 
 def test_results_are_not_kept_in_memory(run, study, rng, tmp_path):
-    def peak(n_traits):
+    def held_after(n_traits):
+        """At the last report, when no worker holds a compressor's buffers."""
         traits = pd.DataFrame(rng.normal(size=(20, n_traits)), study.genotypes.samples[:20])
         in_use = []
         tracemalloc.start()
@@ -235,11 +236,12 @@ def test_results_are_not_kept_in_memory(run, study, rng, tmp_path):
             run(traits, regions=["1"], n_threads=1, progress=lambda *_: in_use.append(traced()))
         finally:
             tracemalloc.stop()
-        return max(in_use)
+        return in_use[-1]
 
     def traced():
         return tracemalloc.get_traced_memory()[0]
 
+    held_after(1)  # The first scan imports modules.
     # A task's two columns of results alone take 8000 bytes.
-    assert peak(200) - peak(20) < 180 * 2000
+    assert held_after(200) - held_after(20) < 180 * 2000
     assert not list(tmp_path.glob(f"*/{folder.SCRATCH}"))
