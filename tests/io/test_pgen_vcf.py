@@ -147,6 +147,24 @@ def test_bad_records(records, message):
         read_vcf(write_vcf(*records))
 
 
+@pytest.mark.parametrize(
+    ("field", "declared", "message"),
+    [
+        ("GT", "Integer", "t.vcf, at 1:5: expected GT to be declared as String"),
+        ("GT", "Float", "t.vcf, at 1:5: expected GT to be declared as String"),
+        ("GT", "Flag", "t.vcf is cut short or malformed at its first variant"),
+        ("DS", "Integer", "t.vcf, at 1:5: expected DS to be declared as Float"),
+        ("DS", "String", "t.vcf, at 1:5: expected DS to be declared as Float"),
+        ("DS", "Flag", "t.vcf is cut short or malformed at its first variant"),
+    ],
+)
+def test_a_field_that_is_declared_with_the_wrong_type(field, declared, message):
+    path = Path(write_vcf(f"1 5 v A C {field} 0 1 1"))
+    path.write_text(re.sub(rf"(ID={field},.*Type=)\w+", rf"\g<1>{declared}", path.read_text()))
+    with pytest.raises(ValueError, match=re.escape(message)):
+        read_vcf(path)
+
+
 @pytest.mark.parametrize("chrom", ["1", "undeclared"])
 def test_a_line_that_is_cut_anywhere_is_refused(chrom):
     text = Path(write_vcf(GOOD, f"{chrom} 66 w AT C GT 0/0 0/1 1/1")).read_text()

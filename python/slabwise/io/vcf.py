@@ -137,14 +137,22 @@ def _records(
             ) from None
 
 
+def _calls(record: Any) -> Any:
+    try:
+        genotype = record.genotype
+    except Exception:
+        raise ValueError("expected GT to be declared as String, with calls such as 0/1") from None
+    # The last column is the phase.
+    return genotype.array()[:, :-1]
+
+
 def _counts(record: Any, allele: int, ids: list[str]) -> Column:
     fields, n_alts = record.FORMAT, max(1, len(record.ALT))
     if "GT" not in fields and "DS" not in fields:
         raise ValueError(f"expected GT or DS, found the format {':'.join(fields)!r}")
     counts, weights = np.full(len(ids), np.nan, dtype=np.float32), np.ones(len(ids))
     if "GT" in fields:
-        # The last column is the phase.
-        calls = record.genotype.array()[:, :-1]
+        calls = _calls(record)
         if calls.shape[1] > 2 or calls.max() > len(record.ALT):
             row = int(
                 (
