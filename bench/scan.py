@@ -15,9 +15,9 @@ import slabwise
 from bench import peers
 from bench.common import Count, data_file, print_table, print_target
 from bench.peers import timed
-from slabwise.io.form import Form
-from slabwise.scanning.plan import make_plan
-from slabwise.scanning.worker import Worker
+from slabwise.files.tables.form import Form
+from slabwise.pipelines.scan.plan import make_plan
+from slabwise.pipelines.scan.worker import Worker
 from tests.reference import simulations
 
 # The kernel's own count starts afresh with the program, unlike that of getrusage.

@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import slabwise
-from slabwise._native import core
+from slabwise._core.native import core
 from slabwise.estimators.registry import METHODS
 
 
@@ -98,7 +98,7 @@ def test_a_processor_without_avx_takes_the_baseline():
         import sys, types
         sys.modules["slabwise"] = package = types.ModuleType("slabwise")
         package.__path__ = {list(slabwise.__path__)}
-        from slabwise._native import build_info
+        from slabwise._core.native import build_info
         print(build_info()["simd"])
     """
     command = ["qemu-x86_64", "-cpu", "Nehalem", sys.executable, "-c", program]

@@ -33,7 +33,7 @@ void translate(std::exception_ptr thrown) {
     if (error.matrix() == InvalidInput::Matrix::none) {
       throw;
     }
-    const py::object type = py::module_::import("slabwise._errors").attr("ColumnError");
+    const py::object type = py::module_::import("slabwise._core.errors").attr("ColumnError");
     py::set_error(type, type(error.what(), error.column(), argument_at_fault(error)));
   }
 }

@@ -1,7 +1,6 @@
 """Fast Bayesian variable selection for linear regression."""
 
-from slabwise._load import load
-from slabwise._native import build_info
+from slabwise._core.native import build_info
 from slabwise.data.genotypes import Genotypes
 from slabwise.data.summary import SummaryStats
 from slabwise.data.variants import Variants
@@ -12,9 +11,13 @@ from slabwise.estimators.posterior import SpikeSlab
 from slabwise.estimators.region import CredibleRegion
 from slabwise.estimators.rescaled import RescaledSpikeSlab
 from slabwise.estimators.variational import VariationalSpikeSlab
-from slabwise.io.pgen import read_pgen
-from slabwise.io.plink import read_plink
-from slabwise.io.vcf import read_vcf
+from slabwise.files.genotypes.pgen import read_pgen
+from slabwise.files.genotypes.plink import read_plink
+from slabwise.files.genotypes.vcf import read_vcf
+from slabwise.pipelines.load import load
+from slabwise.pipelines.scan.api import scan
+from slabwise.pipelines.scan.result import ScanResult
+from slabwise.pipelines.simulate import simulate
 from slabwise.results.base import Result
 from slabwise.results.comparison import Comparison
 from slabwise.results.em import EMResult, EnsembleResult
@@ -23,9 +26,6 @@ from slabwise.results.posterior import CredibleSet, PosteriorResult
 from slabwise.results.region import RegionResult
 from slabwise.results.rescaled import RescaledResult
 from slabwise.results.variational import VariationalResult
-from slabwise.scanning.api import scan
-from slabwise.scanning.example import simulate
-from slabwise.scanning.result import ScanResult
 
 __version__ = str(build_info()["version"])
 

@@ -13,8 +13,8 @@ from slabwise import SpikeSlab
 from slabwise.cli import main
 from slabwise.data.harmonise import match
 from slabwise.estimators.registry import METHODS
-from slabwise.io import ld_files
-from slabwise.io.listing import of_names
+from slabwise.files.ld import sources as ld_files
+from slabwise.files.sumstats.listing import of_names
 from tests.reference.marginal import linked_genotypes, regressions
 
 # With up to 12 columns the posterior is exact, so the order of the variants cannot matter.

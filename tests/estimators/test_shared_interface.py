@@ -14,7 +14,7 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import check_estimator
 
-from slabwise._native import core
+from slabwise._core.native import core
 from slabwise.data.problem import Problem
 from slabwise.estimators.registry import METHODS
 from tests.reference import simulations

@@ -3,12 +3,12 @@ import shutil
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from slabwise.pipelines.scan import result as scan_result
 
 import slabwise
 from slabwise.cli import main
 from slabwise.plot import genome
 from slabwise.results.text import counted
-from slabwise.scanning import result as scan_result
 from tests.plot.looking import all_markers, assert_legible, curves, markers, words
 
 

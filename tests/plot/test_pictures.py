@@ -215,7 +215,9 @@ def test_100000_columns_make_a_small_file(data, rng, suffix):
 
 
 @pytest.mark.parametrize(
-    "file", sorted(Path(__file__).parents[1].glob("io/saved/v1/*.npz")), ids=lambda file: file.stem
+    "file",
+    sorted(Path(__file__).parents[1].glob("files/saved/v1/*.npz")),
+    ids=lambda file: file.stem,
 )
 def test_saved_fits_plot(file):
     result = slabwise.load(file)

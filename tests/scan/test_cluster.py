@@ -8,7 +8,7 @@ import pytest
 
 import slabwise
 from slabwise.cli import main
-from slabwise.scanning import cluster
+from slabwise.runner import cluster
 from tests.scan.support import Recorder, StopAfter, contents
 
 distributed = pytest.importorskip("distributed")

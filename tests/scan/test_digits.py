@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from slabwise._native import core
+from slabwise._core.native import core
 
 
 def written(values):

@@ -11,7 +11,7 @@ import pytest
 
 import slabwise
 from slabwise.cli import main
-from slabwise.scanning.tables import COLUMNS
+from slabwise.pipelines.scan.tables import COLUMNS
 from tests.scan.support import StopAfter, contents, snapshot
 
 # Written by the first release. It must load for ever, so never write it again.
@@ -105,7 +105,7 @@ def test_a_finished_scan_is_left_alone_even_if_its_inputs_moved(run, study, tmp_
 def test_another_release_does_not_resume(run, tmp_path, monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         run(out=tmp_path, progress=StopAfter(1))
-    monkeypatch.setattr("slabwise.scanning.folder.release", lambda: "slabwise 99")
+    monkeypatch.setattr("slabwise.runner.folder.release", lambda: "slabwise 99")
     with pytest.raises(ValueError, match="slabwise 99 may give other results"):
         run(out=tmp_path)
 

@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import slabwise
-from slabwise.scanning import kinship
-from slabwise.scanning.mixed import Spectrum
+from slabwise.pipelines.scan import kinship
+from slabwise.pipelines.scan.mixed import Spectrum
 from tests.scan.support import contents
 
 

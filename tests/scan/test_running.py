@@ -16,10 +16,10 @@ import slabwise
 from slabwise.cli import main
 from slabwise.data.problem import Problem
 from slabwise.estimators.registry import METHODS
-from slabwise.scanning import folder
-from slabwise.scanning.journal import Journal
-from slabwise.scanning.settings import task_seed
-from slabwise.scanning.tables import Outcome
+from slabwise.pipelines.scan.settings import task_seed
+from slabwise.pipelines.scan.tables import Outcome
+from slabwise.runner import folder
+from slabwise.runner.journal import Journal
 from tests.scan.support import Recorder, StopAfter, contents, snapshot
 
 SAMPLER = {"estimator": slabwise.SpikeSlab(), "window": "2500kb"}
@@ -132,7 +132,7 @@ def test_ctrl_c_and_resuming(run, few, tmp_path, relatedness):
 KILLED_COMMAND = """
 import os, signal, sys
 from slabwise.cli import main
-from slabwise.scanning.journal import Journal
+from slabwise.runner.journal import Journal
 
 def append_or_die(self, outcomes, append=Journal.append):
     if self.done.sum() >= 5:

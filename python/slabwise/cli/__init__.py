@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import click
 
 from slabwise import __version__
-from slabwise._errors import MissingExtraError
+from slabwise._core.errors import MissingExtraError
 from slabwise.cli.compare import compare
 from slabwise.cli.demo import demo
 from slabwise.cli.finemap import finemap

@@ -9,7 +9,7 @@ from slabwise.cli.run import print_result, run_options
 from slabwise.cli.tables import form_options
 from slabwise.estimators import comparison
 from slabwise.estimators.registry import METHODS
-from slabwise.io.form import Form
+from slabwise.files.tables.form import Form
 
 
 @click.command()

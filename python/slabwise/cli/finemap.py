@@ -3,7 +3,7 @@ from typing import Any
 import click
 from threadpoolctl import threadpool_limits
 
-from slabwise._errors import suggestion
+from slabwise._core.errors import suggestion
 from slabwise.cli.plotting import plot_option
 from slabwise.cli.run import (
     fit_and_print,
@@ -13,10 +13,10 @@ from slabwise.cli.run import (
     save_option,
 )
 from slabwise.data.variants import parse_region
-from slabwise.io.associations import read_associations
-from slabwise.io.ld_files import files_of, open_ld
-from slabwise.io.listing import HEADINGS
-from slabwise.io.locus import join
+from slabwise.files.ld.sources import files_of, open_ld
+from slabwise.files.sumstats.associations import read_associations
+from slabwise.files.sumstats.listing import HEADINGS
+from slabwise.pipelines.finemap.locus import join
 
 
 @click.command()

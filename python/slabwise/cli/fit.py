@@ -13,7 +13,7 @@ from slabwise.cli.run import (
     save_option,
 )
 from slabwise.cli.tables import form_options
-from slabwise.io.form import Form
+from slabwise.files.tables.form import Form
 from slabwise.results.base import Result
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from slabwise.io.output import atomic_write, require_writable
+from slabwise.files.output import atomic_write, require_writable
 from slabwise.plot import require_matplotlib
 
 if TYPE_CHECKING:

@@ -1,15 +1,15 @@
 import click
 import pandas as pd
 
-from slabwise._errors import abridged
-from slabwise._types import Floats
+from slabwise._core.errors import abridged
+from slabwise._core.types import Floats
 from slabwise.cli.run import note
 from slabwise.cli.tables import form_options, named_columns
-from slabwise.io.form import Form
-from slabwise.io.new_rows import NewRows, new_rows
-from slabwise.io.output import to_tsv
-from slabwise.io.saved import load_fit
-from slabwise.io.table import Table, read_table
+from slabwise.files.fits.saved import load_fit
+from slabwise.files.output import to_tsv
+from slabwise.files.tables.form import Form
+from slabwise.files.tables.new_rows import NewRows, new_rows
+from slabwise.files.tables.table import Table, read_table
 from slabwise.results.base import Result
 from slabwise.results.heteroscedastic import HeteroscedasticResult
 

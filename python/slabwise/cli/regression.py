@@ -11,9 +11,9 @@ import numpy as np
 
 from slabwise.cli.run import note, with_options
 from slabwise.cli.tables import named_columns
-from slabwise.io.form import Form
-from slabwise.io.prepare import MISSING_RULES, Prepared, prepare
-from slabwise.io.table import read_table
+from slabwise.files.tables.form import Form
+from slabwise.files.tables.prepare import MISSING_RULES, Prepared, prepare
+from slabwise.files.tables.table import read_table
 from slabwise.results.base import Result
 
 # Of the response's variance. Measurements of different things seldom agree as closely.

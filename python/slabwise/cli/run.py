@@ -10,11 +10,11 @@ from typing import Any, TypeVar
 import click
 from sklearn.exceptions import ConvergenceWarning
 
-from slabwise._errors import suggestion
+from slabwise._core.errors import suggestion
 from slabwise.cli.plotting import require_plottable, write_plot
 from slabwise.estimators.base import Estimator
 from slabwise.estimators.registry import METHODS, with_defaults
-from slabwise.io.output import require_writable, to_tsv
+from slabwise.files.output import require_writable, to_tsv
 from slabwise.results.base import Result
 from slabwise.results.comparison import Comparison
 

@@ -6,16 +6,16 @@ import click
 from slabwise.cli.plotting import plot_option, require_plottable, write_plot
 from slabwise.cli.run import make_estimator, method_options, note
 from slabwise.cli.tables import form_options
-from slabwise.io.form import Form
-from slabwise.io.output import to_tsv
-from slabwise.io.pgen import read_pgen
-from slabwise.io.plink import read_plink
-from slabwise.io.vcf import read_vcf
+from slabwise.files.genotypes.pgen import read_pgen
+from slabwise.files.genotypes.plink import read_plink
+from slabwise.files.genotypes.vcf import read_vcf
+from slabwise.files.output import to_tsv
+from slabwise.files.tables.form import Form
+from slabwise.pipelines.scan.plan import make_plan
+from slabwise.pipelines.scan.result import ScanResult
+from slabwise.pipelines.scan.run import run_plan
+from slabwise.pipelines.simulate import simulate as write_study
 from slabwise.results.text import counted
-from slabwise.scanning import example
-from slabwise.scanning.plan import make_plan
-from slabwise.scanning.result import ScanResult
-from slabwise.scanning.run import run_plan
 
 _FAILED_TASKS = 1
 _RESUME = "the same command resumes the scan"
@@ -133,7 +133,7 @@ def scan(
 def simulate(folder: str, seed: int) -> None:
     """Write a small simulated study to FOLDER, to try scan on."""
     try:
-        example.simulate(folder, random_state=seed)
+        write_study(folder, random_state=seed)
     except OSError as error:
         raise ValueError(_reason(error)) from None
     note(f"{folder} holds genotypes.bed, .bim and .fam, traits.tsv, covariates.tsv and effects.tsv")

@@ -7,8 +7,8 @@ from typing import Any
 import click
 
 from slabwise.cli.run import with_options
-from slabwise.io.form import Form
-from slabwise.io.table import Table
+from slabwise.files.tables.form import Form
+from slabwise.files.tables.table import Table
 
 _SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
 _DECIMALS = {"point": ".", "comma": ",", ".": ".", ",": ","}

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from slabwise._errors import abridged
-from slabwise._types import Floats, Names
+from slabwise._core.errors import abridged
+from slabwise._core.types import Floats, Names
 from slabwise.data.conditional import THRESHOLD, Conditionals, Outlier, gross_discordance, reversal
 from slabwise.data.ld import correlations, label, without_negative_eigenvalues
 

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.sparse import issparse
 from sklearn.exceptions import DataConversionWarning
 
-from slabwise._types import Floats, Matrix, Names
+from slabwise._core.types import Floats, Matrix, Names
 
 
 def column_names(values: Any, argument: str) -> Names | None:

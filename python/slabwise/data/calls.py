@@ -7,8 +7,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from slabwise._native import core
-from slabwise._types import Floats, Indices, Mask, Names
+from slabwise._core.native import core
+from slabwise._core.types import Floats, Indices, Mask, Names
 from slabwise.data.arrays import in_column
 
 BED_MAGIC = b"\x6c\x1b\x01"

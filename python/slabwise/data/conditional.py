@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 from scipy.linalg import lapack
 
-from slabwise._types import Floats
+from slabwise._core.types import Floats
 
 # In standard deviations. Chance exceeds it for one variant in 1.7 million.
 THRESHOLD = 5.0

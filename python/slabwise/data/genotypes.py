@@ -6,8 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from slabwise._memory import require_memory
-from slabwise._types import Floats, Indices, Names, Texts
+from slabwise._core.memory import require_memory
+from slabwise._core.types import Floats, Indices, Names, Texts
 from slabwise.data.arrays import as_numbers, column_names, in_column, unique_names
 from slabwise.data.calls import Dosages, Index, PackedCalls, column_blocks
 from slabwise.data.labels import as_labels, first_repeat, positions

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from slabwise._errors import abridged
-from slabwise._types import Indices, Names, Texts
+from slabwise._core.errors import abridged
+from slabwise._core.types import Indices, Names, Texts
 from slabwise.data.variants import Variants
 
 

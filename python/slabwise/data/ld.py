@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy.linalg import eigh
 
-from slabwise._memory import require_memory
-from slabwise._types import Floats, Names
+from slabwise._core.memory import require_memory
+from slabwise._core.types import Floats, Names
 from slabwise.data.arrays import as_matrix, require_finite
 
 # The matrix, its factor, and the work of an eigendecomposition or of the adjustment.

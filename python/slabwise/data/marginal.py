@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from slabwise._types import Floats, Names
+from slabwise._core.types import Floats, Names
 from slabwise.data.arrays import as_vector, column_names, unique_names
 from slabwise.data.ld import label, require_room
 

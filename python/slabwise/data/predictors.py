@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csc_array, issparse
 
-from slabwise._native import core
-from slabwise._types import Floats, Indices, Mask, Names
+from slabwise._core.native import core
+from slabwise._core.types import Floats, Indices, Mask, Names
 from slabwise.data.arrays import (
     as_matrix,
     column_names,

@@ -3,9 +3,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from slabwise._errors import ColumnError
-from slabwise._native import core
-from slabwise._types import Mask, Names
+from slabwise._core.errors import ColumnError
+from slabwise._core.native import core
+from slabwise._core.types import Mask, Names
 from slabwise.data.arrays import as_covariates, as_vector, column_names
 from slabwise.data.predictors import as_predictors
 from slabwise.data.summary import SummaryStats

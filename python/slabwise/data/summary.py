@@ -6,8 +6,8 @@ from typing import Any, Self
 import numpy as np
 from scipy.sparse import csr_array, issparse
 
-from slabwise._memory import require_memory
-from slabwise._types import Floats, Matrix, Names
+from slabwise._core.memory import require_memory
+from slabwise._core.types import Floats, Matrix, Names
 from slabwise.data.agreement import reconcile
 from slabwise.data.arrays import as_matrix, as_vector, column_names, require_finite, unique_names
 from slabwise.data.calls import column_blocks

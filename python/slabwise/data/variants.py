@@ -6,9 +6,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from slabwise._errors import abridged
-from slabwise._pandas import pd
-from slabwise._types import Indices, Mask, Texts
+from slabwise._core.errors import abridged
+from slabwise._core.lazy import pd
+from slabwise._core.types import Indices, Mask, Texts
 
 # PLINK 1 numbers the human sex and mitochondrial chromosomes; other tools name them.
 _CHROMOSOME_ALIASES = {"X": "23", "Y": "24", "XY": "25", "MT": "26", "M": "26"}

@@ -9,14 +9,14 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.validation import check_is_fitted
 
-from slabwise import _settings
-from slabwise._errors import ColumnError
-from slabwise._native import core
-from slabwise._types import Floats, Mask, Progress, RandomState
+from slabwise._core.errors import ColumnError
+from slabwise._core.native import core
+from slabwise._core.progress import progress_callback
+from slabwise._core.types import Floats, Mask, Progress, RandomState
+from slabwise.data import settings as _settings
 from slabwise.data.genotypes import Genotypes
 from slabwise.data.problem import Problem
 from slabwise.data.summary import SummaryStats
-from slabwise.estimators.progress import progress_callback
 from slabwise.results.base import Result
 from slabwise.results.uncertain import UncertainResult
 

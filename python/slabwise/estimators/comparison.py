@@ -8,13 +8,13 @@ from typing import Any
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
-from slabwise import _settings
-from slabwise._errors import suggestion
-from slabwise._types import Progress, ProgressCallback, RandomState
+from slabwise._core.errors import suggestion
+from slabwise._core.progress import progress_callback
+from slabwise._core.types import Progress, ProgressCallback, RandomState
+from slabwise.data import settings as _settings
 from slabwise.data.problem import Problem
 from slabwise.data.summary import SummaryStats
 from slabwise.estimators.base import Estimator
-from slabwise.estimators.progress import progress_callback
 from slabwise.estimators.registry import METHODS, with_defaults
 from slabwise.results.comparison import Comparison, by_message
 

@@ -1,7 +1,7 @@
 from typing import Any, Literal
 
-from slabwise._native import core
-from slabwise._types import Progress, RandomState
+from slabwise._core.native import core
+from slabwise._core.types import Progress, RandomState
 from slabwise.data.problem import Problem
 from slabwise.estimators.base import Estimator
 from slabwise.results.em import EMResult, EnsembleResult, SpikePath

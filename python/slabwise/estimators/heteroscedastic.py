@@ -2,9 +2,9 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
-from slabwise import _settings
-from slabwise._native import core
-from slabwise._types import Floats, Mask, Names, Progress
+from slabwise._core.native import core
+from slabwise._core.types import Floats, Mask, Names, Progress
+from slabwise.data import settings as _settings
 from slabwise.data.arrays import as_matrix, as_vector
 from slabwise.data.problem import Problem
 from slabwise.estimators.base import Estimator

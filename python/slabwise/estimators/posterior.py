@@ -1,7 +1,7 @@
 from typing import Any, Literal
 
-from slabwise._native import core
-from slabwise._types import Floats, Progress, RandomState
+from slabwise._core.native import core
+from slabwise._core.types import Floats, Progress, RandomState
 from slabwise.data.problem import Problem
 from slabwise.estimators.base import UncertainEstimator
 from slabwise.results.diagnostics import Diagnostics

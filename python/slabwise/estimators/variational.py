@@ -2,9 +2,9 @@ from typing import Any, Literal
 
 import numpy as np
 
-from slabwise import _settings
-from slabwise._native import core
-from slabwise._types import Progress, RandomState
+from slabwise._core.native import core
+from slabwise._core.types import Progress, RandomState
+from slabwise.data import settings as _settings
 from slabwise.data.arrays import as_vector
 from slabwise.data.problem import Problem
 from slabwise.estimators.base import UncertainEstimator

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from slabwise._errors import import_extra
+from slabwise._core.errors import import_extra
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -5,7 +5,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from scipy.special import ndtri
 
-from slabwise._types import Floats, Indices
+from slabwise._core.types import Floats, Indices
 from slabwise.plot import marks
 from slabwise.plot.labels import label_points
 from slabwise.plot.scores import headline

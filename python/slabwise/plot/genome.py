@@ -7,13 +7,13 @@ import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
-from slabwise.io.records import RESULT_TYPES
+from slabwise.files.fits.records import RESULT_TYPES
+from slabwise.pipelines.scan.result import ScanResult
 from slabwise.plot import marks, positions
 from slabwise.plot.labels import label_points, plain
 from slabwise.plot.scores import score_axis
 from slabwise.results.base import Result
 from slabwise.results.text import counted
-from slabwise.scanning.result import ScanResult
 
 # So that memory does not grow with the number of traits.
 _CHUNKS_HELD = 10

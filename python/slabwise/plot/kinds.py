@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from slabwise.pipelines.scan.result import ScanResult
 from slabwise.plot import checks, paths
 from slabwise.plot.coefficients import coefficients, coefficients_height
 from slabwise.plot.figure import Panel, Picture
@@ -14,7 +15,6 @@ from slabwise.results.posterior import PosteriorResult
 from slabwise.results.region import RegionResult
 from slabwise.results.rescaled import RescaledResult
 from slabwise.results.variational import VariationalPath, VariationalResult
-from slabwise.scanning.result import ScanResult
 
 _ROW_HEIGHT = 3.0
 

@@ -11,7 +11,7 @@ from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.text import Annotation
 from matplotlib.transforms import Bbox
 
-from slabwise._types import Floats
+from slabwise._core.types import Floats
 from slabwise.results.text import printable
 
 _MOST_LABELS = 20

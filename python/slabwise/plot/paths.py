@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.ticker import MaxNLocator
 
-from slabwise._types import Floats, Indices
+from slabwise._core.types import Floats, Indices
 from slabwise.plot import marks
 from slabwise.plot.labels import plain
 from slabwise.plot.scores import headline, score_axis

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, Locator, MaxNLocator
 
-from slabwise._types import Floats, Indices, Mask, Texts
+from slabwise._core.types import Floats, Indices, Mask, Texts
 from slabwise.data.variants import chromosome_key
 from slabwise.plot.labels import plain
 

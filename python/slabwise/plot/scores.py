@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
-from slabwise._types import Floats
+from slabwise._core.types import Floats
 from slabwise.plot import marks, positions
 from slabwise.plot.labels import label_points, plain
 from slabwise.results.base import Result

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from slabwise._errors import abridged
-from slabwise._pandas import pd
-from slabwise._types import Floats, Indices, Mask, Names
+from slabwise._core.errors import abridged
+from slabwise._core.lazy import pd
+from slabwise._core.types import Floats, Indices, Mask, Names
 from slabwise.data.arrays import as_covariates, column_names, require_finite
 from slabwise.data.predictors import Predictors, as_predictors
 from slabwise.data.variants import Variants
@@ -106,7 +106,7 @@ class Result(Record):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a file that `slabwise.load` and `slabwise predict` read, whole or not at all."""
-        from slabwise.io.saved import save
+        from slabwise.files.fits.saved import save
 
         save(self, path)
 
@@ -202,7 +202,7 @@ class Result(Record):
         """The matrices of a data frame like the fit's table. Other input passes as it is."""
         if self._preparation is None or not hasattr(X, "iloc") or X.ndim != 2:
             return X, covariates
-        from slabwise.io.new_rows import frame_rows
+        from slabwise.files.tables.new_rows import frame_rows
 
         rows = frame_rows(self, X, covariates)
         for doubt in rows.doubts:

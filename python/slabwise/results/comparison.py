@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from slabwise._pandas import pd
-from slabwise._types import Indices, Names
+from slabwise._core.lazy import pd
+from slabwise._core.types import Indices, Names
 from slabwise.results import text
 from slabwise.results.base import Result
 from slabwise.results.posterior import PosteriorResult

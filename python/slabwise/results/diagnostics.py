@@ -1,6 +1,6 @@
 from dataclasses import dataclass
 
-from slabwise._types import Floats
+from slabwise._core.types import Floats
 from slabwise.results.record import Record
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from slabwise._types import Floats, Indices
+from slabwise._core.types import Floats, Indices
 from slabwise.results.mixture import mixture_quantile
 from slabwise.results.record import Record
 

@@ -1,8 +1,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-from slabwise._pandas import pd
-from slabwise._types import Floats, Indices, Names
+from slabwise._core.lazy import pd
+from slabwise._core.types import Floats, Indices, Names
 from slabwise.results import text
 from slabwise.results.base import Result
 from slabwise.results.record import Record, names_or_numbers

@@ -5,8 +5,8 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 from scipy.special import logsumexp, ndtri
 
-from slabwise._pandas import pd
-from slabwise._types import Floats, Indices, Mask, Names
+from slabwise._core.lazy import pd
+from slabwise._core.types import Floats, Indices, Mask, Names
 from slabwise.data.arrays import as_vector, require_finite
 from slabwise.data.predictors import Predictors
 from slabwise.results import text

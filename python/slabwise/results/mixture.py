@@ -1,7 +1,7 @@
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from slabwise._types import Floats, Indices
+from slabwise._core.types import Floats, Indices
 
 _MOST_STEPS = 60
 # As a share of the tail's probability.

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from slabwise._errors import abridged
-from slabwise._pandas import pd
-from slabwise._types import Floats, Indices, Mask, Names
+from slabwise._core.errors import abridged
+from slabwise._core.lazy import pd
+from slabwise._core.types import Floats, Indices, Mask, Names
 from slabwise.results import text
 from slabwise.results.diagnostics import Diagnostics
 from slabwise.results.draws import Draws

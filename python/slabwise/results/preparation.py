@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from slabwise._types import Floats, Names
+from slabwise._core.types import Floats, Names
 from slabwise.results.record import Record
 
 

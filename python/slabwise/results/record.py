@@ -3,7 +3,7 @@ from typing import Any
 
 import numpy as np
 
-from slabwise._types import Indices, Names
+from slabwise._core.types import Indices, Names
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

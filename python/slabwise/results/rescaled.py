@@ -3,9 +3,9 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
-from slabwise import _settings
-from slabwise._native import core
-from slabwise._types import Floats, Indices
+from slabwise._core.native import core
+from slabwise._core.types import Floats, Indices
+from slabwise.data import settings as _settings
 from slabwise.results import text
 from slabwise.results.base import Result
 from slabwise.results.diagnostics import Diagnostics

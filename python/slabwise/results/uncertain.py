@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from slabwise._types import Floats, Indices
+from slabwise._core.types import Floats, Indices
 from slabwise.data.predictors import Predictors
 from slabwise.results import text
 from slabwise.results.base import Result

@@ -5,9 +5,9 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 from scipy.special import gammaincinv, log_ndtr, ndtr, ndtri
 
-from slabwise._errors import abridged
-from slabwise._pandas import pd
-from slabwise._types import Floats, Indices, Names
+from slabwise._core.errors import abridged
+from slabwise._core.lazy import pd
+from slabwise._core.types import Floats, Indices, Names
 from slabwise.plot import draw
 from slabwise.results import text
 from slabwise.results.mixture import mixture_quantile

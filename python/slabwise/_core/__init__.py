@@ -1,0 +1,1 @@
+"""The compiled core, and the errors and types that every layer uses."""

@@ -1,0 +1,1 @@
+"""LD matrices and reference panels."""

@@ -1,0 +1,1 @@
+"""Tables of any form, and their preparation for a fit."""

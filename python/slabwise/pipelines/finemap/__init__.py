@@ -1,0 +1,1 @@
+"""Fine-mapping from association results and LD."""

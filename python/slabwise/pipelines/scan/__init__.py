@@ -1,0 +1,1 @@
+"""Many traits by many regions of genotypes."""

@@ -1,0 +1,91 @@
+import os
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from slabwise._core.types import Progress
+from slabwise.estimators.base import Estimator
+from slabwise.files.tables.form import Form
+from slabwise.pipelines.scan.result import ScanResult
+
+
+def scan(
+    genotypes: Any,
+    phenotypes: Any,
+    covariates: Any = None,
+    *,
+    out: str | os.PathLike[str],
+    traits: Sequence[str] | None = None,
+    covariate_names: Sequence[str] | None = None,
+    categories: Sequence[str] = (),
+    regions: Any = None,
+    window: int | str | None = None,
+    cis_window: int | str | None = None,
+    relatedness: bool = False,
+    estimator: Estimator[Any] | None = None,
+    n_threads: int | None = None,
+    client: Any = None,
+    progress: Progress = None,
+) -> ScanResult:
+    """Fit every trait in every region, and write the results to a folder.
+
+    A task that fails is recorded, and the others go on; the call then warns. After an
+    interruption, the same call resumes.
+
+    Parameters
+    ----------
+    genotypes : Genotypes or path
+        The prefix of PLINK 1 or PLINK 2 files, or a VCF or BCF file.
+    phenotypes, covariates : path or data frame
+        Samples are joined by `IID`, or by `FID` and `IID`. A data frame's index may hold the IDs.
+        The phenotypes may also be a BED file in tensorQTL's layout.
+    out : path
+        A new or empty folder, or that of the same scan.
+    traits, covariate_names : list of str, optional
+        All columns by default. Without `covariates`, the names refer to `phenotypes`.
+    categories : list of str
+        Covariates whose numbers stand for categories. Those that hold text need no mention.
+    regions : path, data frame or list of str, optional
+        A BED file, or regions such as "1" and "1:3000000-5000000". Whole chromosomes by default.
+    window : int or str, optional
+        In place of `regions`, adjacent windows of this many base pairs, or "500kb".
+    cis_window : int or str, optional
+        For phenotypes in a BED file, how far a trait's region reaches on each side of its gene.
+        "1Mb" by default.
+    relatedness : bool, default False
+        Adjust for kinship by a linear mixed model, for up to 10,000 samples.
+    estimator : estimator, optional
+        `SpikeSlab()` by default. Each task's seed comes from its `random_state`, or else 0, and
+        the names of the trait and the region.
+    n_threads : int, optional
+        On this machine. By default the estimator's, or all that OpenMP offers.
+    client : distributed.Client or str, optional
+        A Dask cluster, or its scheduler's address. Its workers must see the genotypes and `out`.
+    progress : bool or callable, optional
+        As for an estimator. The stages are "kinship" and "tasks".
+    """
+    from slabwise.pipelines.scan.plan import make_plan
+    from slabwise.pipelines.scan.run import run_plan
+
+    plan = make_plan(
+        genotypes,
+        phenotypes,
+        covariates,
+        traits=traits,
+        covariate_names=covariate_names,
+        categories=categories,
+        regions=regions,
+        window=window,
+        cis_window=cis_window,
+        relatedness=relatedness,
+        estimator=estimator,
+        form=Form(),
+    )
+    if estimator is not None:
+        n_threads = estimator.n_threads if n_threads is None else n_threads
+        progress = estimator.progress if progress is None else progress
+    run_plan(plan, out, n_threads=n_threads, client=client, progress=progress)
+    result = ScanResult(out)
+    if failures := result._failures():
+        warnings.warn(failures, RuntimeWarning, stacklevel=2)
+    return result

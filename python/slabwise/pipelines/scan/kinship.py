@@ -1,0 +1,117 @@
+"""Kinship from all chromosomes but one. Each chromosome's share is computed once, into a file."""
+
+import shutil
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from slabwise._core.memory import require_memory, size_text
+from slabwise._core.types import Floats, Indices
+from slabwise.data.calls import column_blocks
+from slabwise.data.genotypes import Genotypes
+from slabwise.files.output import atomic_write
+from slabwise.pipelines.scan.regions import Genome
+
+MOST_SAMPLES = 10_000
+# The matrix, LAPACK's copy of it, its work space and the eigenvectors, and one in use.
+MATRICES_AT_ONCE = 6
+_LEAST_FREQUENCY = 0.01
+# On this grid the sums of products are exact in double precision. So no entry depends on the
+# BLAS, on the blocks, or on the samples that other traits bring.
+_GRID = 2.0**12
+# The share of a small contig is computed again sooner than it is read.
+_LEAST_SAVED_VARIANTS = 50
+_ADVICE = "leave relatedness out, and pass principal components as covariates (plink2 --pca)"
+
+
+def require_practical(n_samples: int, n_chromosomes: int) -> None:
+    if n_samples > MOST_SAMPLES:
+        raise ValueError(
+            f"adjusting for relatedness is practical up to {MOST_SAMPLES:,} samples, and there are "
+            f"{n_samples:,}: {_ADVICE}"
+        )
+    if n_chromosomes < 2:
+        raise ValueError(
+            "kinship comes from the chromosomes that are not tested, and the genotypes have only "
+            f"one: give genotypes of the whole genome, or {_ADVICE}"
+        )
+    what = f"the mixed model of {n_samples:,} samples"
+    require_memory(MATRICES_AT_ONCE * 8 * n_samples**2, what, _ADVICE)
+
+
+class Kinship:
+    """Sums over variants of z z', where z is standardised over all genotyped samples."""
+
+    def __init__(
+        self,
+        genotypes: Genotypes,
+        genome: Genome,
+        samples: Indices,
+        folder: Path,
+        poll: Callable[[], None],
+    ) -> None:
+        self._genotypes, self._genome, self._samples = genotypes, genome, samples
+        self._folder, self._poll = folder, poll
+
+    def unsaved(self) -> list[int]:
+        """The chromosomes that `save` has yet to be called for, the largest first."""
+        wholes = sorted(self._genome.whole_chromosomes(), key=len, reverse=True)
+        large = [whole.chromosome for whole in wholes if len(whole) >= _LEAST_SAVED_VARIANTS]
+        left = [number for number in large if not self._path(number).exists()]
+        needed = 4 * len(self._samples) ** 2 * (len(left) + 2)
+        if left and needed > (free := shutil.disk_usage(self._folder).free):
+            raise ValueError(
+                f"kinship needs {size_text(needed)} of disk space in {self._folder}, and "
+                f"{size_text(free)} are free"
+            )
+        return left
+
+    def save(self, chromosome: int) -> None:
+        self._write(chromosome, self._computed(chromosome))
+
+    def save_total(self) -> None:
+        if not self._path("total").exists():
+            total = np.zeros((len(self._samples),) * 2)
+            for chromosome in range(len(self._genome.chromosomes)):
+                total += self._share(chromosome)
+            self._write("total", total)
+
+    def without(self, chromosome: int, rows: Indices) -> Floats:
+        """For some of the samples. Its scale is arbitrary."""
+        total = np.load(self._path("total"), mmap_mode="r")
+        others: Floats = np.asarray(total).take(rows, axis=0).take(rows, axis=1)
+        others -= self._share(chromosome).take(rows, axis=0).take(rows, axis=1)
+        return others
+
+    def _path(self, part: int | str) -> Path:
+        return self._folder / f"kinship-{part}.npy"
+
+    def _write(self, part: int | str, matrix: Any) -> None:
+        with atomic_write(self._path(part)) as file:
+            # np.save would report a full disk without its cause.
+            header = np.lib.format.header_data_from_array_1_0(matrix)
+            np.lib.format.write_array_header_1_0(file, header)
+            file.write(matrix.data)
+
+    def _share(self, chromosome: int) -> Any:
+        if self._path(chromosome).exists():
+            return np.asarray(np.load(self._path(chromosome), mmap_mode="r"))
+        return self._computed(chromosome)
+
+    def _computed(self, chromosome: int) -> Any:
+        columns = self._genome.columns(self._genome.whole(chromosome))
+        share = np.zeros((len(self._samples),) * 2)
+        for block in column_blocks(min(len(self._samples), 2000), len(columns)):
+            self._poll()
+            part = self._genotypes[:, columns[block]]
+            frequency = part.allele_frequency
+            common = np.minimum(frequency, 1 - frequency) >= _LEAST_FREQUENCY
+            mean = 2 * frequency[common]
+            z = part[self._samples, common].to_numpy(mean)
+            z -= mean
+            z *= _GRID / np.sqrt(mean * (1 - mean / 2))
+            np.rint(z, out=z)
+            share += z @ z.T
+        return (share / _GRID**2).astype(np.float32)

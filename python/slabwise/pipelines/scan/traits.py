@@ -1,0 +1,170 @@
+"""The traits and covariates of a scan, on the samples that can be used."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from slabwise._core.errors import abridged, suggestion
+from slabwise._core.types import Floats, Indices, Names
+from slabwise.data.genotypes import Genotypes
+from slabwise.files.tables.columns import encode
+from slabwise.files.tables.form import Form
+from slabwise.files.tables.table import Table
+from slabwise.pipelines.scan.regions import Span, bed_spans
+from slabwise.pipelines.scan.samples import Joined, join
+from slabwise.results.text import counted
+
+_PLINK_MISSING = -9
+_BLOCK_CELLS = 100_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Traits:
+    """`values` has a row for each trait, with NaN in its gaps, and a column for each sample."""
+
+    names: Names
+    values: Floats
+    covariate_names: Names
+    covariates: Floats
+    # Positions in the genotypes.
+    samples: Indices
+    # Where each trait's gene lies, if the phenotypes say so.
+    genes: list[Span] | None
+
+    def rows(self, trait: int) -> Indices:
+        return np.flatnonzero(~np.isnan(self.values[trait]))
+
+    def groups(self) -> list[list[int]]:
+        """The traits that have the same rows."""
+        found: dict[bytes, list[int]] = {}
+        for trait, values in enumerate(self.values):
+            found.setdefault(np.packbits(np.isnan(values)).tobytes(), []).append(trait)
+        return list(found.values())
+
+
+def read_traits(
+    genotypes: Genotypes,
+    phenotypes: Any,
+    covariates: Any,
+    *,
+    traits: Sequence[str] | None,
+    covariate_names: Sequence[str] | None,
+    categories: Sequence[str],
+    form: Form,
+    notes: list[str],
+) -> Traits:
+    measured = join(phenotypes, "phenotypes", genotypes, form, "PHENO")
+    notes += [*measured.table.notes, _count_note(measured, genotypes)]
+    samples, fixed = measured.samples, pd.DataFrame(index=range(len(measured.samples)))
+    if covariates is not None or covariate_names:
+        given = measured
+        if covariates is not None:
+            given = join(covariates, "covariates", genotypes, form, "COVAR")
+            notes += [*given.table.notes, _count_note(given, genotypes)]
+        taken, fixed = _covariates(given, covariate_names, categories, notes)
+        if covariates is None and not measured.across:
+            measured = replace(measured, columns=[c for c in measured.columns if c not in taken])
+        fixed = fixed.set_axis(given.samples).reindex(samples)
+        complete = fixed.notna().all(axis=1).to_numpy()
+        if not complete.any():
+            raise ValueError(f"no sample of {measured.table.source} has all of the covariates")
+        said = f"{counted(complete.sum(), 'sample')} with phenotypes have all of the covariates"
+        notes.append(f"{said}: {abridged(taken)}")
+        samples, fixed = samples[complete], fixed[complete]
+    elif categories:
+        raise ValueError("categories are named, but there are no covariates")
+
+    names, values, genes = _phenotypes(measured, traits, notes)
+    kept = np.isin(measured.samples, samples) & ~np.isnan(values).all(axis=0)
+    if not kept.any():
+        raise ValueError(f"{measured.table.source}: every value of {abridged(names)} is missing")
+    return Traits(
+        names=tuple(names),
+        values=np.ascontiguousarray(values if kept.all() else values[:, kept]),
+        covariate_names=tuple(fixed.columns),
+        covariates=fixed.to_numpy(np.float64)[np.isin(samples, measured.samples[kept])],
+        samples=measured.samples[kept],
+        genes=genes,
+    )
+
+
+def _count_note(joined: Joined, genotypes: Genotypes) -> str:
+    return (
+        f"{joined.table.source} has {counted(joined.n_listed, 'sample')}, of which "
+        f"{len(joined.samples)} are among the {len(genotypes)} genotyped"
+    )
+
+
+def _picked(known: list[str], wanted: Sequence[str] | None, noun: str, source: str) -> list[str]:
+    """In the table's order, so that the order of a list changes nothing. `A,B` is two names."""
+    if wanted is None:
+        if not known:
+            raise ValueError(f"{source} has no {noun}, only IDs")
+        return known
+    exact, chosen = set(known), set()
+    for item in [wanted] if isinstance(wanted, str) else map(str, wanted):
+        for name in [item] if item in exact else filter(None, map(str.strip, item.split(","))):
+            alike = [name] if name in exact else [k for k in known if k.lower() == name.lower()]
+            if len(alike) != 1:
+                raise ValueError(f"{source} has no {noun} {name!r}; {suggestion(name, known)}")
+            chosen.add(alike[0])
+    if not chosen:
+        raise ValueError(f"the list of {noun}s is empty")
+    return [name for name in known if name in chosen]
+
+
+def _phenotypes(
+    joined: Joined, wanted: Sequence[str] | None, notes: list[str]
+) -> tuple[list[str], Floats, list[Span] | None]:
+    table = joined.table
+    if joined.labels is not None:
+        names = _picked(joined.labels.tolist(), wanted, "trait", table.source)
+        table = table if wanted is None else table.rows(pd.Index(joined.labels).isin(names))
+        values = np.empty((len(names), len(joined.columns)))
+        _fill(values.T, table, joined.columns)
+        return names, values, bed_spans(table) if joined.is_bed else None
+    names = _picked(joined.columns, wanted, "trait", table.source)
+    advice = "if the column is no trait, name those that are" * (wanted is None)
+    values = np.empty((len(names), len(joined.samples)))
+    _fill(values, table, names, advice=advice)
+    if count := int((absent := values == _PLINK_MISSING).sum()):
+        values[absent] = np.nan
+        notes.append(
+            f"-9 counts as missing, as in PLINK, in {counted(count, 'cell')} of the traits"
+        )
+    if coded := [repr(name) for name, row in zip(names, values, strict=True) if _is_0_1_2(row)]:
+        notes.append(f"0 counts as a number, not as PLINK's missing status, in {abridged(coded)}")
+    return names, values, None
+
+
+def _fill(rows: Floats, table: Table, names: list[str], **options: Any) -> None:
+    """A row for each named column. In blocks, since each conversion makes several copies."""
+    step = max(1, _BLOCK_CELLS // len(table.cells))
+    for first in range(0, len(names), step):
+        block = slice(first, first + step)
+        rows[block] = table.numbers(names[block], allow_missing=True, **options).to_numpy().T
+
+
+def _is_0_1_2(values: Floats) -> bool:
+    codes = [values == code for code in (0, 1, 2)]
+    return all(c.any() for c in codes) and bool(np.all(sum(codes) + np.isnan(values)))
+
+
+def _covariates(
+    joined: Joined, wanted: Sequence[str] | None, categories: Sequence[str], notes: list[str]
+) -> tuple[list[str], pd.DataFrame]:
+    table, known = joined.table, joined.columns
+    missing: tuple[str, ...] = (str(_PLINK_MISSING), "NONE")
+    if joined.labels is not None:
+        cells = np.array([table.text(sample) for sample in joined.columns])
+        frame = pd.DataFrame(cells, columns=joined.labels)
+        table = replace(Table.from_frame(frame, table.source, 1), form=table.form)
+        table, known, missing = replace(table, row_word="genotyped sample"), table.names, ()
+    names = _picked(known, wanted, "covariate", table.source)
+    coded = _picked(names, categories, "covariate", table.source) if categories else []
+    frame, said = encode(table, names, missing, coded)
+    notes += said
+    return names, frame

@@ -1,1 +1,0 @@
-"""Many traits by many regions: inputs, the mixed model, running tasks, and the output folder."""
