@@ -12,7 +12,7 @@
 #include <stdexcept>
 #include <string>
 
-#include "core/workspace.hpp"
+#include "models/workspace.hpp"
 
 namespace {
 

@@ -3,9 +3,9 @@
 
 #include "core/dense.hpp"
 #include "core/random.hpp"
-#include "core/ridge_model.hpp"
-#include "core/workspace.hpp"
 #include "harness.hpp"
+#include "models/ridge_model.hpp"
+#include "models/workspace.hpp"
 
 namespace slabwise::testing {
 namespace {

@@ -5,10 +5,10 @@
 #include "core/dense.hpp"
 #include "core/random.hpp"
 #include "core/require.hpp"
-#include "core/workspace.hpp"
 #include "em/column_sampler.hpp"
 #include "em/iteration.hpp"
 #include "em/tuning.hpp"
+#include "models/workspace.hpp"
 
 namespace slabwise::em {
 namespace {

@@ -1,8 +1,8 @@
 // Algorithm 1 over the spike variances.
 #include "core/require.hpp"
-#include "core/workspace.hpp"
 #include "em/iteration.hpp"
 #include "em/tuning.hpp"
+#include "models/workspace.hpp"
 
 namespace slabwise::em {
 namespace {

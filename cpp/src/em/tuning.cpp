@@ -4,7 +4,7 @@
 #include <cmath>
 #include <map>
 
-#include "core/least_squares.hpp"
+#include "models/least_squares.hpp"
 
 namespace slabwise::em {
 namespace {

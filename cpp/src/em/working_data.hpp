@@ -2,7 +2,7 @@
 
 #include <vector>
 
-#include "core/working_columns.hpp"
+#include "models/working_columns.hpp"
 #include "slabwise/em.hpp"
 
 namespace slabwise::em {

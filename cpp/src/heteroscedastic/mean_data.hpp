@@ -4,8 +4,8 @@
 #include <unordered_map>
 #include <utility>
 
-#include "core/workspace.hpp"
 #include "heteroscedastic/ascent.hpp"
+#include "models/workspace.hpp"
 
 namespace slabwise::heteroscedastic {
 

@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "core/random.hpp"
-#include "core/ridge_model.hpp"
+#include "models/ridge_model.hpp"
 #include "posterior/conditional.hpp"
 #include "posterior/evidence.hpp"
 #include "posterior/forecast.hpp"

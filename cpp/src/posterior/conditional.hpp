@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "core/random.hpp"
-#include "core/ridge_model.hpp"
+#include "models/ridge_model.hpp"
 #include "posterior/posterior.hpp"
 #include "posterior/target.hpp"
 

@@ -3,11 +3,11 @@
 #include <map>
 #include <utility>
 
-#include "core/duplicates.hpp"
 #include "core/mixing.hpp"
 #include "core/require.hpp"
 #include "core/scalar.hpp"
-#include "core/workspace.hpp"
+#include "models/duplicates.hpp"
+#include "models/workspace.hpp"
 #include "posterior/posterior.hpp"
 #include "posterior/sets.hpp"
 

@@ -2,11 +2,11 @@
 #include <algorithm>
 #include <limits>
 
+#include "ascent/start.hpp"
 #include "core/mixing.hpp"
 #include "posterior/chain.hpp"
 #include "posterior/monitor.hpp"
 #include "posterior/pool.hpp"
-#include "variational/start.hpp"
 
 namespace slabwise::posterior {
 namespace {

@@ -9,8 +9,8 @@
 #include <cmath>
 #include <utility>
 
-#include "core/duplicates.hpp"
 #include "core/require.hpp"
+#include "models/duplicates.hpp"
 
 namespace slabwise::posterior {
 namespace {

@@ -3,8 +3,8 @@
 
 #include <array>
 
-#include "core/gram_cache.hpp"
 #include "core/types.hpp"
+#include "models/gram_cache.hpp"
 #include "slabwise/posterior.hpp"
 
 namespace slabwise::posterior {

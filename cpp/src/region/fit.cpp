@@ -3,9 +3,9 @@
 #include <limits>
 
 #include "core/dense.hpp"
-#include "core/least_squares.hpp"
 #include "core/require.hpp"
-#include "core/workspace.hpp"
+#include "models/least_squares.hpp"
+#include "models/workspace.hpp"
 #include "region/paths.hpp"
 
 namespace slabwise::region {

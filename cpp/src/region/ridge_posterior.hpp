@@ -2,7 +2,7 @@
 
 #include <unordered_map>
 
-#include "core/working_columns.hpp"
+#include "models/working_columns.hpp"
 #include "region/quadrature.hpp"
 
 namespace slabwise::region {

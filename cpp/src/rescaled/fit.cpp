@@ -2,7 +2,7 @@
 
 #include "core/mixing.hpp"
 #include "core/require.hpp"
-#include "core/workspace.hpp"
+#include "models/workspace.hpp"
 #include "rescaled/noise.hpp"
 #include "rescaled/rules.hpp"
 #include "rescaled/sample.hpp"

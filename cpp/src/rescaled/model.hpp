@@ -2,7 +2,7 @@
 
 #include <vector>
 
-#include "core/working_columns.hpp"
+#include "models/working_columns.hpp"
 #include "slabwise/rescaled.hpp"
 
 namespace slabwise::rescaled {

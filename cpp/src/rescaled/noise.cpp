@@ -4,8 +4,8 @@
 #include <cmath>
 
 #include "core/dense.hpp"
-#include "core/least_squares.hpp"
-#include "core/ridge_model.hpp"
+#include "models/least_squares.hpp"
+#include "models/ridge_model.hpp"
 
 namespace slabwise::rescaled {
 namespace {

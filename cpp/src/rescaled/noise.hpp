@@ -1,8 +1,8 @@
 // Sigma-hat and the least-squares Z statistics, on the design's scale.
 #pragma once
 
-#include "core/gram_cache.hpp"
-#include "core/working_columns.hpp"
+#include "models/gram_cache.hpp"
+#include "models/working_columns.hpp"
 
 namespace slabwise::rescaled {
 

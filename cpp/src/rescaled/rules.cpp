@@ -7,8 +7,8 @@
 #include <numeric>
 
 #include "core/dense.hpp"
-#include "core/least_squares.hpp"
 #include "core/require.hpp"
+#include "models/least_squares.hpp"
 
 namespace slabwise::rescaled {
 namespace {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "core/working_columns.hpp"
+#include "models/working_columns.hpp"
 #include "slabwise/rescaled.hpp"
 
 namespace slabwise::rescaled {

@@ -2,7 +2,7 @@
 #include <cmath>
 
 #include "core/require.hpp"
-#include "core/workspace.hpp"
+#include "models/workspace.hpp"
 #include "slabwise/variational.hpp"
 #include "variational/search.hpp"
 

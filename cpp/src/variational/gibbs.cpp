@@ -6,7 +6,7 @@
 #include "core/active_cholesky.hpp"
 #include "core/random.hpp"
 #include "core/require.hpp"
-#include "core/workspace.hpp"
+#include "models/workspace.hpp"
 #include "variational/accuracy.hpp"
 #include "variational/search.hpp"
 

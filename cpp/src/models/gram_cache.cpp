@@ -1,4 +1,4 @@
-#include "core/gram_cache.hpp"
+#include "models/gram_cache.hpp"
 
 #include <algorithm>
 #include <utility>

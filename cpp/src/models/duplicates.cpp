@@ -1,4 +1,4 @@
-#include "core/duplicates.hpp"
+#include "models/duplicates.hpp"
 
 #include <algorithm>
 #include <utility>

@@ -1,4 +1,4 @@
-#include "core/ridge_model.hpp"
+#include "models/ridge_model.hpp"
 
 #include <algorithm>
 #include <utility>

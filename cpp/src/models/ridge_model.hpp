@@ -5,9 +5,9 @@
 #include <vector>
 
 #include "core/active_cholesky.hpp"
-#include "core/gram_cache.hpp"
 #include "core/kernels.hpp"
 #include "core/types.hpp"
+#include "models/gram_cache.hpp"
 
 namespace slabwise {
 

@@ -1,8 +1,7 @@
-// The one header of this folder that other methods may include.
 #pragma once
 
-#include "core/gram_cache.hpp"
 #include "core/types.hpp"
+#include "models/gram_cache.hpp"
 
 namespace slabwise::variational {
 

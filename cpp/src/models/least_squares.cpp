@@ -1,4 +1,4 @@
-#include "core/least_squares.hpp"
+#include "models/least_squares.hpp"
 
 #include <algorithm>
 #include <utility>

@@ -1,15 +1,16 @@
 // The default search. Each model is scored by a run of the ascent at its own best lambda; the next
 // column to add or remove is picked by a closed form, so a step costs one run, not p.
+#include "ascent/lookahead.hpp"
+
 #include <algorithm>
 #include <cmath>
 #include <limits>
 #include <map>
 
 #include "core/dense.hpp"
-#include "core/ridge_model.hpp"
 #include "core/scalar.hpp"
 #include "core/ties.hpp"
-#include "variational/search.hpp"
+#include "models/ridge_model.hpp"
 
 namespace slabwise::variational {
 namespace {
@@ -186,6 +187,23 @@ class Lookahead {
 };
 
 }  // namespace
+
+std::vector<double> log_odds_grid(const Options& options) {
+  if (options.log_prior_odds) {
+    return {*options.log_prior_odds};
+  }
+  return to_std(Vector::LinSpaced(50, -15, 5));
+}
+
+Columns flipped(Columns model, Index column) {
+  const auto place = std::ranges::lower_bound(model, column);
+  if (place != model.end() && *place == column) {
+    model.erase(place);
+  } else {
+    model.insert(place, column);
+  }
+  return model;
+}
 
 Approximation search_lookahead(const Ascent& ascent, Index max_size) {
   return Lookahead(ascent, max_size).run();

@@ -2,8 +2,8 @@
 
 #include <vector>
 
-#include "core/gram_cache.hpp"
 #include "core/types.hpp"
+#include "models/gram_cache.hpp"
 #include "slabwise/variational.hpp"
 
 namespace slabwise::variational {

@@ -2,9 +2,9 @@
 
 #include <memory>
 
-#include "core/gram_cache.hpp"
 #include "core/runtime.hpp"
 #include "design/design.hpp"
+#include "models/gram_cache.hpp"
 
 namespace slabwise {
 

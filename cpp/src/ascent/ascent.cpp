@@ -1,4 +1,4 @@
-#include "variational/ascent.hpp"
+#include "ascent/ascent.hpp"
 
 #include <algorithm>
 #include <cmath>

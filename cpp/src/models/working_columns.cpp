@@ -1,11 +1,11 @@
-#include "core/working_columns.hpp"
+#include "models/working_columns.hpp"
 
 #include <algorithm>
 #include <span>
 #include <utility>
 
 #include "core/dense.hpp"
-#include "core/duplicates.hpp"
+#include "models/duplicates.hpp"
 
 namespace slabwise {
 namespace {

@@ -1,6 +1,6 @@
-#include "variational/start.hpp"
+#include "ascent/start.hpp"
 
-#include "variational/search.hpp"
+#include "ascent/lookahead.hpp"
 
 namespace slabwise::variational {
 
