@@ -56,6 +56,7 @@ lint: build $(VENV)/dev
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/python .ci/check_includes.py cpp
 	$(BIN)/clang-format --dry-run --Werror $(CPP_FILES)
 	$(tidy_units) | xargs -n 1 -P 2 $(BIN)/clang-tidy -p $(BUILD) --quiet --config-file=.clang-tidy

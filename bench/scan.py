@@ -17,7 +17,7 @@ from bench.common import Count, data_file, print_table, print_target
 from bench.peers import timed
 from slabwise.files.tables.form import Form
 from slabwise.pipelines.scan.plan import make_plan
-from slabwise.pipelines.scan.worker import Worker
+from slabwise.pipelines.scan.worker import ScanWorker
 from tests.reference import simulations
 
 # The kernel's own count starts afresh with the program, unlike that of getrusage.
@@ -147,17 +147,17 @@ def kinship(count: Count) -> None:
     susie, plan = warm_susie(), planned(mice_inputs(count), relatedness=True)
     seconds: Counter[str] = Counter()
     with tempfile.TemporaryDirectory() as scratch:
-        worker = Worker(plan, Path(scratch))
+        worker = ScanWorker(plan, Path(scratch))
         for chromosome in [*worker.kinship.unsaved(), None]:
-            seconds["Kinship"] += timed(lambda c=chromosome: worker.save_kinship(c))[0]
+            seconds["Kinship"] += timed(lambda c=chromosome: worker.do("prepare", c))[0]
         for series in plan.series():
             tasks = list(series)
-            spent, spectrum = timed(lambda tasks=tasks: worker.decompose(tasks[0]))
+            spent, spectrum = timed(lambda tasks=tasks: worker.do("share", tasks[0]))
             seconds["Eigendecompositions"] += spent
             for task in tasks:
                 spent, (X, y, fixed, _) = timed(lambda t=task, s=spectrum: worker.whitened(t, s))
                 seconds["REML and whitening"] += spent
-                spent, (outcome,) = timed(lambda t=task, s=spectrum: worker.run([t], s))
+                spent, (outcome,) = timed(lambda t=task, s=spectrum: worker.do("solve", [t], s))
                 assert not outcome.failed
                 seconds["slabwise's fits and tables"] += spent
                 seconds["susieR's fits"] += susie(*adjusted(X, y, fixed)).seconds

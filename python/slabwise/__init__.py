@@ -1,5 +1,6 @@
 """Fast Bayesian variable selection for linear regression."""
 
+from slabwise import _core, _moved
 from slabwise._core.native import build_info
 from slabwise.data.genotypes import Genotypes
 from slabwise.data.summary import SummaryStats
@@ -11,12 +12,12 @@ from slabwise.estimators.posterior import SpikeSlab
 from slabwise.estimators.region import CredibleRegion
 from slabwise.estimators.rescaled import RescaledSpikeSlab
 from slabwise.estimators.variational import VariationalSpikeSlab
+from slabwise.files.folders.scan import ScanResult
 from slabwise.files.genotypes.pgen import read_pgen
 from slabwise.files.genotypes.plink import read_plink
 from slabwise.files.genotypes.vcf import read_vcf
-from slabwise.pipelines.load import load
+from slabwise.files.load import load
 from slabwise.pipelines.scan.api import scan
-from slabwise.pipelines.scan.result import ScanResult
 from slabwise.pipelines.simulate import simulate
 from slabwise.results.base import Result
 from slabwise.results.comparison import Comparison
@@ -28,6 +29,7 @@ from slabwise.results.rescaled import RescaledResult
 from slabwise.results.variational import VariationalResult
 
 __version__ = str(build_info()["version"])
+_moved.keep_importable(vars(_core.errors) | globals())
 
 __all__ = [
     "Comparison",

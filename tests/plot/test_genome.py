@@ -3,10 +3,10 @@ import shutil
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from slabwise.pipelines.scan import result as scan_result
 
 import slabwise
 from slabwise.cli import main
+from slabwise.files.folders import result as scan_result
 from slabwise.plot import genome
 from slabwise.results.text import counted
 from tests.plot.looking import all_markers, assert_legible, curves, markers, words

@@ -11,7 +11,7 @@ import pytest
 
 import slabwise
 from slabwise.cli import main
-from slabwise.pipelines.scan.tables import COLUMNS
+from slabwise.files.folders.scan import SCAN
 from tests.scan.support import StopAfter, contents, snapshot
 
 # Written by the first release. It must load for ever, so never write it again.
@@ -30,7 +30,7 @@ def test_a_folder_of_version_1(run):
 
     new = run()
     assert set(old.manifest) <= set(new.manifest)
-    for name in COLUMNS:
+    for name in SCAN.tables:
         was, now = (list(pd.read_csv(r.folder / name, sep="\t")) for r in (old, new))
         assert now[: len(was)] == was
 

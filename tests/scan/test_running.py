@@ -16,10 +16,9 @@ import slabwise
 from slabwise.cli import main
 from slabwise.data.problem import Problem
 from slabwise.estimators.registry import METHODS
-from slabwise.pipelines.scan.settings import task_seed
-from slabwise.pipelines.scan.tables import Outcome
+from slabwise.pipelines.method import task_seed
 from slabwise.runner import folder
-from slabwise.runner.journal import Journal
+from slabwise.runner.journal import Journal, Outcome
 from tests.scan.support import Recorder, StopAfter, contents, snapshot
 
 SAMPLER = {"estimator": slabwise.SpikeSlab(), "window": "2500kb"}
@@ -196,7 +195,7 @@ def test_a_disk_that_fills_while_the_tables_are_written(run, tmp_path, monkeypat
 def test_a_journal_that_is_cut_or_damaged_at_any_byte(tmp_path):
     path, ends = tmp_path / "journal", []
     outcomes = [Outcome(k, False, (b"v" * k, b"", b"%d" % k)) for k in (2, 0, 1)]
-    journal = Journal(path, 3)
+    journal = Journal(path, 3, 3)
     for outcome in outcomes:
         journal.append([outcome])
         ends.append(path.stat().st_size)
@@ -205,7 +204,7 @@ def test_a_journal_that_is_cut_or_damaged_at_any_byte(tmp_path):
     for k in range(len(whole)):
         for content in (whole[:k], whole[:k] + bytes([whole[k] ^ 0xFF]) + whole[k + 1 :]):
             path.write_bytes(content)
-            journal = Journal(path, 3)
+            journal = Journal(path, 3, 3)
             assert journal.done.sum() == sum(end <= k for end in ends)
             journal.append([each for each in outcomes if not journal.done[each.number]])
             assert list(journal.parts(2)) == [b"0", b"1", b"2"]

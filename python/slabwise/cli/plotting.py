@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import click
 
+from slabwise._core.errors import import_extra
 from slabwise.files.output import atomic_write, require_writable
-from slabwise.plot import require_matplotlib
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,7 +29,7 @@ def require_plottable(
     folder = Path(path).resolve().parent
     if makes is None or folder.exists() or folder != Path(makes).resolve():
         require_writable(path, "--plot", inputs)
-    require_matplotlib("--plot")
+    import_extra("matplotlib.figure", "plot", "--plot")
 
 
 def write_plot(draw: Callable[[], "Figure"], path: str | None) -> None:

@@ -6,16 +6,17 @@ import click
 from slabwise.cli.plotting import plot_option, require_plottable, write_plot
 from slabwise.cli.run import make_estimator, method_options, note
 from slabwise.cli.tables import form_options
+from slabwise.files.folders.scan import ScanResult
 from slabwise.files.genotypes.pgen import read_pgen
 from slabwise.files.genotypes.plink import read_plink
 from slabwise.files.genotypes.vcf import read_vcf
 from slabwise.files.output import to_tsv
 from slabwise.files.tables.form import Form
 from slabwise.pipelines.scan.plan import make_plan
-from slabwise.pipelines.scan.result import ScanResult
-from slabwise.pipelines.scan.run import run_plan
+from slabwise.pipelines.scan.worker import ScanWorker
 from slabwise.pipelines.simulate import simulate as write_study
 from slabwise.results.text import counted
+from slabwise.runner.run import run_plan
 
 _FAILED_TASKS = 1
 _RESUME = "the same command resumes the scan"
@@ -111,7 +112,9 @@ def scan(
     note(f"{' in '.join(sizes)}: {counted(plan.n_tasks, 'task')}")
     threads, progress = estimator.n_threads, estimator.progress
     try:
-        run_plan(plan, out, n_threads=threads, client=scheduler, progress=progress, say=note)
+        run_plan(
+            ScanWorker, plan, out, n_threads=threads, client=scheduler, progress=progress, say=note
+        )
     except OSError as error:
         raise ValueError(f"{_reason(error)}; once that is put right, {_RESUME}") from None
     except KeyboardInterrupt:

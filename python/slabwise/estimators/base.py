@@ -91,6 +91,16 @@ class Estimator(SelectorMixin, RegressorMixin, BaseEstimator, Generic[ResultT]):
         tags.input_tags.sparse = True
         return tags
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle from an earlier release gets the defaults of the settings that it lacks."""
+        super().__setstate__(self._defaults() | state)
+
+    @classmethod
+    def _defaults(cls) -> dict[str, Any]:
+        constructors = (vars(each).get("__init__") for each in reversed(cls.__mro__))
+        declared = (getattr(each, "__kwdefaults__", None) or {} for each in constructors)
+        return {name: value for each in declared for name, value in each.items()}
+
     @abstractmethod
     def _solve(self, problem: Problem) -> ResultT: ...
 

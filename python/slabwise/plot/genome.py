@@ -8,7 +8,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from slabwise.files.fits.records import RESULT_TYPES
-from slabwise.pipelines.scan.result import ScanResult
+from slabwise.files.folders.scan import ScanResult
 from slabwise.plot import marks, positions
 from slabwise.plot.labels import label_points, plain
 from slabwise.plot.scores import score_axis

@@ -1,11 +1,14 @@
 """Which pictures each kind of result has."""
 
 from functools import partial
+from typing import Any
 
-from slabwise.pipelines.scan.result import ScanResult
+from matplotlib.figure import Figure
+
+from slabwise.files.folders.scan import ScanResult
 from slabwise.plot import checks, paths
 from slabwise.plot.coefficients import coefficients, coefficients_height
-from slabwise.plot.figure import Panel, Picture
+from slabwise.plot.figure import Panel, Picture, render
 from slabwise.plot.genome import genome
 from slabwise.plot.scores import scores, scores_height
 from slabwise.results.base import Result
@@ -17,6 +20,10 @@ from slabwise.results.rescaled import RescaledResult
 from slabwise.results.variational import VariationalPath, VariationalResult
 
 _ROW_HEIGHT = 3.0
+
+
+def draw(subject: object, kind: str | None, ax: Any, **choice: str | None) -> Figure:
+    return render(picture(subject, kind, **choice), ax)
 
 
 def picture(subject: object, kind: str | None, **choice: str | None) -> Picture:

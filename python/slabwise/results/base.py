@@ -12,8 +12,7 @@ from slabwise._core.types import Floats, Indices, Mask, Names
 from slabwise.data.arrays import as_covariates, column_names, require_finite
 from slabwise.data.predictors import Predictors, as_predictors
 from slabwise.data.variants import Variants
-from slabwise.plot import draw
-from slabwise.results import text
+from slabwise.results import text, upward
 from slabwise.results.preparation import Preparation
 from slabwise.results.record import Record, names_or_numbers
 from slabwise.results.report import Report
@@ -102,13 +101,11 @@ class Result(Record):
         ax : Axes, or one for each panel, optional
             Where to draw, in place of a new figure.
         """
-        return draw(self, kind, ax)
+        return upward.draw(self, kind, ax)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a file that `slabwise.load` and `slabwise predict` read, whole or not at all."""
-        from slabwise.files.fits.saved import save
-
-        save(self, path)
+        upward.save(self, path)
 
     def to_frame(self) -> "pd.DataFrame":
         """One row for each column of X: variable, selected, score, coef, and the method's own."""
@@ -202,9 +199,7 @@ class Result(Record):
         """The matrices of a data frame like the fit's table. Other input passes as it is."""
         if self._preparation is None or not hasattr(X, "iloc") or X.ndim != 2:
             return X, covariates
-        from slabwise.files.tables.new_rows import frame_rows
-
-        rows = frame_rows(self, X, covariates)
+        rows = upward.frame_rows(self, X, covariates)
         for doubt in rows.doubts:
             warnings.warn(doubt, stacklevel=4)
         return rows.X, rows.covariates

@@ -8,8 +8,7 @@ from scipy.special import gammaincinv, log_ndtr, ndtr, ndtri
 from slabwise._core.errors import abridged
 from slabwise._core.lazy import pd
 from slabwise._core.types import Floats, Indices, Names
-from slabwise.plot import draw
-from slabwise.results import text
+from slabwise.results import text, upward
 from slabwise.results.mixture import mixture_quantile
 from slabwise.results.record import Record
 from slabwise.results.uncertain import UncertainResult
@@ -127,7 +126,7 @@ class VariationalPath(Record):
 
     def plot(self, kind: str | None = None, *, ax: Any = None) -> "Figure":
         """The coefficients over the log prior odds. The arguments are those of `Result.plot`."""
-        return draw(self, kind, ax)
+        return upward.draw(self, kind, ax)
 
     def __repr__(self) -> str:
         support = self.scores > 0.5

@@ -1,4 +1,4 @@
-"""Jobs on Dask. Workers read the plan from the output folder and the genotypes from their file,
+"""Jobs on Dask. Workers read the plan from the output folder and the data from their files,
 so the scheduler sees only paths, task numbers and results."""
 
 import hashlib
@@ -16,16 +16,15 @@ from weakref import WeakSet
 from slabwise._core.errors import import_extra
 from slabwise.files.output import atomic_write
 from slabwise.files.versions import release
-from slabwise.pipelines.scan.plan import Plan
-from slabwise.pipelines.scan.worker import Worker
 from slabwise.runner.pools import Pool, WorkerDiedError
+from slabwise.runner.tasks import Plan, Worker
 
 _RECOUNT_SECONDS = 2
 # An adaptive cluster grows only if it sees jobs waiting.
 _LEAST_BACKLOG = 32
 
 _lock = threading.Lock()
-_workers: dict[str, Worker] = {}
+_workers: dict[str, Worker[Any]] = {}
 
 
 class _Ticket(NamedTuple):
@@ -77,14 +76,14 @@ class _Cluster:
             yield
         except Exception as error:
             if isinstance(error, CancelledError) or self._client.status != "running":
-                raise ConnectionError("the Dask scheduler is gone, or cancelled the scan") from None
+                raise ConnectionError("the Dask scheduler is gone, or cancelled the run") from None
             raise
 
 
 @contextmanager
 def connected(client: Any, say: Callable[[str], None]) -> Iterator[Any]:
-    """A client as it is, or one for the length of the scan from a scheduler's address."""
-    distributed = import_extra("distributed", "cluster", "a scan on a cluster")
+    """A client as it is, or one for the length of the run from a scheduler's address."""
+    distributed = import_extra("distributed", "cluster", "running on a cluster")
     with ExitStack() as stack:
         if isinstance(client, str):
             try:
@@ -96,16 +95,16 @@ def connected(client: Any, say: Callable[[str], None]) -> Iterator[Any]:
         if client.status != "running":
             raise ValueError(f"the Dask client is {client.status}")
         if not client.nthreads():
-            say("the cluster has no workers yet, and the scan waits for them")
+            say("the cluster has no workers yet, and the run waits for them")
         yield client
 
 
 @contextmanager
-def cluster(plan: Plan, scratch: Path, client: Any) -> Iterator[Pool]:
-    # Mapped genotypes pickle as their path. Others, as from a VCF, reach the workers in this file.
+def cluster(kind: type[Worker[Any]], plan: Plan, scratch: Path, client: Any) -> Iterator[Pool]:
+    # Data that are mapped pickle as their path. Others reach the workers in this file.
     path = (scratch / f"plan-{secrets.token_hex(4)}.pickle").resolve()
     with atomic_write(path) as file:
-        pickle.dump(plan, file, pickle.HIGHEST_PROTOCOL)
+        pickle.dump((kind, plan), file, pickle.HIGHEST_PROTOCOL)
     with path.open("rb") as written:
         ticket = _Ticket(str(path), hashlib.file_digest(written, "sha256").hexdigest(), release())
     pool = _Cluster(client, ticket)
@@ -123,29 +122,30 @@ def _call(packed: bytes, *others: Any) -> Any:
     ticket, job, first = pickle.loads(packed)
     with _lock:
         if ticket.path not in _workers:
-            # A scan that was killed could not ask to be forgotten.
+            # A run that was killed could not ask to be forgotten.
             for stale in list(_workers)[:-1]:
                 del _workers[stale]
-            _workers[ticket.path] = Worker(_load(ticket), Path(ticket.path).parent)
+            _workers[ticket.path] = _load(ticket)
         worker = _workers[ticket.path]
-    return getattr(worker, job)(first, *others)
+    return worker.do(job, first, *others)
 
 
-def _load(ticket: _Ticket) -> Plan:
+def _load(ticket: _Ticket) -> Worker[Any]:
     if ticket.release != release():
-        raise ValueError(f"a worker has {release()}, and the scan was started by {ticket.release}")
+        raise ValueError(f"a worker has {release()}, and the run was started by {ticket.release}")
     try:
         content = Path(ticket.path).read_bytes()
         # Unpickling runs code, and others may be able to write to the folder.
         if hashlib.sha256(content).hexdigest() != ticket.sha256:
-            raise ValueError(f"{ticket.path} has changed since the scan wrote it")
-        plan: Plan = pickle.loads(content)
+            raise ValueError(f"{ticket.path} has changed since the run wrote it")
+        kind, plan = pickle.loads(content)
     except OSError as error:
         raise ValueError(
-            f"a worker cannot read {error.filename} ({error.strerror}): the genotypes and the "
+            f"a worker cannot read {error.filename} ({error.strerror}): the inputs and the "
             "output folder must have the same paths on every machine"
         ) from None
-    return plan
+    worker: Worker[Any] = kind(plan, Path(ticket.path).parent)
+    return worker
 
 
 def _forget(path: str) -> None:

@@ -6,20 +6,27 @@ import zlib
 from collections.abc import Iterable, Iterator
 from io import FileIO
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from slabwise.pipelines.scan.tables import Outcome
-
 _CHECKSUM = struct.Struct("<I")
-# The task's number, whether it failed, and the sizes of its three parts.
-_HEAD = struct.Struct("<Q?3Q")
+# A task's bytes for each table, in the layout's order.
+Parts = tuple[bytes, ...]
+
+
+class Outcome(NamedTuple):
+    number: int
+    failed: bool
+    parts: Parts
 
 
 class Journal:
     """A later record of a task replaces an earlier one. A failed task does not count as `done`."""
 
-    def __init__(self, path: Path, n_tasks: int) -> None:
+    def __init__(self, path: Path, n_tasks: int, n_tables: int) -> None:
+        # The task's number, whether it failed, and the sizes of its parts.
+        self._head = struct.Struct(f"<Q?{n_tables}Q")
         self._path, self._file = path, FileIO(path, "a+")
         self._offsets = np.full(n_tasks, -1, dtype=np.int64)
         self.done = np.zeros(n_tasks, dtype=bool)
@@ -34,7 +41,7 @@ class Journal:
 
     def append(self, outcomes: Iterable[Outcome]) -> None:
         for number, failed, parts in outcomes:
-            record = b"".join([_HEAD.pack(number, failed, *map(len, parts)), *parts])
+            record = b"".join([self._head.pack(number, failed, *map(len, parts)), *parts])
             rest = memoryview(record + _CHECKSUM.pack(zlib.crc32(record)))
             try:
                 while rest:
@@ -46,8 +53,8 @@ class Journal:
     def parts(self, which: int) -> Iterator[bytes]:
         """One table's bytes, in the order of the tasks."""
         for offset in map(int, self._offsets):
-            sizes = _HEAD.unpack(self._read(offset, _HEAD.size))[2:]
-            yield self._read(offset + _HEAD.size + sum(sizes[:which]), sizes[which])
+            sizes = self._head.unpack(self._read(offset, self._head.size))[2:]
+            yield self._read(offset + self._head.size + sum(sizes[:which]), sizes[which])
 
     def _read(self, offset: int, size: int) -> bytes:
         return os.pread(self._file.fileno(), size, offset)
@@ -58,10 +65,10 @@ class Journal:
 
     def _accept_next(self, file_size: int) -> bool:
         """False at the end, and at a record that is cut short or damaged."""
-        if self._end + _HEAD.size > file_size:
+        if self._end + self._head.size > file_size:
             return False
-        number, failed, *sizes = _HEAD.unpack(self._read(self._end, _HEAD.size))
-        size = _HEAD.size + sum(sizes)
+        number, failed, *sizes = self._head.unpack(self._read(self._end, self._head.size))
+        size = self._head.size + sum(sizes)
         if number >= len(self.done) or self._end + size + _CHECKSUM.size > file_size:
             return False
         record = self._read(self._end, size + _CHECKSUM.size)

@@ -1,4 +1,4 @@
-"""Where jobs run: this process's threads. A job is a method of `Worker`, with small arguments."""
+"""Where jobs run: this process's threads. A job is a call of `Worker.do`."""
 
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -10,9 +10,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from slabwise._core.memory import machine_memory
 from slabwise.data.settings import thread_count
-from slabwise.pipelines.scan.kinship import MATRICES_AT_ONCE
-from slabwise.pipelines.scan.plan import Plan
-from slabwise.pipelines.scan.worker import Worker
+from slabwise.runner.tasks import Plan, Worker
 
 
 class WorkerDiedError(RuntimeError):
@@ -35,7 +33,7 @@ class Pool(Protocol):
 
 
 class _Threads:
-    def __init__(self, worker: Worker, executor: ThreadPoolExecutor, width: int) -> None:
+    def __init__(self, worker: Worker[Any], executor: ThreadPoolExecutor, width: int) -> None:
         self._worker, self._executor = worker, executor
         # With none waiting, a thread would idle while its results are written.
         self.width, self.backlog = width, width + 1
@@ -49,7 +47,7 @@ class _Threads:
     def _call(self, job: str, arguments: tuple[Any, ...]) -> Any:
         # Jobs start in the order of their submission, so this one's needs are under way.
         ready = [each.result() if isinstance(each, Future) else each for each in arguments]
-        return getattr(self._worker, job)(*ready)
+        return self._worker.do(job, *ready)
 
 
 def cores(n_threads: int | None) -> int:
@@ -61,17 +59,16 @@ def cores(n_threads: int | None) -> int:
 
 
 @contextmanager
-def threads(plan: Plan, scratch: Path, n_cores: int, n_tasks: int) -> Iterator[Pool]:
-    width = min(n_cores, n_tasks)
-    if plan.relatedness:
-        each = MATRICES_AT_ONCE * 8 * len(plan.traits.samples) ** 2
-        each += 2 * 8 * len(plan.traits.samples) * max(map(len, plan.regions))
-        width = max(1, min(n_cores, machine_memory() // each))
+def threads(
+    kind: type[Worker[Any]], plan: Plan, scratch: Path, n_cores: int, n_tasks: int
+) -> Iterator[Pool]:
+    needs = plan.needs
+    width = max(1, min(n_cores, machine_memory() // max(1, needs.bytes_per_thread)))
     # Cores that would be left over go to the fits themselves.
-    worker = Worker(plan, scratch, n_cores // min(width, n_tasks))
-    executor = ThreadPoolExecutor(width, "slabwise-scan")
+    worker = kind(plan, scratch, n_cores // min(width, n_tasks))
+    executor = ThreadPoolExecutor(width, "slabwise-runner")
     # Where the limit is the whole process's, the jobs' threads may not be allowed to set it.
-    with threadpool_limits(1, "blas") if plan.relatedness else nullcontext():
+    with threadpool_limits(1, "blas") if needs.blas else nullcontext():
         try:
             yield _Threads(worker, executor, width)
         finally:

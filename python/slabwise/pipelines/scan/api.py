@@ -5,8 +5,8 @@ from typing import Any
 
 from slabwise._core.types import Progress
 from slabwise.estimators.base import Estimator
+from slabwise.files.folders.scan import ScanResult
 from slabwise.files.tables.form import Form
-from slabwise.pipelines.scan.result import ScanResult
 
 
 def scan(
@@ -65,7 +65,8 @@ def scan(
         As for an estimator. The stages are "kinship" and "tasks".
     """
     from slabwise.pipelines.scan.plan import make_plan
-    from slabwise.pipelines.scan.run import run_plan
+    from slabwise.pipelines.scan.worker import ScanWorker
+    from slabwise.runner.run import run_plan
 
     plan = make_plan(
         genotypes,
@@ -84,7 +85,7 @@ def scan(
     if estimator is not None:
         n_threads = estimator.n_threads if n_threads is None else n_threads
         progress = estimator.progress if progress is None else progress
-    run_plan(plan, out, n_threads=n_threads, client=client, progress=progress)
+    run_plan(ScanWorker, plan, out, n_threads=n_threads, client=client, progress=progress)
     result = ScanResult(out)
     if failures := result._failures():
         warnings.warn(failures, RuntimeWarning, stacklevel=2)

@@ -11,17 +11,21 @@ import numpy as np
 from slabwise._core.errors import abridged
 from slabwise._core.types import Mask
 from slabwise.data.genotypes import Genotypes
+from slabwise.files.folders.scan import SCAN
 from slabwise.files.genotypes.pgen import read_pgen
 from slabwise.files.genotypes.plink import read_plink
 from slabwise.files.genotypes.vcf import read_vcf
 from slabwise.files.tables.form import Form
-from slabwise.pipelines.scan.kinship import require_practical
+from slabwise.pipelines.method import Method
+from slabwise.pipelines.scan.kinship import MATRICES_AT_ONCE, require_practical
 from slabwise.pipelines.scan.regions import Genome, Region, base_pairs
-from slabwise.pipelines.scan.settings import Method
 from slabwise.pipelines.scan.traits import Traits, read_traits
 from slabwise.results.text import counted
+from slabwise.runner.manifest import Description
+from slabwise.runner.tasks import Needs, Plan
 
 _CIS_WINDOW = 1_000_000
+_CALLS_IN_A_JOB = 20_000_000
 
 
 class Task(NamedTuple):
@@ -33,8 +37,10 @@ class Task(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Plan:
+class ScanPlan(Plan):
     """With a `cis_window`, trait i has region i alone. Otherwise each has them all."""
+
+    layout = SCAN
 
     genotypes: Genotypes
     genome: Genome
@@ -56,8 +62,49 @@ class Plan:
         return self.cis_window is not None
 
     def number(self, task: Task) -> int:
-        """Its place in the tables."""
         return task.trait if self.is_cis else task.trait * len(self.regions) + task.region
+
+    @property
+    def needs(self) -> Needs:
+        if not self.relatedness:
+            return Needs()
+        n, widest = len(self.traits.samples), max(map(len, self.regions))
+        return Needs(
+            sharing=True, blas=True, bytes_per_thread=8 * n * (MATRICES_AT_ONCE * n + 2 * widest)
+        )
+
+    def load(self, task: Task) -> float:
+        return len(self.regions[task.region]) * len(self.traits.samples) / _CALLS_IN_A_JOB
+
+    def describe(self) -> Description:
+        traits = self.traits
+        return Description(
+            settings={
+                **self.method.describe(),
+                "relatedness": self.relatedness,
+                "window": self.window,
+                "cis_window": self.cis_window,
+                "covariates": traits.covariate_names,
+                "traits": traits.names,
+            },
+            contents={
+                "genotypes": self._genotype_contents(),
+                "phenotypes": [traits.names, traits.samples, *traits.values],
+                "covariates": [traits.covariate_names, traits.covariates],
+                "regions": [[(region.name, *region.span) for region in self.regions]],
+            },
+            paths=self.sources,
+            defaults={"parameters": self.method.defaults},
+            counts={"n_samples": len(traits.samples)},
+            notes=self.notes,
+        )
+
+    def _genotype_contents(self) -> Iterator[Any]:
+        """Of the variants in use alone: the file may be far larger than the regions."""
+        used = self.genotypes if self.relatedness else self.genotypes[:, self.covered()]
+        assert used.variants is not None
+        yield from (used.names, used.samples, used._rows, *vars(used.variants).values())
+        yield from used._stored_blocks()
 
     def covered(self) -> Mask:
         """The variants that some region holds."""
@@ -101,7 +148,7 @@ def make_plan(
     estimator: Any,
     form: Form,
     genotype_path: str | None = None,
-) -> Plan:
+) -> ScanPlan:
     if sum(each is not None for each in (regions, window, cis_window)) > 1:
         raise ValueError("give only one of regions, a window and a cis window")
     if not isinstance(relatedness, bool | np.bool_):
@@ -148,7 +195,7 @@ def make_plan(
     _check_regions(found, genome, notes)
     if relatedness:
         require_practical(len(measured.samples), len(genome.chromosomes))
-    return Plan(
+    return ScanPlan(
         genotypes=genotypes,
         genome=genome,
         traits=measured,

@@ -1,29 +1,26 @@
-"""Fitting tasks. One `Worker` serves all the threads of a process."""
+"""What one task of a scan does."""
 
 import threading
 import time
 from collections.abc import Callable, Hashable
-from concurrent.futures import CancelledError
-from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 from weakref import WeakValueDictionary
-
-from threadpoolctl import ThreadpoolController
 
 from slabwise._core.memory import require_memory
 from slabwise._core.types import Floats, Indices
 from slabwise.data.genotypes import Genotypes
 from slabwise.data.problem import Problem
-from slabwise.pipelines.scan import tables
+from slabwise.files.folders.layout import line
+from slabwise.pipelines.lines import Writer, credible_sets
 from slabwise.pipelines.scan.kinship import Kinship
 from slabwise.pipelines.scan.mixed import MOST_HERITABILITY, Spectrum
-from slabwise.pipelines.scan.plan import Plan, Task
+from slabwise.pipelines.scan.plan import ScanPlan, Task
 from slabwise.results.base import Result
 from slabwise.results.text import counted
+from slabwise.runner.journal import Parts
+from slabwise.runner.tasks import Stage, Worker
 
-# A spectrum, or why there is none; None without the mixed model.
-Mixed = Spectrum | str | None
 Shared = TypeVar("Shared")
 
 
@@ -33,54 +30,54 @@ class _Slot:
         self.value: Any = None
 
 
-class Worker:
-    def __init__(self, plan: Plan, scratch: Path, threads_per_fit: int = 1) -> None:
-        self.plan, self.stopping = plan, threading.Event()
-        self.kinship = Kinship(plan.genotypes, plan.genome, plan.traits.samples, scratch, self.poll)
-        self._threads_per_fit = threads_per_fit
-        self._writer = tables.Writer(plan.genotypes)
+class ScanWorker(Worker[ScanPlan]):
+    def __init__(self, plan: ScanPlan, scratch: Path, threads_per_task: int = 1) -> None:
+        super().__init__(plan, scratch, threads_per_task)
+        genotypes = plan.genotypes
+        assert genotypes.names is not None
+        assert genotypes.variants is not None
+        self.kinship = Kinship(genotypes, plan.genome, plan.traits.samples, scratch, self.poll)
+        self._writer = Writer(genotypes.names, genotypes.variants)
         self._lock, self._latest = threading.Lock(), threading.local()
         self._slots: WeakValueDictionary[Hashable, _Slot] = WeakValueDictionary()
 
-    def poll(self, *_: Any) -> None:
-        """Only the main thread hears Ctrl-C, so fits call this in place of a progress bar."""
-        if self.stopping.is_set():
-            raise CancelledError
+    def stages(self) -> list[Stage]:
+        return [Stage("kinship", [self.kinship.unsaved(), [None]])] if self.plan.relatedness else []
 
-    def save_kinship(self, chromosome: int | None) -> None:
-        """A chromosome's share, or with None their total."""
-        _use_one_blas_thread()
+    def prepare(self, chromosome: int | None) -> None:
+        """A chromosome's share of the kinship, or with None their total."""
         if chromosome is None:
             self.kinship.save_total()
         else:
             self.kinship.save(chromosome)
 
-    def decompose(self, task: Task) -> Mixed:
+    def share(self, task: Task) -> Spectrum | None:
         """For all tasks with these rows on this chromosome."""
         region, rows = self.plan.regions[task.region], self.plan.traits.rows(task.group)
         if not len(region):
             return None
-        try:
-            _require_enough(rows)
-            _use_one_blas_thread()
-            kinship = self.kinship.without(region.chromosome, rows)
-            return Spectrum.of(kinship, self.plan.traits.covariates[rows])
-        except (ValueError, MemoryError) as error:
-            return _described(error)
+        _require_enough(rows)
+        kinship = self.kinship.without(region.chromosome, rows)
+        return Spectrum.of(kinship, self.plan.traits.covariates[rows])
 
-    def run(self, tasks: list[Task], mixed: Mixed) -> list[tables.Outcome]:
-        if mixed is not None:
-            _use_one_blas_thread()
-        return [self._attempt(task, mixed) for task in tasks]
+    def solve(self, task: Task, spectrum: Spectrum | None) -> Parts:
+        if not len(self.plan.regions[task.region]):
+            return self._lines(task)
+        start = time.perf_counter()
+        result, heritability = self._fit(task, spectrum)
+        return self._lines(task, result, heritability, time.perf_counter() - start)
 
-    def outcome(
+    def failure(self, task: Task, error: str, seconds: float) -> Parts:
+        return self._lines(task, seconds=seconds, error=error)
+
+    def _lines(
         self,
         task: Task,
         result: Result | None = None,
         heritability: float | None = None,
         seconds: float = 0.0,
         error: str = "",
-    ) -> tables.Outcome:
+    ) -> Parts:
         plan, region = self.plan, self.plan.regions[task.region]
         names = plan.traits.names[task.trait], region.name
         variants = sets = b""
@@ -90,29 +87,14 @@ class Worker:
             variants = self._writer.variants(*names, columns, result)
             sets = self._writer.sets(*names, columns, result)
             status, doubts = "ok", list(result.warnings)
-            found = int(result.support.sum()), len(tables.credible_sets(result))
+            found = int(result.support.sum()), len(credible_sets(result))
         if heritability == MOST_HERITABILITY:
             doubts.append(f"the heritability reached its upper limit of {MOST_HERITABILITY}")
         sizes = len(plan.traits.rows(task.trait)), len(region)
         figures = getattr(result, "log_bayes_factor", None), heritability, round(seconds, 4)
         remarks = "; ".join(doubts), error
-        summary = tables.line(*names, *region.span, status, *sizes, *found, *figures, *remarks)
-        return tables.Outcome(plan.number(task), bool(error), (variants, sets, summary))
-
-    def _attempt(self, task: Task, mixed: Mixed) -> tables.Outcome:
-        self.poll()
-        if not len(self.plan.regions[task.region]):
-            return self.outcome(task)
-        if isinstance(mixed, str):
-            return self.outcome(task, error=mixed)
-        start = time.perf_counter()
-        try:
-            result, heritability = self._fit(task, mixed)
-        except CancelledError:
-            raise
-        except Exception as error:  # Whatever ends one task, the others go on.
-            return self.outcome(task, None, None, time.perf_counter() - start, _described(error))
-        return self.outcome(task, result, heritability, time.perf_counter() - start)
+        summary = line(*names, *region.span, status, *sizes, *found, *figures, *remarks)
+        return variants, sets, summary
 
     def _fit(self, task: Task, spectrum: Spectrum | None) -> tuple[Result, float | None]:
         plan, region = self.plan, self.plan.regions[task.region]
@@ -122,7 +104,7 @@ class Worker:
             X, y, covariates, heritability = self.whitened(task, spectrum)
             problem = Problem.from_rows(X, y, covariates, None)
         trait, columns = plan.traits.names[task.trait], plan.genome.columns(region)
-        model = plan.method.for_task(trait, region.name, columns, self._threads_per_fit, self.poll)
+        model = plan.method.for_task(trait, region.name, columns, self.threads_per_task, self.poll)
         return model._solve(problem), heritability
 
     def _problem(self, task: Task) -> Problem:
@@ -178,22 +160,3 @@ class Worker:
 def _require_enough(rows: Indices) -> None:
     if len(rows) < 3:
         raise ValueError(f"the trait has a value for only {counted(len(rows), 'sample')}")
-
-
-def _described(error: Exception) -> str:
-    text = " ".join(str(error).split())
-    return text if text and isinstance(error, ValueError) else f"{type(error).__name__}: {text}"
-
-
-def _use_one_blas_thread() -> None:
-    """More would oversubscribe the cores, and their number changes a product's bits.
-
-    Some libraries keep the limit for each thread, so each job sets it.
-    """
-    for library in _blas_libraries():
-        library.set_num_threads(1)
-
-
-@cache
-def _blas_libraries() -> list[Any]:
-    return list(ThreadpoolController().select(user_api="blas").lib_controllers)

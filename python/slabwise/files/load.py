@@ -2,8 +2,11 @@ import os
 from pathlib import Path
 
 from slabwise.files.fits.saved import load_fit
-from slabwise.pipelines.scan.result import ScanResult
+from slabwise.files.folders.layout import read_manifest
+from slabwise.files.folders.scan import ScanResult
 from slabwise.results.base import Result
+
+_FOLDERS = (ScanResult,)
 
 
 def load(path: str | os.PathLike[str]) -> Result | ScanResult:
@@ -12,4 +15,7 @@ def load(path: str | os.PathLike[str]) -> Result | ScanResult:
     Raises `OSError` if the file cannot be opened, and `ValueError` if it is neither, is damaged,
     or needs a later release.
     """
-    return ScanResult(path) if Path(path).is_dir() else load_fit(path)
+    if not Path(path).is_dir():
+        return load_fit(path)
+    stated = read_manifest(Path(path), *(kind._layout for kind in _FOLDERS))["format"]
+    return next(kind for kind in _FOLDERS if kind._layout.format == stated)(path)

@@ -1,28 +1,45 @@
-"""Reading the folder of a finished scan."""
+"""The folder of a scan: its tables, and reading them."""
 
-import os
-import zlib
 from collections.abc import Iterator
 from functools import cached_property
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from slabwise._core.errors import suggestion
 from slabwise._core.lazy import pd
-from slabwise.pipelines.scan.tables import COLUMNS, SETS, TASKS, VARIANTS
-from slabwise.plot import draw
-from slabwise.results import text
-from slabwise.runner import manifest
+from slabwise.files.folders.layout import Layout
+from slabwise.files.folders.result import FolderResult
+from slabwise.results import text, upward
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_CHUNK_ROWS = 200_000
+VARIANTS, SETS, TASKS = "variants.tsv.gz", "sets.tsv", "tasks.tsv"
+_TASK = {"trait": str, "region": str}
+_COLUMNS: dict[str, dict[str, type]] = {
+    VARIANTS: {
+        **_TASK,
+        **{"variant": str, "chrom": str, "pos": int, "counted_allele": str, "other_allele": str},
+        **{"score": float, "coef": float, "set": int, "selected": bool},
+    },
+    SETS: {
+        **_TASK,
+        **{"set": int, "lead": str, "chrom": str, "pos": int, "score": float, "size": int},
+        **{"probability": float, "purity": float, "variants": str},
+    },
+    TASKS: {
+        **_TASK,
+        **{"chrom": str, "first": int, "last": int, "status": str, "n": int, "n_variants": int},
+        **{"n_selected": int, "n_sets": int, "log_bayes_factor": float, "heritability": float},
+        **{"time": float, "warnings": str, "error": str},
+    },
+}
+SCAN = Layout("scan", "slabwise scan", 1, _COLUMNS)
+
 _SHOWN_SETS = 20
 _SHOWN_FAILURES = 5
 
 
-class ScanResult:
+class ScanResult(FolderResult):
     """The folder of a finished scan. `scan` and `load` give one. Tables are read on first use.
 
     Attributes
@@ -32,29 +49,17 @@ class ScanResult:
         The settings and the inputs.
     """
 
-    def __init__(self, folder: str | os.PathLike[str]) -> None:
-        self.folder = Path(folder).absolute()
-        self.manifest = manifest.read(Path(folder))
-        if lacking := [name for name in COLUMNS if not (self.folder / name).is_file()]:
-            raise ValueError(
-                f"the scan in {os.fspath(folder)} is not finished, as it has no {lacking[-1]}: the "
-                "command that began it resumes it"
-            )
-
-    @property
-    def notes(self) -> tuple[str, ...]:
-        """How the inputs were read, and how many samples they share."""
-        return tuple(self.manifest["notes"])
+    _layout, _task_name = SCAN, "{trait} in {region}"
 
     @cached_property
     def tasks(self) -> "pd.DataFrame":
         """One row for each trait in each region, with its status, warnings and error."""
-        return pd.concat(self._chunks(TASKS), ignore_index=True)
+        return self._table(TASKS)
 
     @cached_property
     def sets(self) -> "pd.DataFrame":
         """One row for each credible set."""
-        return pd.concat(self._chunks(SETS), ignore_index=True)
+        return self._table(SETS)
 
     @cached_property
     def variants(self) -> "pd.DataFrame":
@@ -80,7 +85,7 @@ class ScanResult:
         ax: Any = None,
     ) -> "Figure":
         """The scores along the genome, or those of one trait or region. See `Result.plot`."""
-        return draw(self, kind, ax, trait=trait, region=region)
+        return upward.draw(self, kind, ax, trait=trait, region=region)
 
     def __repr__(self) -> str:
         tasks = self.tasks
@@ -109,16 +114,6 @@ class ScanResult:
             lines += ["", *text.shortened(reasons, _SHOWN_FAILURES)]
         return "\n".join([*lines, "", f"The tables are in {self.folder}"])
 
-    def _failures(self) -> str:
-        """A sentence about the tasks that failed, if any did."""
-        n_tasks, n_failed, first = 0, 0, ""
-        for chunk in self._chunks(TASKS):
-            failed = chunk[chunk["status"] == "failed"]
-            if len(failed) and not first:
-                first = "{trait} in {region}: {error}".format_map(failed.iloc[0])
-            n_tasks, n_failed = n_tasks + len(chunk), n_failed + len(failed)
-        return first and f"{n_failed} of {n_tasks} tasks failed (see {TASKS}), such as {first}"
-
     def _variant_chunks(self, trait: str | None, region: str | None) -> "Iterator[pd.DataFrame]":
         given = {"trait": trait, "region": region}
         wanted = {key: str(name) for key, name in given.items() if name is not None}
@@ -129,21 +124,3 @@ class ScanResult:
             for key, name in wanted.items():
                 chunk = chunk[chunk[key] == name]
             yield chunk
-
-    def _chunks(self, name: str) -> "Iterator[pd.DataFrame]":
-        types: dict[Any, Any] = COLUMNS[name]
-        # A gene may be called NA.
-        gaps: dict[Any, Any] = {column: ["NA"] for column, kind in types.items() if kind is float}
-        try:
-            with pd.read_csv(
-                self.folder / name,
-                sep="\t",
-                usecols=list(types),
-                dtype=types,
-                keep_default_na=False,
-                na_values=gaps,
-                chunksize=_CHUNK_ROWS,
-            ) as reader:
-                yield from reader
-        except (ValueError, EOFError, OSError, zlib.error) as error:
-            raise ValueError(f"{self.folder / name} is damaged or unreadable: {error}") from None

@@ -1,4 +1,4 @@
-"""The estimator of a scan: checked once, then copied for each task with a seed of its own."""
+"""The estimator of a pipeline: checked once, then copied for each task with a seed of its own."""
 
 import copy
 import hashlib
@@ -56,6 +56,14 @@ class Method:
     @property
     def name(self) -> str:
         return next(name for name, kind in METHODS.items() if isinstance(self._estimator, kind))
+
+    def describe(self) -> dict[str, Any]:
+        """Its part of a manifest's settings."""
+        return {"method": self.name, "parameters": self.settings, "seed": self.seed}
+
+    @property
+    def defaults(self) -> dict[str, Any]:
+        return dict(self._estimator._defaults())
 
     def for_task(
         self, trait: str, region: str, columns: Indices, n_threads: int, poll: ProgressCallback

@@ -1,0 +1,1 @@
+"""Folders of results: a manifest and some tables, as the runner writes them."""

@@ -1,0 +1,54 @@
+"""A fit's lines in the tables of variants and of credible sets."""
+
+from typing import Any
+
+import numpy as np
+
+from slabwise._core.native import core
+from slabwise._core.types import Floats, Indices, Names
+from slabwise.data.variants import Variants
+from slabwise.files.folders.layout import gzipped, line
+from slabwise.results.base import Result
+
+
+class Writer:
+    """Formats results. Each variant's own cells are formatted once."""
+
+    def __init__(self, names: Names, variants: Variants) -> None:
+        self._names, self._variants = names, variants
+        self._labels = np.zeros(len(self._names), dtype=object)
+        self._known = np.zeros(len(self._names), dtype=bool)
+
+    def variants(self, trait: str, region: str, columns: Indices, result: Result) -> bytes:
+        if len(new := columns[~self._known[columns]]):
+            places = (values.tolist() for values in vars(self._variants[new]).values())
+            cells = zip((self._names[j] for j in new.tolist()), *places, strict=True)
+            self._labels[new] = [_leading(*row) + b"\n" for row in cells]
+            self._known[new] = True
+        labels = b"".join(self._labels[columns].tolist())
+        return gzipped(core.table_lines(_leading(trait, region), labels, _figures(result)))
+
+    def sets(self, trait: str, region: str, columns: Indices, result: Result) -> bytes:
+        lines = []
+        for number, found in enumerate(credible_sets(result), 1):
+            names = [self._names[j] for j in columns[found.indices].tolist()]
+            j = columns[found.lead]
+            lead = names[0], self._variants.chrom[j], self._variants.pos[j]
+            evidence = result.scores[found.lead], len(names), found.probability, found.purity
+            lines.append(line(trait, region, number, *lead, *evidence, ",".join(names)))
+        return b"".join(lines)
+
+
+def credible_sets(result: Result) -> tuple[Any, ...]:
+    return getattr(result, "credible_sets", ())
+
+
+def _leading(*values: Any) -> bytes:
+    """Cells that others will follow."""
+    return line(*values)[:-1] + b"\t"
+
+
+def _figures(result: Result) -> Floats:
+    """Each variant's score, coef, set and selected."""
+    numbers = getattr(result, "set_numbers", np.zeros(len(result.coef)))
+    return np.column_stack([result.scores, result.coef, numbers, result.support])
