@@ -16,6 +16,9 @@ from tests.reference import simulations
 
 EXAMPLES = Path(__file__).parent.parent / "cpp/examples"
 
+# Each release's example, which must go on building.
+RELEASED = sorted(Path(__file__).parent.glob("compatibility/*/CMakeLists.txt"))
+
 
 def run(*command):
     done = subprocess.run(command, capture_output=True, text=True, check=False)
@@ -67,6 +70,17 @@ def test_the_example_prints_what_python_finds(example, form, method):
     printed = {int(j): float(coef) for j, coef in (pair.split("=") for pair in line.split()[2:])}
     assert {3, 20} <= set(printed)
     assert printed == pytest.approx({j: model.coef_[j] for j in np.flatnonzero(model.support_)})
+
+
+@pytest.mark.parametrize("project", RELEASED, ids=lambda path: path.parent.name)
+def test_the_example_of_a_release_builds_and_finds_the_effects(example, project, tmp_path):
+    folder = example[0]
+    flags = "-DCMAKE_CXX_FLAGS=-Wall -Werror"
+    run("cmake", "-S", project.parent, "-B", tmp_path, f"-DCMAKE_PREFIX_PATH={folder}", flags)
+    run("cmake", "--build", tmp_path)
+    done = run(tmp_path / "every_method", folder / "data.bed", folder / "trait.txt")
+    lines = done.stdout.splitlines()
+    assert sum(" 3=" in line and " 20=" in line for line in lines) == len(lines) - 1 >= 20
 
 
 def test_the_loader_picks_the_vector_code_that_python_does(example):

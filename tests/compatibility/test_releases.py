@@ -1,0 +1,144 @@
+"""What users made with a release keeps working. Each release has a folder, which never changes."""
+
+import json
+import pickle
+import runpy
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.base import clone
+
+import slabwise
+from slabwise.runner import folder
+from tests.compatibility import surface
+from tests.scan.support import Recorder, snapshot
+
+RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/program.py"))
+
+
+@pytest.fixture(params=RELEASES, ids=lambda path: path.name)
+def old(request, tmp_path, monkeypatch):
+    """The release's program and what it found. The test runs in a copy of its folder."""
+    monkeypatch.chdir(shutil.copytree(request.param, tmp_path / "release"))
+    records = {
+        name: json.loads(Path(f"{name}.json").read_text()) for name in ("expected", "surface")
+    }
+    return SimpleNamespace(**runpy.run_path("program.py"), **records)
+
+
+def unpickled(name):
+    return pickle.loads(Path(f"pickles/{name}.pickle").read_bytes())
+
+
+def assert_holds(now, was, place=""):
+    """Numbers agree to the tolerances of the fits, and a table may have gained columns."""
+    if isinstance(was, dict):
+        for key in was:
+            assert_holds(now[key], was[key], f"{place}/{key}")
+    elif isinstance(was, list):
+        assert len(now) == len(was), place
+        for pair in zip(now, was, strict=True):
+            assert_holds(*pair, place)
+    elif isinstance(was, float):
+        assert now == pytest.approx(was, rel=1e-3, abs=1e-4), place
+    else:
+        assert (now, type(now)) == (was, type(was)), place
+
+
+@pytest.mark.parametrize("part", ["library", "commands"])
+def test_its_program_finds_the_same(old, part):
+    assert_holds(old.plain(getattr(old, part)()), old.expected[part])
+
+
+def accepts(now, was):
+    """Whether every call that suits the parameters `was` suits those of `now`."""
+    places = [text.partition("*")[0].replace("=", "").split() for text in (now, was)]
+    now, was = (set(text.split()) - {"*"} for text in (now, was))
+    kept = all(word in now or f"{word}=" in now for word in was)
+    return kept and places[0][: len(places[1])] == places[1] and all("=" in w for w in now - was)
+
+
+def test_what_counts_as_a_change_of_parameters():
+    was = "X y= * level="
+    assert all(accepts(now, was) for now in (was, "X= y= z= level=", "X y= * more= level="))
+    broken = "X y * level=", "y= X * level=", "X * y= level=", "X y=", "X y= * level= more"
+    assert not any(accepts(now, was) for now in broken)
+
+
+def test_its_names_parameters_and_options_remain(old):
+    callables, options = surface.callables(), surface.options()
+    for name, was in old.surface["callables"].items():
+        assert name in callables
+        assert was is None or accepts(callables[name], was), name
+    for command, was in old.surface["options"].items():
+        assert set(was.split()) <= set(options[command].split()), command
+
+
+def test_its_saved_fits_open(old):
+    for name, was in old.expected["stored"].items():
+        result = slabwise.load(f"fits/{name}.npz")
+        assert_holds(old.plain(old.read_back(result)), was, name)
+        assert "2 selected" in repr(result)
+
+
+def test_its_pickled_estimators_predict_save_and_fit_again(old):
+    for name, model in unpickled("estimators").items():
+        assert model.get_params() == old.estimators()[name].get_params()
+        model.result_.save("again.npz")
+        for result in (model.result_, slabwise.load("again.npz")):
+            assert_holds(old.plain(old.read_back(result)), old.expected["stored"][name], name)
+        assert "2 selected" in repr(model.result_)
+        assert clone(model).fit(*old.table()).result_.selected == ("a", "b")
+
+
+def test_a_pickle_gets_the_settings_that_it_lacks():
+    model = slabwise.SpikeSlabEM(n_folds=3)
+    del model.patience
+    assert pickle.loads(pickle.dumps(model)).get_params() == {
+        **slabwise.SpikeSlabEM().get_params(),
+        "n_folds": 3,
+    }
+
+
+def test_its_other_pickles_load(old):
+    assert all(value is getattr(slabwise, name) for name, value in unpickled("public").items())
+    assert unpickled("comparison").agreed == ("a", "b")
+    model = slabwise.SpikeSlab()
+    assert_allclose(model.fit_stats(unpickled("stats")).pip_, old.expected["library"]["from stats"])
+    assert model.fit_stats(unpickled("z")).result_.selected == ("x0",)
+    calls = slabwise.read_plink("genotypes").to_numpy()[:9, 3:]
+    for name, scale in (("mapped", 1), ("packed", 1), ("dosages", 0.5)):
+        assert_array_equal(unpickled(name).to_numpy(), scale * calls)
+
+
+def test_a_pickle_loads_before_slabwise_is_imported(old):
+    program = "import pickle; print(len(pickle.load(open('pickles/scan.pickle', 'rb')).tasks))"
+    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "8\n"
+
+
+def test_its_finished_scan_opens_and_counts_as_finished(old):
+    before = snapshot(Path("finished"))
+    again = slabwise.scan(*old.STUDY, out="finished", **old.SCANS["finished"])
+    for scan in (again, slabwise.load("finished")):
+        assert_holds(old.plain(scan.variants), old.expected["library"]["scan variants"])
+        assert "8 tasks (8 ok)" in repr(scan)
+    assert snapshot(Path("finished")) == before
+
+
+def test_its_journal_is_understood(old, monkeypatch):
+    """Users must finish a scan with the release that began it, but the format is the same."""
+    written_by = json.loads(Path("interrupted/manifest.json").read_text())["written_by"]
+    whole = slabwise.scan(*old.STUDY, out="whole", **old.SCANS["interrupted"])
+    monkeypatch.setattr(folder, "release", lambda: written_by)
+    counts = Recorder()
+    scan = slabwise.scan(*old.STUDY, out="interrupted", progress=counts, **old.SCANS["interrupted"])
+    assert 3 <= counts[0] < counts[-1]
+    pd.testing.assert_frame_equal(scan.variants, whole.variants, atol=1e-4, rtol=1e-3)
+    assert np.all(scan.tasks["status"] == "ok")
