@@ -6,8 +6,8 @@
 
 #include "core/active_cholesky.hpp"
 #include "core/dense.hpp"
+#include "core/eigenpairs.hpp"
 #include "core/kernels.hpp"
-#include "region/eigenpairs.hpp"
 
 namespace slabwise::region {
 

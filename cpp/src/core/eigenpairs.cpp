@@ -1,4 +1,4 @@
-#include "region/eigenpairs.hpp"
+#include "core/eigenpairs.hpp"
 
 #include <Eigen/Eigenvalues>
 #include <chrono>
@@ -8,7 +8,7 @@
 
 #include "core/require.hpp"
 
-namespace slabwise::region {
+namespace slabwise {
 
 Eigenpairs eigenpairs(Matrix symmetric, Runtime& runtime) {
   constexpr Index largest_quick_size = 300;
@@ -31,4 +31,4 @@ Eigenpairs eigenpairs(Matrix symmetric, Runtime& runtime) {
   return result.get();
 }
 
-}  // namespace slabwise::region
+}  // namespace slabwise

@@ -3,7 +3,7 @@
 #include "core/runtime.hpp"
 #include "core/types.hpp"
 
-namespace slabwise::region {
+namespace slabwise {
 
 /// In ascending order.
 struct Eigenpairs {
@@ -13,4 +13,4 @@ struct Eigenpairs {
 
 [[nodiscard]] Eigenpairs eigenpairs(Matrix symmetric, Runtime& runtime);
 
-}  // namespace slabwise::region
+}  // namespace slabwise
