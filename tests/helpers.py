@@ -2,6 +2,9 @@ import numpy as np
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 
+from slabwise import Genotypes
+from slabwise.data.calls import CodedDosages
+
 
 def fitted(model, *arguments, **keywords):
     """The result of a fresh copy of `model`."""
@@ -25,3 +28,9 @@ def imputed(calls, rows=None):
     used = np.asarray(calls if rows is None else calls[rows], dtype=float)
     means = np.nansum(used, axis=0) / np.maximum((~np.isnan(used)).sum(axis=0), 1)
     return np.where(np.isnan(calls), means, calls)
+
+
+def coded(dosages, steps):
+    """Genotypes in 16 bits each, as the readers of files make them."""
+    store = CodedDosages(CodedDosages.encode(dosages.T.astype(np.float32, order="C"), steps), steps)
+    return Genotypes(names=None, variants=None, samples=None, families=None, _store=store)

@@ -43,6 +43,7 @@ auto without_gil(const Call& call) {
   return call();
 }
 
+void bind_cells(py::module_& parent);
 void bind_data(py::module_& module);
 void bind_em(py::module_& module);
 void bind_heteroscedastic(py::module_& module);

@@ -3,6 +3,7 @@
 
 #include "convert.hpp"
 #include "slabwise/genotypes.hpp"
+#include "slabwise/linkage.hpp"
 
 namespace slabwise::bindings {
 namespace {
@@ -58,18 +59,51 @@ HeldPredictors packed(std::int64_t rows, std::int64_t columns, const ArrayOf<std
           .arrays = py::make_tuple(calls, row_index, column_index)};
 }
 
-py::tuple count_packed(const HeldPredictors& held, const Control& control) {
-  const CallCounts counts =
-      without_gil([&] { return count_calls(std::get<GenotypeView>(held.x), control); });
+HeldPredictors coded(std::int64_t rows, std::int64_t columns, const ArrayOf<std::uint16_t>& codes,
+                     std::int64_t steps, const Indices& row_index, const Indices& column_index) {
+  return {.x = DosageView{.rows = rows,
+                          .columns = columns,
+                          .codes = view(codes),
+                          .steps = steps,
+                          .stored_rows = codes.shape(1),
+                          .row_index = view(row_index),
+                          .column_index = view(column_index)},
+          .arrays = py::make_tuple(codes, row_index, column_index)};
+}
+
+std::pair<std::int64_t, std::int64_t> shape_of(const HeldPredictors& held) {
+  return std::visit([](const auto& x) { return std::pair(x.rows, x.columns); }, held.x);
+}
+
+py::tuple count_genotypes(const HeldPredictors& held, const Control& control) {
+  const CallCounts counts = without_gil([&] {
+    const auto* dosages = std::get_if<DosageView>(&held.x);
+    return dosages ? count_dosages(*dosages, control)
+                   : count_calls(std::get<GenotypeView>(held.x), control);
+  });
   return py::make_tuple(to_array(counts.called), to_array(counts.copies));
 }
 
-py::array decode_packed(const HeldPredictors& held, const Contiguous& missing,
-                        const Control& control) {
-  const auto& genotypes = std::get<GenotypeView>(held.x);
-  py::array_t<double, py::array::f_style> values({genotypes.rows, genotypes.columns});
+py::array decode_genotypes(const HeldPredictors& held, const Contiguous& missing,
+                           const Control& control) {
+  const auto [rows, columns] = shape_of(held);
+  py::array_t<double, py::array::f_style> values({rows, columns});
   const std::span<double> out(values.mutable_data(), values.size());
-  without_gil([&, fill = view(missing)] { decode(genotypes, fill, out, control); });
+  without_gil([&, fill = view(missing)] {
+    if (const auto* dosages = std::get_if<DosageView>(&held.x)) {
+      decode_dosages(*dosages, fill, out, control);
+    } else {
+      decode(std::get<GenotypeView>(held.x), fill, out, control);
+    }
+  });
+  return values;
+}
+
+py::array correlations(const HeldPredictors& held, const Control& control) {
+  const std::int64_t columns = shape_of(held).second;
+  Contiguous values({columns, columns});
+  const std::span<double> out(values.mutable_data(), values.size());
+  without_gil([&] { panel_correlations(held.x, out, control); });
   return values;
 }
 
@@ -178,8 +212,10 @@ void bind_data(py::module_& module) {
       .def_static("dense", &dense)
       .def_static("sparse", &sparse)
       .def_static("packed", &packed)
-      .def("count_calls", &count_packed)
-      .def("decode", &decode_packed);
+      .def_static("coded", &coded)
+      .def("count_calls", &count_genotypes)
+      .def("decode", &decode_genotypes)
+      .def("correlations", &correlations);
   py::class_<HeldProblem>(module, "Problem", py::module_local())
       .def_static("observations", &observations)
       .def("with_response", &with_response)

@@ -34,6 +34,17 @@ class Predictors:
         column_index: _Array,
         /,
     ) -> Predictors: ...
+    @staticmethod
+    def coded(
+        rows: int,
+        columns: int,
+        codes: _Array,
+        steps: int,
+        row_index: _Array,
+        column_index: _Array,
+        /,
+    ) -> Predictors: ...
+    def correlations(self, control: Control, /) -> _Array: ...
     def count_calls(self, control: Control, /) -> tuple[_Array, _Array]: ...
     def decode(self, missing: _Array, control: Control, /) -> _Array: ...
 
@@ -47,6 +58,41 @@ class Problem:
         xtx: _Array, xty: _Array, yty: float, n: int, x_mean: _Array, y_mean: float, /
     ) -> Problem: ...
     def with_response(self, y: _Array, /) -> Problem: ...
+
+class cells:
+    class Kind(Enum):
+        number = 0
+        category = 1
+        text = 2
+
+    class Column:
+        def __init__(self, place: int, kind: cells.Kind, /) -> None: ...
+
+    class Sieve:
+        def __init__(
+            self, chromosome: int, position: int, names: list[str], first: float, last: float, /
+        ) -> None: ...
+
+    class Layout:
+        def __init__(
+            self,
+            separator: str,
+            width: int,
+            ignore_rest: bool,
+            header: bytes,
+            columns: list[cells.Column],
+            sieve: cells.Sieve,
+            /,
+        ) -> None: ...
+
+    @staticmethod
+    def split(lines: bytes, layout: cells.Layout, /) -> _Fields: ...
+    @staticmethod
+    def take(texts: bytes, starts: _Array, rows: _Array, /) -> tuple[bytes, _Array]: ...
+    @staticmethod
+    def hashes(texts: bytes, starts: _Array, stems: bool, /) -> _Array: ...
+    @staticmethod
+    def places(texts: bytes, starts: _Array, /) -> bytes: ...
 
 class posterior:
     class Algorithm(Enum):

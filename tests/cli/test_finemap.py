@@ -13,7 +13,6 @@ from slabwise import SpikeSlab
 from slabwise.cli import main
 from slabwise.data.harmonise import match
 from slabwise.estimators.registry import METHODS
-from slabwise.files.ld import sources as ld_files
 from slabwise.files.sumstats.listing import of_names
 from tests.reference.marginal import linked_genotypes, regressions
 
@@ -142,8 +141,7 @@ def test_a_list_of_ids(finemap, header):
     assert "took the alleles of 12 variants to be the LD's" in notes
 
 
-def test_alleles_are_aligned_and_everything_is_counted(finemap, monkeypatch):
-    monkeypatch.setattr(ld_files, "_BLOCK_VALUES", 5 * N)
+def test_alleles_are_aligned_and_everything_is_counted(finemap):
     extra = STUDY.iloc[[0] * 7].assign(SNP=list("abcddef"), BP=[5, 6, 7, 8, 8, 9, 10], BETA=0.0)
     study = pd.concat([STUDY, extra], ignore_index=True)
     panel = study.drop(index=[12, 16]).reset_index(drop=True)

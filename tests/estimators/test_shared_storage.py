@@ -11,7 +11,7 @@ from sklearn.base import clone
 
 from slabwise import Genotypes
 from slabwise.data.problem import Problem
-from tests.helpers import assert_same_fit, fitted, imputed
+from tests.helpers import assert_same_fit, coded, fitted, imputed
 from tests.reference import simulations
 
 
@@ -148,3 +148,16 @@ def test_sparse_entries_in_any_order_and_with_large_means(model, data):
     before = untidy.indices.copy()
     assert_same_fit(fitted(model, untidy, y), fitted(model, X, y))
     assert_array_equal(untidy.indices, before)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.parametrize("steps", [16_384, 30_000])
+def test_dosages_in_16_bits(model, rng, steps):
+    calls, y = trait(rng, 603, 31, 0.05)
+    dosages = np.round(steps * (0.9 * calls + rng.uniform(0, 0.2, calls.shape))) / steps
+    dosages[:, 5], dosages[:, 6] = np.nan, 1001 / steps
+    rows, weights = rng.permutation(603)[:550], rng.choice([0, 0.5, 1, 2], 550)
+    rest = y[rows], rng.normal(size=(550, 2)), weights
+    result = fitted(model, coded(dosages, steps)[rows], *rest)
+    assert_same_fit(result, fitted(model, imputed(dosages[rows], weights > 0), *rest))
+    assert list(result.constant_columns) == [5, 6]

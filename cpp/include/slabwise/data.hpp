@@ -53,8 +53,25 @@ struct GenotypeView {
   std::span<const std::int64_t> column_index;
 };
 
+/// Expected copies of the counted allele in 16 bits each, column after column. A fit takes a
+/// missing one as the column's mean over the rows in use.
+struct DosageView {
+  static constexpr std::uint16_t missing = 65535;
+
+  std::int64_t rows = 0;
+  std::int64_t columns = 0;
+  std::span<const std::uint16_t> codes;
+  /// The code of one copy, at most 32767. The default is that of a PLINK 2 .pgen file.
+  std::int64_t steps = 16384;
+  std::int64_t stored_rows = 0;
+  /// As in `GenotypeView`.
+  std::span<const std::int64_t> row_index;
+  std::span<const std::int64_t> column_index;
+};
+
 /// The candidate columns. One of a dense view's two strides must be 1.
-using Predictors = std::variant<MatrixView<double>, MatrixView<float>, SparseView, GenotypeView>;
+using Predictors =
+    std::variant<MatrixView<double>, MatrixView<float>, SparseView, GenotypeView, DosageView>;
 
 /// Lets fits that differ only in y share the standardisation of X and its cross-products. It never
 /// changes a result, and fits may use it at the same time. X must outlive it.

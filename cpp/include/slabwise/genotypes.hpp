@@ -1,4 +1,4 @@
-// Packed genotypes outside a fit.
+// Packed genotypes and dosages outside a fit.
 #pragma once
 
 #include <cstdint>
@@ -27,5 +27,13 @@ struct CallCounts {
 /// j becomes `missing[j]`.
 SLABWISE_API void decode(const GenotypeView& genotypes, std::span<const double> missing,
                          std::span<double> out, const Control& control);
+
+/// As `count_calls`, with `copies` in the dosages' steps.
+[[nodiscard]] SLABWISE_API CallCounts count_dosages(const DosageView& dosages,
+                                                    const Control& control);
+
+/// As `decode`.
+SLABWISE_API void decode_dosages(const DosageView& dosages, std::span<const double> missing,
+                                 std::span<double> out, const Control& control);
 
 }  // namespace slabwise

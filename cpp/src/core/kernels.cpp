@@ -5,6 +5,7 @@
 #include <type_traits>
 
 #include "core/simd.hpp"
+#include "slabwise/data.hpp"
 
 // The accumulators stay in registers only if the loops over them are unrolled.
 #ifdef __GNUC__
@@ -200,6 +201,34 @@ struct PackedColumns {
   }
 };
 
+struct CodedColumns {
+  const std::uint16_t* const* columns;
+  const double* fill;
+  const double* origin;
+
+  struct Reader {
+    const std::uint16_t* codes;
+    const std::uint16_t* upcoming;
+    double missing_shift;
+    double origin;
+
+    template <class Lanes>
+    [[nodiscard]] Lanes load(int64_t i) const {
+      simd::prefetch(upcoming + i);
+      const Lanes code = Lanes::load(codes + i);
+      const Lanes missing = Lanes::all(DosageView::missing);
+      return code - Lanes::all(origin) + where_equal(code, missing, Lanes::all(missing_shift));
+    }
+  };
+
+  [[nodiscard]] Reader reader(int64_t j, int64_t upcoming, int64_t /*begin*/) const {
+    return {.codes = columns[j],
+            .upcoming = columns[upcoming],
+            .missing_shift = fill[j] - DosageView::missing,
+            .origin = origin[j]};
+  }
+};
+
 /// Adds rows [begin, end) to `Across` outputs from j on.
 template <int Across, class Source, class Vectors>
 inline void column_tile(const Source& source, int64_t begin, int64_t end, int64_t j,
@@ -292,6 +321,13 @@ void multiply_packed(const std::uint8_t* const* columns, const std::array<double
                      std::span<const Product> products) {
   multiply_columns(PackedColumns{.columns = columns, .values = values, .origin = origin}, rows,
                    first, count, products);
+}
+
+void multiply_coded(const std::uint16_t* const* columns, const double* fill, int64_t rows,
+                    const double* origin, int64_t first, int64_t count,
+                    std::span<const Product> products) {
+  multiply_columns(CodedColumns{.columns = columns, .fill = fill, .origin = origin}, rows, first,
+                   count, products);
 }
 
 void multiply_scattered(std::span<const double* const> rows, int64_t first, int64_t count,

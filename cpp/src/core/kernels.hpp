@@ -38,6 +38,11 @@ void multiply_packed(const std::uint8_t* const* columns, const std::array<double
                      std::int64_t rows, const double* origin, std::int64_t first,
                      std::int64_t count, std::span<const Product> products);
 
+/// The same for the codes of a `DosageView` that start at `columns[j]`. A missing one is `fill[j]`.
+void multiply_coded(const std::uint16_t* const* columns, const double* fill, std::int64_t rows,
+                    const double* origin, std::int64_t first, std::int64_t count,
+                    std::span<const Product> products);
+
 /// The same for a(i, j) = `rows[i][j]`.
 void multiply_scattered(std::span<const double* const> rows, std::int64_t first, std::int64_t count,
                         std::span<const Product> products);

@@ -45,6 +45,10 @@ struct Pack {
   static Pack all(double x) { return {_mm256_set1_pd(x)}; }
   static Pack load(const double* from) { return {_mm256_loadu_pd(from)}; }
   static Pack load(const float* from) { return {_mm256_cvtps_pd(_mm_loadu_ps(from))}; }
+  static Pack load(const std::uint16_t* from) {
+    const __m128i four = _mm_loadl_epi64(reinterpret_cast<const __m128i*>(from));
+    return {_mm256_cvtepi32_pd(_mm_cvtepu16_epi32(four))};
+  }
   void store(double* to) const { _mm256_storeu_pd(to, value); }
   [[nodiscard]] double sum() const {
     const __m128d half = _mm_add_pd(_mm256_castpd256_pd128(value), _mm256_extractf128_pd(value, 1));

@@ -11,6 +11,13 @@
 namespace slabwise {
 namespace {
 
+bool has_repeats(std::span<const Index> index, Index stored) {
+  std::vector<std::uint8_t> seen(stored);
+  return std::ranges::any_of(index, [&](Index i) { return std::exchange(seen[i], 1) != 0; });
+}
+
+}  // namespace
+
 void check_index(std::span<const Index> index, Index size, Index stored, const char* axis) {
   require(index.empty() ? size == stored : size == std::ssize(index), "the genotypes have ", size,
           ' ', axis, "s, but ", index.empty() ? stored : std::ssize(index), " are ",
@@ -22,12 +29,12 @@ void check_index(std::span<const Index> index, Index size, Index stored, const c
   }
 }
 
-bool has_repeats(std::span<const Index> index, Index stored) {
-  std::vector<std::uint8_t> seen(stored);
-  return std::ranges::any_of(index, [&](Index i) { return std::exchange(seen[i], 1) != 0; });
+void check_decoding(std::span<const double> missing, std::span<double> out, Index rows,
+                    Index columns) {
+  require(std::ssize(missing) == columns && std::ssize(out) == rows * columns,
+          "decode needs a value for each column's missing calls, and room for ", rows, " x ",
+          columns, " values");
 }
-
-}  // namespace
 
 PackedCalls::PackedCalls(const GenotypeView& view, Runtime& runtime)
     : rows_(view.rows), stored_rows_(view.stored_rows), row_index_(view.row_index) {
@@ -120,10 +127,7 @@ void decode(const GenotypeView& genotypes, std::span<const double> missing, std:
             const Control& control) {
   Runtime runtime(control);
   const PackedCalls calls(genotypes, runtime);
-  require(
-      std::ssize(missing) == calls.columns() && std::ssize(out) == calls.rows() * calls.columns(),
-      "decode needs a value for each column's missing calls, and room for ", calls.rows(), " x ",
-      calls.columns(), " values");
+  check_decoding(missing, out, calls.rows(), calls.columns());
   const Index width = 1 + (1'000'000 / calls.rows());
   runtime.parallel_ranges(calls.columns(), width, [&](Index first, Index count) {
     for (Index j = first; j < first + count; ++j) {

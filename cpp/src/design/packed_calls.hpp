@@ -16,6 +16,11 @@ using CallValues = std::array<double, 4>;
 
 inline CallValues call_values(double missing) { return {2, missing, 1, 0}; }
 
+/// For the rows or the columns of a view of genotypes, which lists `size` of those that are stored.
+void check_index(std::span<const Index> index, Index size, Index stored, const char* axis);
+void check_decoding(std::span<const double> missing, std::span<double> out, Index rows,
+                    Index columns);
+
 /// A checked `GenotypeView`. Its rows stay where they are stored, and the rest are masked; only
 /// rows that are few or repeated are copied together.
 class PackedCalls {

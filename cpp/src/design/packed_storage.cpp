@@ -102,8 +102,8 @@ class PackedStorage final : public Storage {
 
   [[nodiscard]] Index own_batch() const override { return batch_; }
 
-  void multiply_own(std::span<const Index> columns, std::span<double* const> out,
-                    Runtime& runtime) const override {
+  void multiply_own(std::span<const Index> columns, std::span<double* const> out, Runtime& runtime,
+                    Index start) const override {
     if (by_rows_) {
       for (Index v = 0; v < std::ssize(columns); ++v) {
         runtime.poll();
@@ -117,7 +117,7 @@ class PackedStorage final : public Storage {
     }
     const Index work = calls_.stored_rows() * std::ssize(columns) / 16;
     for_column_ranges(work, runtime, [&](Index first, Index count) {
-      for (Index j = first; j < first + count; ++j) {
+      for (Index j = std::max(first, start); j < first + count; ++j) {
         for (Index v = 0; v < std::ssize(columns); ++v) {
           out[v][j] = centred_product(j, columns[v], factors[v]);
         }

@@ -24,6 +24,8 @@ class Storage {
                                          Runtime& runtime);
   static std::unique_ptr<Storage> create(const GenotypeView& x, const Columns& used,
                                          Runtime& runtime);
+  static std::unique_ptr<Storage> create(const DosageView& x, const Columns& used,
+                                         Runtime& runtime);
   static std::unique_ptr<Storage> create(HiddenGenotypes x, Index rows, const Columns& used,
                                          Runtime& runtime);
 
@@ -47,8 +49,9 @@ class Storage {
   /// How many columns `multiply_own` should take at once; 0 if the layout has no such short cut.
   [[nodiscard]] virtual Index own_batch() const { return 0; }
   /// Unweighted products over the rows in use of all centred columns with each of `columns`.
+  /// Those with the columns before `start` may be left out.
   virtual void multiply_own(std::span<const Index> /*columns*/, std::span<double* const> /*out*/,
-                            Runtime& /*runtime*/) const {}
+                            Runtime& /*runtime*/, Index /*start*/ = 0) const {}
 
   /// Runs `task(first, count)` over the columns. `work` counts the operations that each takes.
   void for_column_ranges(Index work, Runtime& runtime,

@@ -1,6 +1,10 @@
-"""How genotypes are held: two bits a call, in memory or mapped from a file, or as dosages."""
+"""How genotypes are held: two bits a call, in memory or mapped from a file, or as dosages.
 
-from dataclasses import dataclass
+Dosages take 16 bits each where that loses nothing, and else single precision.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
@@ -14,6 +18,7 @@ from slabwise.data.arrays import in_column
 BED_MAGIC = b"\x6c\x1b\x01"
 # The two bits for 0, 1 and 2 copies of the counted allele, and for a missing call.
 _CODES = np.array([0b11, 0b10, 0b00, 0b01], dtype=np.uint8)
+_MISSING_CODE = 65535
 _BLOCK_VALUES = 4_000_000
 _ALL = np.empty(0, dtype=np.int64)
 
@@ -30,8 +35,36 @@ def column_blocks(n_rows: int, n_columns: int) -> list[slice]:
     return [slice(first, first + width) for first in range(0, n_columns, width)]
 
 
+class _InCore(ABC):
+    """A store that the core reads as it is, and imputes over the rows whose weight is positive."""
+
+    steps: int = 1
+
+    @abstractmethod
+    def predictors(self, rows: Index, columns: Index, in_use: Mask | None = None) -> Any: ...
+
+    def counts(self, rows: Index, columns: Index) -> tuple[Indices, Floats]:
+        """Each column's calls that are not missing, and their sum."""
+        called, copies = self.predictors(rows, columns).count_calls(_one_thread())
+        return called, copies / self.steps
+
+    def decode(self, rows: Index, columns: Index, missing: Floats) -> Floats:
+        values: Floats = self.predictors(rows, columns).decode(missing, _one_thread())
+        return values
+
+
+def _view(make: Any, shape: tuple[int, int], rows: Index, columns: Index, *stored: Any) -> Any:
+    return make(
+        shape[0] if rows is None else len(rows),
+        shape[1] if columns is None else len(columns),
+        *stored,
+        _ALL if rows is None else rows,
+        _ALL if columns is None else columns,
+    )
+
+
 @dataclass(frozen=True, eq=False)
-class PackedCalls:
+class PackedCalls(_InCore):
     """The bytes of a .bed file, with a row for each variant. Mapped ones pickle as their path."""
 
     packed: NDArray[np.uint8]
@@ -80,24 +113,37 @@ class PackedCalls:
         return self.n_rows, len(self.packed)
 
     def predictors(self, rows: Index, columns: Index, in_use: Mask | None = None) -> Any:
-        """The core imputes by itself, over the rows whose weight is positive."""
-        return core.Predictors.packed(
-            self.n_rows if rows is None else len(rows),
-            len(self.packed if columns is None else columns),
-            self.packed,
-            self.n_rows,
-            _ALL if rows is None else rows,
-            _ALL if columns is None else columns,
-        )
+        return _view(core.Predictors.packed, self.shape, rows, columns, self.packed, self.n_rows)
 
-    def counts(self, rows: Index, columns: Index) -> tuple[Indices, Floats]:
-        """Each column's calls that are not missing, and their sum."""
-        called, copies = self.predictors(rows, columns).count_calls(_one_thread())
-        return called, copies.astype(np.float64)
+    def stored(self, columns: Indices) -> NDArray[Any]:
+        return self.packed[columns]
 
-    def decode(self, rows: Index, columns: Index, missing: Floats) -> Floats:
-        values: Floats = self.predictors(rows, columns).decode(missing, _one_thread())
-        return values
+
+@dataclass(frozen=True, eq=False)
+class CodedDosages(_InCore):
+    """Expected allele counts as whole numbers of `1 / steps`, with a row for each variant."""
+
+    codes: NDArray[np.uint16]
+    steps: int = field()
+
+    @staticmethod
+    def encode(values: NDArray[np.float32], steps: int) -> NDArray[np.uint16] | None:
+        """The codes of dosages from 0 to 2, or None if they lie between the steps."""
+        codes = np.rint(values * np.float32(steps))
+        if not np.array_equal(codes / np.float32(steps), values, equal_nan=True):
+            return None
+        return np.nan_to_num(codes, copy=False, nan=_MISSING_CODE).astype(np.uint16)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.codes.shape[1], len(self.codes)
+
+    def predictors(self, rows: Index, columns: Index, in_use: Mask | None = None) -> Any:
+        return _view(core.Predictors.coded, self.shape, rows, columns, self.codes, self.steps)
+
+    def stored(self, columns: Indices) -> NDArray[Any]:
+        """As `Dosages` would hold them, so that a digest does not depend on the store."""
+        return self.decode(None, columns, np.full(len(columns), np.nan)).T.astype(np.float32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,10 +176,16 @@ class Dosages:
         np.copyto(values, missing, where=np.isnan(values))
         return values
 
+    def stored(self, columns: Indices) -> NDArray[Any]:
+        return self.values.T[columns]
+
     def _subset(self, rows: Index, columns: Index) -> NDArray[np.float32]:
         # Through the transpose, so that a copy has contiguous columns too.
         values = self.values if columns is None else self.values.T.take(columns, axis=0).T
         return values if rows is None else values.T.take(rows, axis=1).T
+
+
+Store = PackedCalls | CodedDosages | Dosages
 
 
 def is_missing(values: NDArray[Any], missing: float | None) -> Mask:

@@ -7,9 +7,10 @@ from typing import Any, Self
 import numpy as np
 
 from slabwise._core.memory import require_memory
+from slabwise._core.native import core
 from slabwise._core.types import Floats, Indices, Names, Texts
 from slabwise.data.arrays import as_numbers, column_names, in_column, unique_names
-from slabwise.data.calls import Dosages, Index, PackedCalls, column_blocks
+from slabwise.data.calls import Dosages, Index, PackedCalls, Store, column_blocks
 from slabwise.data.labels import as_labels, first_repeat, positions
 from slabwise.data.variants import Variants, within
 
@@ -39,7 +40,7 @@ class Genotypes:
     variants: Variants | None
     samples: Texts | None
     families: Texts | None
-    _store: PackedCalls | Dosages
+    _store: Store
     _rows: Index = None
     _columns: Index = None
 
@@ -155,11 +156,16 @@ class Genotypes:
 
     def _stored_blocks(self) -> Iterator[Any]:
         """These variants' values as they are stored, for all stored samples."""
-        store = self._store
-        stored = store.packed if isinstance(store, PackedCalls) else store.values.T
-        columns = np.arange(len(stored)) if self._columns is None else self._columns
-        for block in column_blocks(stored.shape[1], len(columns)):
-            yield stored[columns[block]]
+        n, p = self._store.shape
+        columns = np.arange(p) if self._columns is None else self._columns
+        for block in column_blocks(n, len(columns)):
+            yield self._store.stored(columns[block])
+
+    def _correlations(self, n_threads: int | None) -> Floats:
+        """Of mean-imputed counts. Those of a variant that does not vary are NaN."""
+        handle = self._store.predictors(self._rows, self._columns)
+        ld: Floats = handle.correlations(core.Control(n_threads or 0, 0, None))
+        return ld
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
         if copy is False:
@@ -185,13 +191,13 @@ class Genotypes:
         return replace(self, **changes) if changes else self
 
     def __repr__(self) -> str:
-        kind = "dosages" if isinstance(self._store, Dosages) else "packed"
+        kind = "packed" if isinstance(self._store, PackedCalls) else "dosages"
         return f"Genotypes({self.shape[0]:,} samples x {self.shape[1]:,} variants, {kind})"
 
     @classmethod
     def _labelled(
         cls,
-        store: PackedCalls | Dosages,
+        store: Store,
         names: Names | None,
         variants: Variants | None,
         samples: Any,

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from slabwise._core.types import Floats, Indices, Mask, Matrix
+from slabwise._core.types import Indices, Mask, Matrix
 from slabwise.data.genotypes import Genotypes
 from slabwise.data.ld import require_room
 from slabwise.files.genotypes.plink import plink_paths, read_plink
@@ -20,8 +20,6 @@ from slabwise.files.tables.table import read_table
 
 _NPY_MAGIC = b"\x93NUMPY"
 _OTHER_GENOTYPES = re.compile(r"\.(pgen|pvar|psam|bgen|bcf|vcf(\.b?gz)?)$")
-# A panel is expanded this many values at a time.
-_BLOCK_VALUES = 30_000_000
 
 
 @dataclass(frozen=True)
@@ -46,26 +44,10 @@ class PanelLD:
     def among(self, rows: Indices) -> Matrix:
         """The correlations of mean-imputed counts. Those of a constant variant are NaN."""
         require_room(len(rows), self.source)
-        step = max(1, _BLOCK_VALUES // len(self.genotypes))
-        blocks = [slice(start, start + step) for start in range(0, len(rows), step)]
-        ld = np.empty((len(rows), len(rows)))
-        for number, block in enumerate(blocks):
-            columns = self._standardised(rows[block])
-            ld[block, block] = columns.T @ columns
-            for earlier in blocks[:number]:
-                ld[earlier, block] = self._standardised(rows[earlier]).T @ columns
-                ld[block, earlier] = ld[earlier, block].T
-        return ld
+        return self.genotypes[:, rows]._correlations(None)
 
     def counts_major_allele(self, rows: Indices) -> Mask:
         return self.genotypes[:, rows].allele_frequency > 0.5
-
-    def _standardised(self, rows: Indices) -> Floats:
-        counts = self.genotypes[:, rows].to_numpy()
-        counts -= counts.mean(axis=0)
-        norms = np.sqrt(np.einsum("ij,ij->j", counts, counts))
-        counts /= np.where(norms > 1e-6, norms, np.nan)
-        return counts
 
 
 def files_of(path: str) -> list[str]:
