@@ -4,6 +4,7 @@
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
 
+#include <span>
 #include <vector>
 
 #include "slabwise/control.hpp"
@@ -26,6 +27,25 @@ struct HeldPredictors {
   py::object arrays;
 };
 
+template <class Scalar>
+MatrixView<Scalar> view(const py::array& array) {
+  constexpr py::ssize_t size = sizeof(Scalar);
+  if (array.ndim() != 2 || !py::isinstance<py::array_t<Scalar>>(array) ||
+      array.strides(0) % size != 0 || array.strides(1) % size != 0) {
+    throw py::type_error("expected an aligned two-dimensional array of floats");
+  }
+  return {.data = static_cast<const Scalar*>(array.data()),
+          .rows = array.shape(0),
+          .columns = array.shape(1),
+          .row_stride = array.strides(0) / size,
+          .column_stride = array.strides(1) / size};
+}
+
+template <class Value, int Order>
+std::span<const Value> view(const py::array_t<Value, Order>& array) {
+  return {array.data(), static_cast<std::size_t>(array.size())};
+}
+
 template <class Value>
 py::array to_array(const std::vector<Value>& values) {
   return py::array_t<Value>(std::ssize(values), values.data());
@@ -47,6 +67,7 @@ void bind_cells(py::module_& parent);
 void bind_data(py::module_& module);
 void bind_em(py::module_& module);
 void bind_heteroscedastic(py::module_& module);
+void bind_kinship(py::module_& module);
 void bind_posterior(py::module_& module);
 void bind_region(py::module_& module);
 void bind_rescaled(py::module_& module);

@@ -13,25 +13,6 @@ using ArrayOf = py::array_t<Value, py::array::c_style>;
 using Contiguous = ArrayOf<double>;
 using Indices = ArrayOf<std::int64_t>;
 
-template <class Scalar>
-MatrixView<Scalar> view(const py::array& array) {
-  constexpr py::ssize_t size = sizeof(Scalar);
-  if (array.ndim() != 2 || !py::isinstance<py::array_t<Scalar>>(array) ||
-      array.strides(0) % size != 0 || array.strides(1) % size != 0) {
-    throw py::type_error("expected an aligned two-dimensional array of floats");
-  }
-  return {.data = static_cast<const Scalar*>(array.data()),
-          .rows = array.shape(0),
-          .columns = array.shape(1),
-          .row_stride = array.strides(0) / size,
-          .column_stride = array.strides(1) / size};
-}
-
-template <class Value>
-std::span<const Value> view(const ArrayOf<Value>& array) {
-  return {array.data(), static_cast<std::size_t>(array.size())};
-}
-
 HeldPredictors dense(const py::array& x) {
   const bool single = py::isinstance<py::array_t<float>>(x);
   return {.x = single ? Predictors(view<float>(x)) : view<double>(x), .arrays = x};

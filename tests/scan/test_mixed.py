@@ -6,9 +6,12 @@ from numpy.testing import assert_allclose
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import slabwise
+from slabwise._core.native import core
 from slabwise.pipelines.scan import kinship
 from slabwise.pipelines.scan.mixed import Spectrum
 from tests.scan.support import contents
+
+CONTROL = core.Control(1, 0, None)
 
 
 def textbook_kinship(calls, rows):
@@ -37,6 +40,50 @@ def generalised_products(columns, fixed, V):
     )
 
 
+@pytest.mark.parametrize("scale", [1, 0.9], ids=["calls", "dosages"])
+def test_kinship_sums(rng, scale):
+    """More variants than one block, with gaps, rare ones, and one at exactly 1%."""
+    calls = rng.binomial(2, rng.uniform(0, 0.5, 1100), size=(107, 1100)).astype(float)
+    calls[rng.random(calls.shape) < 0.03] = np.nan
+    calls[:, 0] = [2 * (scale == 1), *[0] * 99, *[np.nan] * 7]
+    genotypes, rows = slabwise.Genotypes.from_dosages(scale * calls), rng.permutation(107)[:70]
+
+    def summed(columns, samples=rows, control=CONTROL):
+        return core.kinship.sum_products(
+            genotypes._store.predictors(None, columns), samples, control
+        )
+
+    f = np.nanmean(scale * calls, axis=0) / 2
+    z = np.nan_to_num((scale * calls - 2 * f)[:, f >= 0.01] / np.sqrt(2 * f * (1 - f))[f >= 0.01])
+    whole, halves = summed(None), np.split(np.arange(1100), 2)
+    assert_allclose(whole, z[rows] @ z[rows].T, atol=0.05)
+    assert np.array_equal(whole, summed(halves[0]) + summed(halves[1]))
+    assert np.array_equal(whole[:9, :9], summed(None, rows[:9]))
+    assert np.array_equal(whole, summed(None, control=core.Control(2, 0, None)))
+    if scale == 1:
+        assert_allclose(summed(np.array([0]), np.array([0])), 1.98**2 / 0.0198, rtol=1e-4)
+
+
+def test_bad_input_to_the_core():
+    X, none, rows = np.full((5, 2), [1.0, 7.0]), np.empty((5, 0)), np.arange(5)
+    model = Spectrum.of(np.diag(rows + 1.0), rows[:, None] * 1.0, CONTROL).model
+    for call, message in [
+        (
+            lambda: core.kinship.sum_products(core.Predictors.dense(X), rows, CONTROL),
+            "7 in column 1",
+        ),
+        (lambda: core.kinship.sum_products(core.Predictors.dense(X), rows + 1, CONTROL), "row 5"),
+        (lambda: Spectrum.of(np.ones((5, 4)), none, CONTROL), "must be square"),
+        (lambda: Spectrum.of(np.ones((5, 5)), none, CONTROL), "no common variant"),
+        (lambda: Spectrum.of(np.full((5, 5), np.nan), none, CONTROL), "not finite"),
+        (lambda: model.rotate(np.ones(4), CONTROL), "4 values, and the spectrum has 5"),
+        (lambda: model.heritability(model.rotate(rows * 2.0, CONTROL)), "explain the trait"),
+        (lambda: model.whiten(X, 1), "below 1"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            call()
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_reml_and_whitening(seed):
     rng = np.random.default_rng(seed)
@@ -47,14 +94,15 @@ def test_reml_and_whitening(seed):
     y = 9 + calls @ rng.normal(size=n_markers) * rng.choice([0, 0.2, 5]) + rng.normal(size=n)
     fixed = np.c_[np.ones(n), covariates]
     redundant = np.c_[covariates * 1e6, np.full(n, 0.1), covariates + 1]
-    spectrum = Spectrum.of(3 * K + 7, redundant)
+    spectrum = Spectrum.of(3 * K + 7, redundant, CONTROL)
+    model = spectrum.model
 
-    h = spectrum.heritability(spectrum.rotated(y.copy()))
+    h = model.heritability(model.rotate(y.copy(), CONTROL))
     best = min(restricted_deviance(other, K, y, fixed) for other in np.linspace(0, 0.99, 100))
     assert restricted_deviance(h, K, y, fixed) <= best + 1e-6
 
-    white = spectrum.whitened(spectrum.rotated(np.c_[X, y]), h)
-    white_fixed = np.c_[np.ones(n), spectrum.whitened(spectrum.covariates, h)]
+    white = model.whiten(model.rotate(np.c_[X, y], CONTROL), h)
+    white_fixed = np.c_[np.ones(n), model.whiten(spectrum.covariates, h)]
     assert_allclose(
         generalised_products(white, white_fixed, np.eye(n)),
         generalised_products(np.c_[X, y], fixed, h * K + (1 - h) * np.eye(n)),

@@ -1,15 +1,14 @@
 """Kinship from all chromosomes but one. Each chromosome's share is computed once, into a file."""
 
 import shutil
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from slabwise._core.memory import require_memory, size_text
+from slabwise._core.native import core
 from slabwise._core.types import Floats, Indices
-from slabwise.data.calls import column_blocks
 from slabwise.data.genotypes import Genotypes
 from slabwise.files.output import atomic_write
 from slabwise.pipelines.scan.regions import Genome
@@ -17,10 +16,6 @@ from slabwise.pipelines.scan.regions import Genome
 MOST_SAMPLES = 10_000
 # The matrix, LAPACK's copy of it, its work space and the eigenvectors, and one in use.
 MATRICES_AT_ONCE = 6
-_LEAST_FREQUENCY = 0.01
-# On this grid the sums of products are exact in double precision. So no entry depends on the
-# BLAS, on the blocks, or on the samples that other traits bring.
-_GRID = 2.0**12
 # The share of a small contig is computed again sooner than it is read.
 _LEAST_SAVED_VARIANTS = 50
 _ADVICE = "leave relatedness out, and pass principal components as covariates (plink2 --pca)"
@@ -50,10 +45,10 @@ class Kinship:
         genome: Genome,
         samples: Indices,
         folder: Path,
-        poll: Callable[[], None],
+        control: Any,
     ) -> None:
         self._genotypes, self._genome, self._samples = genotypes, genome, samples
-        self._folder, self._poll = folder, poll
+        self._folder, self._control = folder, control
 
     def unsaved(self) -> list[int]:
         """The chromosomes that `save` has yet to be called for, the largest first."""
@@ -102,16 +97,7 @@ class Kinship:
 
     def _computed(self, chromosome: int) -> Any:
         columns = self._genome.columns(self._genome.whole(chromosome))
-        share = np.zeros((len(self._samples),) * 2)
-        for block in column_blocks(min(len(self._samples), 2000), len(columns)):
-            self._poll()
-            part = self._genotypes[:, columns[block]]
-            frequency = part.allele_frequency
-            common = np.minimum(frequency, 1 - frequency) >= _LEAST_FREQUENCY
-            mean = 2 * frequency[common]
-            z = part[self._samples, common].to_numpy(mean)
-            z -= mean
-            z *= _GRID / np.sqrt(mean * (1 - mean / 2))
-            np.rint(z, out=z)
-            share += z @ z.T
-        return (share / _GRID**2).astype(np.float32)
+        part = self._genotypes[:, columns]
+        calls = part._store.predictors(part._rows, part._columns)
+        # Symmetric, so the transpose has the same values in the order of the files.
+        return core.kinship.sum_products(calls, self._samples, self._control).T.astype(np.float32)

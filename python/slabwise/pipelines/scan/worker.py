@@ -8,6 +8,7 @@ from typing import Any, TypeVar, cast
 from weakref import WeakValueDictionary
 
 from slabwise._core.memory import require_memory
+from slabwise._core.native import core
 from slabwise._core.types import Floats, Indices
 from slabwise.data.genotypes import Genotypes
 from slabwise.data.problem import Problem
@@ -36,7 +37,8 @@ class ScanWorker(Worker[ScanPlan]):
         genotypes = plan.genotypes
         assert genotypes.names is not None
         assert genotypes.variants is not None
-        self.kinship = Kinship(genotypes, plan.genome, plan.traits.samples, scratch, self.poll)
+        self._control = core.Control(1, 0, self.poll)
+        self.kinship = Kinship(genotypes, plan.genome, plan.traits.samples, scratch, self._control)
         self._writer = Writer(genotypes.names, genotypes.variants)
         self._lock, self._latest = threading.Lock(), threading.local()
         self._slots: WeakValueDictionary[Hashable, _Slot] = WeakValueDictionary()
@@ -58,7 +60,7 @@ class ScanWorker(Worker[ScanPlan]):
             return None
         _require_enough(rows)
         kinship = self.kinship.without(region.chromosome, rows)
-        return Spectrum.of(kinship, self.plan.traits.covariates[rows])
+        return Spectrum.of(kinship, self.plan.traits.covariates[rows], self._control)
 
     def solve(self, task: Task, spectrum: Spectrum | None) -> Parts:
         if not len(self.plan.regions[task.region]):
@@ -119,18 +121,18 @@ class ScanWorker(Worker[ScanPlan]):
     def whitened(self, task: Task, spectrum: Spectrum) -> tuple[Floats, Floats, Floats, float]:
         """X, y and the covariates of the mixed model, and the heritability."""
         rows, y = self._response(task)
-        y = spectrum.rotated(y)
+        y = spectrum.model.rotate(y, self._control)
         if (h := spectrum.heritabilities.get(task.trait)) is None:
-            h = spectrum.heritabilities[task.trait] = spectrum.heritability(y)
+            h = spectrum.heritabilities[task.trait] = spectrum.model.heritability(y)
 
         def rotated() -> Floats:
             X = self._genotypes(task, rows)
             what = f"whitening {X.shape[0]:,} samples by {X.shape[1]:,} variants"
             require_memory(2 * 8 * X.shape[0] * X.shape[1], what, "scan smaller regions")
-            return spectrum.rotated(X.to_numpy())
+            return spectrum.model.rotate(X.to_numpy(), self._control)
 
         parts = self._shared(task, rotated), y, spectrum.covariates
-        X, y, covariates = (spectrum.whitened(part, h) for part in parts)
+        X, y, covariates = (spectrum.model.whiten(part, h) for part in parts)
         return X, y, covariates, h
 
     def _response(self, task: Task) -> tuple[Indices, Floats]:
