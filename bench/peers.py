@@ -17,7 +17,7 @@ import numpy as np
 from sklearn.linear_model import lars_path
 
 from bench.common import UnavailableError
-from slabwise.estimators.registry import METHODS
+from slabwise.estimators.registry import METHODS, with_defaults
 from tests.reference.simulations import standardize
 
 
@@ -40,8 +40,7 @@ def timed(call: Callable[[], Any]) -> tuple[float, Any]:
 
 def estimator(method: str, n_threads: int = 1) -> Any:
     """With default settings, and a fixed seed if it takes one."""
-    model = METHODS[method](n_threads=n_threads)
-    return model.set_params(random_state=0) if "random_state" in model.get_params() else model
+    return with_defaults(METHODS[method](n_threads=n_threads), random_state=0)
 
 
 def ours(model: Any) -> Contender:

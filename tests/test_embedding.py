@@ -10,7 +10,7 @@ import pytest
 from bed_reader import to_bed
 
 import slabwise
-from slabwise.estimators.registry import METHODS
+from slabwise.estimators.registry import METHODS, with_defaults
 from tests.helpers import imputed
 from tests.reference import simulations
 
@@ -58,9 +58,7 @@ def test_the_example_prints_what_python_finds(example, form, method):
         assert "refused: the ensemble needs the rows" in line
         return
     X, y = slabwise.read_plink(folder / "data"), np.loadtxt(folder / "trait.txt")
-    model = METHODS[method]()
-    if "random_state" in model.get_params():
-        model.set_params(random_state=0)
+    model = with_defaults(METHODS[method](), random_state=0)
     if form == "summary":
         if method == "heteroscedastic":
             model.set_params(variance_model="constant")

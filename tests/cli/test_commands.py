@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from slabwise.cli import main
-from slabwise.estimators.registry import METHODS
+from slabwise.estimators.registry import METHODS, with_defaults
 
 
 @pytest.fixture
@@ -32,12 +32,23 @@ def test_tsv_holds_what_python_gives(capsys, table, frame, method):
     printed = pd.read_csv(io.StringIO(capsys.readouterr().out), sep="\t")
 
     X, y = frame
-    model = METHODS[method]()
-    model.set_params(**{"random_state": 3} if "random_state" in model.get_params() else {})
+    model = with_defaults(METHODS[method](), random_state=3)
     model.fit(X.drop(columns=["gene7", "gene8", "gene9"]), y, X[["gene8", "gene9"]])
     assert list(printed.columns[:4]) == ["variable", "selected", "score", "coef"]
     assert list(printed["variable"][printed["selected"]]) == ["gene0", "gene1", "gene2"]
     assert_allclose(printed["coef"], model.coef_, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    "command", [["fit", "--method=heteroscedastic"], ["compare", "--methods=em"]]
+)
+def test_a_numeric_table_spells_true_and_false_as_a_folder_does(capsys, table, command):
+    printed = []
+    for form in ("tsv", "tsv-numeric"):
+        main([*command, table, "--response", "height", "--format", form])
+        printed.append(capsys.readouterr().out)
+    assert "\tTrue\t" in printed[0]
+    assert printed[0].replace("True", "1").replace("False", "0") == printed[1]
 
 
 def test_settings_reach_the_estimator(capsys, table):

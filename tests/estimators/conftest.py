@@ -1,34 +1,19 @@
 """The shared suite: every test that takes `model` runs on each case below.
 
-A new method joins by adding its cases here.
+Every method joins with its defaults.
 """
 
 import pytest
 from sklearn.base import clone
 
-from slabwise import (
-    CredibleRegion,
-    EnsembleEM,
-    HeteroscedasticRegression,
-    RescaledSpikeSlab,
-    SpikeSlab,
-    SpikeSlabEM,
-    VariationalSpikeSlab,
-)
+from slabwise.estimators.registry import METHODS, with_defaults
 
-CASES = {
-    "posterior": SpikeSlab(random_state=0),
-    "variational": VariationalSpikeSlab(),
-    "variational-stepwise": VariationalSpikeSlab(search="stepwise"),
-    "variational-laplace": VariationalSpikeSlab(noise="laplace"),
-    "em": SpikeSlabEM(),
-    "em-cv": SpikeSlabEM(criterion="cv", n_folds=3),
-    "ensemble": EnsembleEM(random_state=0),
-    "rescaled": RescaledSpikeSlab(random_state=0),
-    "region": CredibleRegion(),
-    "region-marginal": CredibleRegion(shape="marginal"),
-    "heteroscedastic": HeteroscedasticRegression(),
-    "homoscedastic": HeteroscedasticRegression(variance_model="constant"),
+CASES = {name: with_defaults(kind(), random_state=0) for name, kind in METHODS.items()} | {
+    "variational-stepwise": METHODS["variational"](search="stepwise"),
+    "variational-laplace": METHODS["variational"](noise="laplace"),
+    "em-cv": METHODS["em"](criterion="cv", n_folds=3),
+    "region-marginal": METHODS["region"](shape="marginal"),
+    "homoscedastic": METHODS["heteroscedastic"](variance_model="constant"),
 }
 # Summary statistics are not enough for these.
 NEED_ROWS = {"variational-laplace", "em-cv", "ensemble", "heteroscedastic"}

@@ -9,7 +9,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 import slabwise
 from slabwise import SpikeSlab, VariationalSpikeSlab, compare
-from slabwise.estimators.registry import METHODS
+from slabwise.estimators.registry import METHODS, with_defaults
 from tests.helpers import assert_same_fit
 
 
@@ -24,7 +24,7 @@ def test_each_result_is_that_of_the_method_alone(frame, rng):
     assert comparison.agreed == ("gene0", "gene1", "gene2")
     table = comparison.to_frame()
     for name, kind in METHODS.items():
-        model = kind(**{"random_state": 5} if "random_state" in kind().get_params() else {})
+        model = with_defaults(kind(), random_state=5)
         alone = model.fit(X, y, **others).result_
         assert_same_fit(comparison.results[name], alone, 0)
         own = table[["variable", f"{name}_selected", f"{name}_score", f"{name}_coef"]]

@@ -22,7 +22,7 @@ def example(shape, seed=0):
 
 def spread(path, p):
     coef = np.zeros((len(path.size), p))
-    coef[:, path.ranking] = path.coef
+    coef[:, path.entry_order] = path.coef
     return coef
 
 
@@ -34,7 +34,7 @@ def test_the_posterior_matches_the_reference(shape):
     sd = np.sqrt(np.diag(expected.covariance()))
     assert_allclose(result.posterior_mean, expected.mean, atol=1e-9)
     assert_allclose(result.posterior_sd, sd, rtol=1e-8)
-    assert_array_equal(result.ranking, np.argsort(-np.abs(expected.mean) / sd)[: len(y) // 2])
+    assert_array_equal(result.entry_order, np.argsort(-np.abs(expected.mean) / sd)[: len(y) // 2])
 
 
 @pytest.mark.parametrize("tau", [None, 5.0])
@@ -58,7 +58,7 @@ def test_the_posterior_and_its_credible_levels_agree_with_a_gibbs_sampler(rng, s
     assert ((levels > 0.05) & (levels < 0.95)).any()
     assert_allclose(joint.path.credible_level, levels, atol=0.015 if tau else 0.05)
     inside = (np.abs(draws - mean) <= np.abs(mean)).mean(axis=0)
-    assert_allclose(marginal.path.credible_level[:-1], inside[marginal.ranking], atol=0.03)
+    assert_allclose(marginal.path.credible_level[:-1], inside[marginal.entry_order], atol=0.03)
 
 
 def explicit_path(mean, covariance):
@@ -81,8 +81,8 @@ def test_the_path_matches_scikit_learn_on_the_explicit_problem(shape):
         steps = len(result.path.size)
         assert_allclose(result.path.penalty, penalties[:steps], atol=1e-8 * penalties[0])
         assert_allclose(spread(result.path, X.shape[1]), coef[:steps], atol=1e-8)
-        assert (np.diff(result.scores[result.ranking]) < 0).all()
-        drops += steps - 1 - len(result.ranking)
+        assert (np.diff(result.scores[result.entry_order]) < 0).all()
+        drops += steps - 1 - len(result.entry_order)
     assert drops > 0
 
 

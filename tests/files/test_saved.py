@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import slabwise
-from slabwise.estimators.registry import METHODS
-from slabwise.files.fits import records, saved
+from slabwise.estimators.registry import METHODS, RESULT_TYPES, with_defaults
+from slabwise.files.fits import saved
 from tests.files.saved import make
 
 example = cache(make.example)
@@ -36,8 +36,7 @@ def assert_same(found, expected):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_every_field_comes_back(tmp_path, data, method):
-    model = METHODS[method]()
-    model.set_params(**{"random_state": 0} if "random_state" in model.get_params() else {})
+    model = with_defaults(METHODS[method](), random_state=0)
     for result in (example(method), model.fit(*data).result_):
         result.save(tmp_path / "fit")
         assert_same(slabwise.load(tmp_path / "fit"), result)
@@ -61,7 +60,7 @@ def test_a_change_of_fields_needs_a_migration():
 
 def test_every_result_type_has_a_fixture():
     types = {type(slabwise.load(path)) for path in CURRENT.glob("*.npz")}
-    assert types == set(records.RESULT_TYPES.values()) == {type(example(m)) for m in METHODS}
+    assert types == set(RESULT_TYPES.values()) == {type(example(m)) for m in METHODS}
 
 
 @pytest.mark.parametrize("path", sorted(make.FOLDER.glob("v*/*.npz")), ids=lambda path: path.stem)

@@ -2,7 +2,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from slabwise.estimators.registry import METHODS
+from slabwise.estimators.registry import METHODS, with_defaults
 
 NAME = "<script>alert('$x$ & y')</script>"
 
@@ -11,8 +11,7 @@ NAME = "<script>alert('$x$ & y')</script>"
 def test_a_notebook_shows_a_table_whose_names_stay_text(frame, method):
     X, y = frame
     X = X.rename(columns={"gene0": NAME}).assign(**{"<b>constant": 1.0})
-    model = METHODS[method]()
-    model.set_params(**{"random_state": 0} if "random_state" in model.get_params() else {})
+    model = with_defaults(METHODS[method](), random_state=0)
     result = model.fit(X, y, X.pop("gene9").rename("<i>age")).result_
     page = ElementTree.fromstring(result._repr_html_())
     assert {row[0].text for row in page.findall("table/tbody/tr")} == {NAME, "gene1", "gene2"}

@@ -239,3 +239,12 @@ def test_other_genotype_formats(run, study, tmp_path, flag, library, conversion,
     main(list(map(str, ["scan", flag, tmp_path / name, *options, "--out", tmp_path / "common"])))
     common = run(genotypes=study.genotypes.select(min_maf=0.3), regions=["1"])
     assert contents(tmp_path / "common") == contents(common)
+
+
+def test_traits_and_covariates_take_ranges(run, study):
+    lists = {"traits": ["TRAIT4..trait3,trait1"], "covariate_names": ["age..sex"]}
+    settings = run(study.traits, study.covariates, **lists).manifest["settings"]
+    assert settings["traits"] == ["trait1", "trait3", "trait4"]
+    assert settings["covariates"] == ["age", "sex=female"]
+    with pytest.raises(ValueError, match="has no trait 'trait9'"):
+        run(traits=["trait1..trait9"])

@@ -40,10 +40,10 @@ _RUN_OPTIONS = [
     click.option(
         "--format",
         "output_format",
-        type=click.Choice(["text", "tsv"]),
+        type=click.Choice(["text", "tsv", "tsv-numeric"]),
         default="text",
         show_default=True,
-        help="A report, or a table.",
+        help="A report, a table, or one with 1 and 0 for True and False, as a folder has.",
     ),
 ]
 
@@ -127,7 +127,10 @@ def print_result(result: Result | Comparison, output_format: str) -> None:
     if output_format == "text":
         click.echo(repr(result))
         return
-    click.echo(to_tsv(result.to_frame()), nl=False)
+    frame = result.to_frame()
+    if output_format == "tsv-numeric":
+        frame = frame.astype(dict.fromkeys(frame.select_dtypes(bool), int))
+    click.echo(to_tsv(frame), nl=False)
     for message in [*result._notes(), *(f"warning: {warning}" for warning in result.warnings)]:
         note(message)
 

@@ -29,7 +29,7 @@ _RESUME = "the same command resumes the scan"
 @click.option("--pheno", metavar="FILE", required=True, help="A table, or a tensorQTL BED file.")
 @click.option("--covar", metavar="FILE", help="A table of covariates.")
 @click.option("--out", metavar="DIR", required=True, help="A new folder, or one to resume.")
-@click.option("--traits", metavar="A,B", multiple=True, help="All by default.")
+@click.option("--traits", metavar="A,B", multiple=True, help="All by default. A..B is a range.")
 @click.option(
     "--covariates",
     metavar="A,B",

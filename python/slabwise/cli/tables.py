@@ -1,13 +1,14 @@
 """The options that say how a table is written, and that name its columns."""
 
 from collections.abc import Callable, Collection
-from functools import wraps
+from functools import partial, wraps
 from typing import Any
 
 import click
 
 from slabwise.cli.run import with_options
 from slabwise.files.tables.form import Form
+from slabwise.files.tables.lists import listed_names
 from slabwise.files.tables.table import Table
 
 _SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
@@ -47,17 +48,4 @@ def form_options(command: Callable[..., None]) -> Callable[..., None]:
 def named_columns(
     table: Table, values: tuple[str, ...], option: str, taken: Collection[str] = ()
 ) -> list[str]:
-    """The columns in a repeatable option: `A,B`, or a range `A..B` less those that are `taken`.
-
-    A value that is a column's whole name is not split.
-    """
-    names = []
-    for value in values:
-        for part in [value] if table.get(value) else filter(str.strip, value.split(",")):
-            first, dots, last = part.partition("..")
-            if dots and not table.get(part):
-                ends = sorted(table.names.index(table.find(end, option)) for end in (first, last))
-                names += [name for name in table.names[ends[0] : ends[1] + 1] if name not in taken]
-            else:
-                names.append(table.find(part, option))
-    return list(dict.fromkeys(names))
+    return listed_names(values, table.names, table.get, partial(table.find, option=option), taken)

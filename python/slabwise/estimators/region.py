@@ -44,7 +44,7 @@ class CredibleRegion(Estimator[RegionResult]):
     coef_, intercept_
         Least squares on the selected columns, in the units of the data.
     result_ : RegionResult
-        All of the above, with the ranking, the path and each step's credible level.
+        All of the above, with `entry_order`, the path and each step's credible level.
 
     Examples
     --------

@@ -1,6 +1,9 @@
-"""The methods, by their names on the command line."""
+"""The one list of the methods, by their names on the command line and in users' files.
 
-from typing import Any
+The commands, `compare`, scans, saved fits, plots and the shared tests all find a method here.
+"""
+
+from typing import Any, get_type_hints
 
 from slabwise.estimators.base import Estimator
 from slabwise.estimators.em import EnsembleEM, SpikeSlabEM
@@ -20,6 +23,7 @@ METHODS: dict[str, type[Estimator[Any]]] = {
     "region": CredibleRegion,
     "heteroscedastic": HeteroscedasticRegression,
 }
+RESULT_TYPES = {name: get_type_hints(kind._solve)["return"] for name, kind in METHODS.items()}
 
 
 def with_defaults(estimator: Estimator[Any], **settings: Any) -> Estimator[Any]:

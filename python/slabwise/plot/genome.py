@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
-from slabwise.files.fits.records import RESULT_TYPES
+from slabwise.estimators.registry import RESULT_TYPES
 from slabwise.files.folders.scan import ScanResult
 from slabwise.plot import marks, positions
 from slabwise.plot.labels import label_points, plain

@@ -55,9 +55,13 @@ def region_path(result: RegionResult, ax: Axes) -> None:
     """The steps are evenly spaced, since the levels crowd at 0 and 1."""
     path = result.path
     count = min(len(path.size), 1 + max(3 * result.step, _FEWEST_STEPS))
-    selected = np.flatnonzero(result.support[path.ranking])
+    selected = np.flatnonzero(result.support[path.entry_order])
     entries = _curves(
-        ax, np.arange(count), path.coef[:count], selected, lambda j: result.names[path.ranking[j]]
+        ax,
+        np.arange(count),
+        path.coef[:count],
+        selected,
+        lambda j: result.names[path.entry_order[j]],
     )
     level = _level(path.credible_level[result.step])
     marks.legend(ax, entries | {_choice(ax, result.step): f"chosen, at level {level}"})

@@ -8,24 +8,11 @@ from slabwise._core.types import Floats
 from slabwise.plot import marks, positions
 from slabwise.plot.labels import label_points, plain
 from slabwise.results.base import Result
-from slabwise.results.em import EMResult, EnsembleResult
-from slabwise.results.heteroscedastic import NormalFit
 from slabwise.results.posterior import PosteriorResult
 from slabwise.results.region import RegionResult
-from slabwise.results.rescaled import RescaledResult
 from slabwise.results.text import counted
-from slabwise.results.variational import VariationalResult
 
 _MOST_NAMED_TICKS = 30
-_MEANINGS = {
-    PosteriorResult: "inclusion probability (PIP)",
-    VariationalResult: "variational inclusion weight w",
-    EMResult: "E[β²] over the threshold",
-    EnsembleResult: "selection frequency",
-    RescaledResult: "|z|, the posterior mean on the Z scale",
-    RegionResult: "penalty at entry, over the largest",
-    NormalFit: "gain in the bound",
-}
 
 
 def scores_height(result: Result) -> float:
@@ -59,14 +46,13 @@ def headline(result: Result) -> str:
 
 def score_axis(ax: Axes, kind: type[Result], drawn: Floats, marginal: bool = False) -> None:
     """`marginal` is for that kind of credible region, whose scores are of another sort."""
-    meaning = next((words for each, words in _MEANINGS.items() if issubclass(kind, each)), "score")
-    ax.set_ylabel("|posterior mean| / sd" if marginal else meaning)
-    if issubclass(kind, PosteriorResult | VariationalResult | EnsembleResult):
+    ax.set_ylabel("|posterior mean| / sd" if marginal else kind._scale.meaning)
+    if kind._scale.is_share:
         ax.set(ylim=(-0.03, 1.09), yticks=np.linspace(0, 1, 6))
         return
     ax.update_datalim([(0, 0)], updatex=False)
-    if issubclass(kind, EMResult | NormalFit):
-        ax.axhline(1 if issubclass(kind, EMResult) else 0, **marks.GUIDE)
+    if kind._scale.threshold is not None:
+        ax.axhline(kind._scale.threshold, **marks.GUIDE)
         # One strong column would flatten the rest, and what matters is near the line.
         if np.abs(drawn).max() > 20:
             ax.set_yscale("symlog", linthresh=1)

@@ -2,7 +2,7 @@ import os
 import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,18 @@ from slabwise.results.report import Report
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+class Scale(NamedTuple):
+    """What a method's scores are, in a report's heading and on a plot's axis.
+
+    A share lies between 0 and 1. Above a `threshold`, a column is selected.
+    """
+
+    heading: str = "score"
+    meaning: str = "score"
+    is_share: bool = False
+    threshold: float | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -54,7 +66,7 @@ class Result(Record):
     """
 
     _title: ClassVar[str]
-    _score_heading: ClassVar[str] = "score"
+    _scale: ClassVar[Scale] = Scale()
 
     support: Mask
     scores: Floats
@@ -155,7 +167,7 @@ class Result(Record):
         return {
             "variable": [text.printable(self.names[j]) for j in shown],
             **self._variant_cells(shown),
-            self._score_heading: [f"{score:.3f}" for score in self.scores[shown]],
+            self._scale.heading: [f"{score:.3f}" for score in self.scores[shown]],
             "coef": [text.number(value) for value in self.coef[shown]],
             **self._own_cells(shown),
         }

@@ -4,7 +4,7 @@ from typing import Any
 from slabwise._core.lazy import pd
 from slabwise._core.types import Floats, Indices, Names
 from slabwise.results import text
-from slabwise.results.base import Result
+from slabwise.results.base import Result, Scale
 from slabwise.results.record import Record, names_or_numbers
 
 _CRITERIA = {"ebic": "extended BIC", "bic": "BIC", "cv": "cross-validation"}
@@ -99,6 +99,7 @@ class EMResult(TunedResult):
     """
 
     _title = "Spike and slab EM"
+    _scale = Scale("score", "E[β²] over the threshold", threshold=1)
 
     log_posterior_trace: Floats
 
@@ -116,7 +117,7 @@ class EnsembleResult(TunedResult):
     """
 
     _title = "Ensemble EM"
-    _score_heading = "frequency"
+    _scale = Scale("frequency", "selection frequency", is_share=True)
 
     times_sampled: Indices
     n_replicates: int

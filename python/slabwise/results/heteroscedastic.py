@@ -10,6 +10,7 @@ from slabwise._core.types import Floats, Indices, Mask, Names
 from slabwise.data.arrays import as_vector, require_finite
 from slabwise.data.predictors import Predictors
 from slabwise.results import text
+from slabwise.results.base import Scale
 from slabwise.results.mixture import mixture_quantile
 from slabwise.results.record import Record, entry_numbers, name_of
 from slabwise.results.report import Report
@@ -74,7 +75,7 @@ class NormalFit(IntervalResult):
     path : ModelPath
     """
 
-    _score_heading = "gain"
+    _scale = Scale("gain", "gain in the bound", threshold=0)
 
     slab_variance: float
     path: ModelPath

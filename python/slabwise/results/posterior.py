@@ -8,6 +8,7 @@ from slabwise._core.errors import abridged
 from slabwise._core.lazy import pd
 from slabwise._core.types import Floats, Indices, Mask, Names
 from slabwise.results import text
+from slabwise.results.base import Scale
 from slabwise.results.diagnostics import Diagnostics
 from slabwise.results.draws import Draws
 from slabwise.results.record import Record
@@ -81,7 +82,7 @@ class PosteriorResult(UncertainResult):
     """
 
     _title = "Spike and slab posterior"
-    _score_heading = "PIP"
+    _scale = Scale("PIP", "inclusion probability (PIP)", is_share=True)
 
     pip_error: Floats
     credible_sets: tuple[CredibleSet, ...]

@@ -4,7 +4,7 @@ from typing import Any
 from slabwise._core.lazy import pd
 from slabwise._core.types import Floats, Indices, Names
 from slabwise.results import text
-from slabwise.results.base import Result
+from slabwise.results.base import Result, Scale
 from slabwise.results.record import Record, entry_numbers, name_of
 
 
@@ -21,9 +21,9 @@ class RegionPath(Record):
     criterion : ndarray of shape (steps,)
         The refit's BIC or extended BIC, less the empty model's. Infinite past n / 2 columns.
     size : ndarray of int, shape (steps,)
-    ranking : ndarray of int
-        The columns in their order of first entry.
-    coef : ndarray of shape (steps, len(ranking))
+    entry_order : ndarray of int
+        The columns in their order of first entry. `ranking` is another name for it.
+    coef : ndarray of shape (steps, len(entry_order))
     """
 
     column_names: Names | None
@@ -34,9 +34,13 @@ class RegionPath(Record):
     ranking: Indices
     coef: Floats
 
+    @property
+    def entry_order(self) -> Indices:
+        return self.ranking
+
     def to_frame(self) -> "pd.DataFrame":
         """The coefficients of the columns that enter, indexed by the credible level."""
-        names = [name_of(self.column_names, j) for j in self.ranking]
+        names = [name_of(self.column_names, j) for j in self.entry_order]
         index = pd.Index(self.credible_level, name="credible_level")
         return pd.DataFrame(self.coef, index=index, columns=names)
 
@@ -71,6 +75,7 @@ class RegionResult(Result):
     """
 
     _title = "Penalized credible region"
+    _scale = Scale("score", "penalty at entry, over the largest")
 
     posterior_mean: Floats
     posterior_sd: Floats | None
@@ -79,12 +84,14 @@ class RegionResult(Result):
     step: int
 
     @property
-    def ranking(self) -> Indices:
+    def entry_order(self) -> Indices:
         """The columns that enter the path, in their order of first entry."""
-        return self.path.ranking
+        return self.path.entry_order
+
+    ranking = entry_order
 
     def _own_fields(self) -> dict[str, Any]:
-        entry = entry_numbers(self.ranking, len(self.coef))
+        entry = entry_numbers(self.entry_order, len(self.coef))
         spread = {} if self.posterior_sd is None else {"posterior_sd": self.posterior_sd}
         return {"entry": entry, "posterior_mean": self.posterior_mean, **spread}
 

@@ -7,7 +7,7 @@ from slabwise._core.native import core
 from slabwise._core.types import Floats, Indices
 from slabwise.data import settings as _settings
 from slabwise.results import text
-from slabwise.results.base import Result
+from slabwise.results.base import Result, Scale
 from slabwise.results.diagnostics import Diagnostics
 from slabwise.results.mixture import mixture_quantile
 from slabwise.results.record import Record
@@ -55,7 +55,7 @@ class RescaledResult(Result):
     """
 
     _title = "Rescaled spike and slab"
-    _score_heading = "|z|"
+    _scale = Scale("|z|", "|z|, the posterior mean on the Z scale")
 
     z: Floats
     z_error: Floats

@@ -9,6 +9,7 @@ from slabwise._core.errors import abridged
 from slabwise._core.lazy import pd
 from slabwise._core.types import Floats, Indices, Names
 from slabwise.results import text, upward
+from slabwise.results.base import Scale
 from slabwise.results.mixture import mixture_quantile
 from slabwise.results.record import Record
 from slabwise.results.uncertain import UncertainResult
@@ -37,7 +38,7 @@ class VariationalResult(UncertainResult):
     """
 
     _title = "Variational spike and slab"
-    _score_heading = "w"
+    _scale = Scale("w", "variational inclusion weight w", is_share=True)
 
     slab_mean: Floats
     slab_sd: Floats

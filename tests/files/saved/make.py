@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from slabwise import Variants
-from slabwise.estimators.registry import METHODS
+from slabwise.estimators.registry import METHODS, with_defaults
 from slabwise.files.fits import records, saved
 from slabwise.files.tables.prepare import prepare
 from slabwise.files.tables.table import Table
@@ -28,8 +28,7 @@ def example(method):
     noise = np.exp(frame["b"] - 1) * rng.normal(size=40)
     frame = frame.assign(group=["x", "y"] * 20, y=3 * frame["a"] + noise)
     data = prepare(Table.from_frame(frame, "example"), "y", ["a", "b", "group"], ["age"])
-    model = METHODS[method]()
-    model.set_params(**{"random_state": 0} if "random_state" in model.get_params() else {})
+    model = with_defaults(METHODS[method](), random_state=0)
     result = model.fit(data.X, data.y, data.covariates).result_
     variants = Variants(
         chrom=["1", "1", "X"], pos=[5, 9, 2], counted_allele=[*"ACT"], other_allele=[*"GTA"]

@@ -1,6 +1,7 @@
 """Records to and from JSON values and named arrays, as their fields' annotations direct."""
 
 import math
+import re
 from collections.abc import Callable
 from dataclasses import fields, is_dataclass
 from functools import cache
@@ -9,45 +10,27 @@ from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
 import numpy as np
 
-from slabwise.data.variants import Variants
-from slabwise.results.diagnostics import Diagnostics
-from slabwise.results.draws import Draws
-from slabwise.results.em import EMResult, EnsembleResult, SpikePath
-from slabwise.results.heteroscedastic import HeteroscedasticResult, ModelPath, Moves, VarianceFit
-from slabwise.results.posterior import CredibleSet, DroppedSet, Model, PosteriorResult
-from slabwise.results.preparation import Encoding, Preparation
-from slabwise.results.region import RegionPath, RegionResult
-from slabwise.results.rescaled import NestedFits, RescaledResult
-from slabwise.results.uncertain import Adjustment
-from slabwise.results.variational import VariationalResult
+from slabwise.estimators.registry import RESULT_TYPES
 
-# The tags are in users' files: a class may move or be renamed, but its tag stays.
-RESULT_TYPES: dict[str, type] = {
-    "posterior": PosteriorResult,
-    "variational": VariationalResult,
-    "em": EMResult,
-    "ensemble": EnsembleResult,
-    "rescaled": RescaledResult,
-    "region": RegionResult,
-    "heteroscedastic": HeteroscedasticResult,
-}
-TYPES = RESULT_TYPES | {
-    "adjustment": Adjustment,
-    "credible_set": CredibleSet,
-    "diagnostics": Diagnostics,
-    "draws": Draws,
-    "dropped_set": DroppedSet,
-    "encoding": Encoding,
-    "model": Model,
-    "model_path": ModelPath,
-    "moves": Moves,
-    "nested_fits": NestedFits,
-    "preparation": Preparation,
-    "region_path": RegionPath,
-    "spike_path": SpikePath,
-    "variance_fit": VarianceFit,
-    "variants": Variants,
-}
+
+def _with_their_records(results: dict[str, type]) -> dict[str, type]:
+    """A result's tag is its method's name, and any other record's its class's, in snake case.
+
+    The tags are in users' files, so the tests keep a schema that shows a renamed class.
+    """
+    found = dict(results)
+    hints: list[Any] = [hint for kind in found.values() for hint in get_type_hints(kind).values()]
+    for hint in hints:
+        if isinstance(hint, type) and is_dataclass(hint) and hint not in found.values():
+            tag = re.sub(r"\B([A-Z])", r"_\1", hint.__name__).lower()
+            if found.setdefault(tag, hint) is not hint:
+                raise TypeError(f"{found[tag]} and {hint} would both be saved as {tag!r}")
+            hints += get_type_hints(hint).values()
+        hints += get_args(hint)
+    return found
+
+
+TYPES = _with_their_records(RESULT_TYPES)
 TAGS = {kind: tag for tag, kind in TYPES.items()}
 _NOT_FINITE = ("inf", "-inf", "nan")
 

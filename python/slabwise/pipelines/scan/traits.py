@@ -12,6 +12,7 @@ from slabwise._core.types import Floats, Indices, Names
 from slabwise.data.genotypes import Genotypes
 from slabwise.files.tables.columns import encode
 from slabwise.files.tables.form import Form
+from slabwise.files.tables.lists import listed_names
 from slabwise.files.tables.table import Table
 from slabwise.pipelines.scan.regions import Span, bed_spans
 from slabwise.pipelines.scan.samples import Joined, join
@@ -99,18 +100,24 @@ def _count_note(joined: Joined, genotypes: Genotypes) -> str:
 
 
 def _picked(known: list[str], wanted: Sequence[str] | None, noun: str, source: str) -> list[str]:
-    """In the table's order, so that the order of a list changes nothing. `A,B` is two names."""
+    """In the table's order, so that the order of a list changes nothing."""
     if wanted is None:
         if not known:
             raise ValueError(f"{source} has no {noun}, only IDs")
         return known
-    exact, chosen = set(known), set()
-    for item in [wanted] if isinstance(wanted, str) else map(str, wanted):
-        for name in [item] if item in exact else filter(None, map(str.strip, item.split(","))):
-            alike = [name] if name in exact else [k for k in known if k.lower() == name.lower()]
-            if len(alike) != 1:
-                raise ValueError(f"{source} has no {noun} {name!r}; {suggestion(name, known)}")
-            chosen.add(alike[0])
+    exact = set(known)
+
+    def get(name: str) -> str | None:
+        alike = [name] if name in exact else [k for k in known if k.lower() == name.lower()]
+        return alike[0] if len(alike) == 1 else None
+
+    def find(name: str) -> str:
+        if (found := get(name)) is None:
+            raise ValueError(f"{source} has no {noun} {name!r}; {suggestion(name, known)}")
+        return found
+
+    values = [wanted] if isinstance(wanted, str) else map(str, wanted)
+    chosen = set(listed_names(values, known, get, find))
     if not chosen:
         raise ValueError(f"the list of {noun}s is empty")
     return [name for name in known if name in chosen]
