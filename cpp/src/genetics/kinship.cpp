@@ -9,6 +9,31 @@
 #include "design/storage.hpp"
 
 namespace slabwise::kinship {
+namespace {
+
+/// Of z z'. Strips far wider than those of `add_own_product` make it as fast as a BLAS.
+void add_lower_half(const MatrixRef& z, Eigen::Map<Matrix>& sum, Runtime& runtime) {
+  runtime.parallel_ranges(z.rows(), 384, [&](Index first, Index count) {
+    const auto own = z.middleRows(first, count);
+    const Index below = z.rows() - first - count;
+    sum.block(first, first, count, count).selfadjointView<Eigen::Lower>().rankUpdate(own);
+    sum.block(first + count, first, below, count).noalias() +=
+        z.bottomRows(below) * own.transpose();
+  });
+}
+
+/// Sixteen columns at a time, so that each line of the cache is written whole.
+void mirror_lower_half(Eigen::Map<Matrix>& sum) {
+  for (Index first = 0; first < sum.cols(); first += 16) {
+    for (Index i = first; i < sum.rows(); ++i) {
+      for (Index j = first; j < std::min(first + 16, i); ++j) {
+        sum(j, i) = sum(i, j);
+      }
+    }
+  }
+}
+
+}  // namespace
 
 void sum_products(const Predictors& genotypes, std::span<const Index> samples,
                   std::span<double> out, const Control& control) {
@@ -16,7 +41,7 @@ void sum_products(const Predictors& genotypes, std::span<const Index> samples,
   constexpr double least_mean = 0.02 - 1e-12;
   // On this grid no entry depends on the order of the sums, or on which other samples there are.
   constexpr double grid = 4096;
-  constexpr Index most_at_once = 1024;
+  constexpr Index most_at_once = 512;
   Runtime runtime(control);
   const Index n = std::ssize(samples);
   Columns all(std::max<Index>(0, std::visit([](const auto& x) { return x.rows; }, genotypes)));
@@ -30,7 +55,8 @@ void sum_products(const Predictors& genotypes, std::span<const Index> samples,
   const auto storage =
       std::visit([&](const auto& x) { return Storage::create(x, all, runtime); }, genotypes);
 
-  Matrix sum = Matrix::Zero(n, n);
+  Eigen::Map<Matrix> sum(out.data(), n, n);
+  sum.setZero();
   Matrix z(n, std::min(most_at_once, storage->columns()));
   Vector copies(storage->rows());
   for (Index j = 0, held = 0; j < storage->columns(); ++j) {
@@ -50,11 +76,11 @@ void sum_products(const Predictors& genotypes, std::span<const Index> samples,
       ++held;
     }
     if (held == z.cols() || (held > 0 && j + 1 == storage->columns())) {
-      add_own_product(z.leftCols(held).transpose(), sum, runtime);
+      add_lower_half(z.leftCols(held), sum, runtime);
       held = 0;
     }
   }
-  std::copy_n(sum.data(), n * n, out.data());
+  mirror_lower_half(sum);
 }
 
 }  // namespace slabwise::kinship
