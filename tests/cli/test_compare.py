@@ -5,6 +5,7 @@ import pytest
 
 import slabwise
 from slabwise.cli import main
+from slabwise.estimators.registry import METHODS
 
 
 @pytest.fixture
@@ -19,7 +20,7 @@ def test_report(capsys, command):
     main(command)
     printed = capsys.readouterr()
     assert printed.out.startswith(
-        "Comparison of 7 methods: 120 rows, 30 columns; 3 selected by all"
+        f"Comparison of {len(METHODS)} methods: 120 rows, 30 columns; 3 selected by all"
     )
     assert "'id'" in printed.err
 

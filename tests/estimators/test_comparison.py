@@ -58,7 +58,7 @@ def test_the_report_counts_what_the_results_hold(sizes, seed):
 def test_a_method_that_cannot_run_is_reported_and_the_rest_go_on(data):
     comparison = compare(slabwise.SummaryStats.from_data(*data), random_state=0)
     assert list(comparison.failures) == ["ensemble", "heteroscedastic"]
-    assert list(comparison.results) == ["posterior", "variational", "em", "rescaled", "region"]
+    assert list(comparison.results) == [name for name in METHODS if name not in comparison.failures]
     assert comparison.agreed == ("x0", "x1", "x2")
     assert f"ensemble could not run: {comparison.failures['ensemble']}" in repr(comparison)
 
