@@ -134,12 +134,15 @@ def scan(
 @click.argument("folder")
 @click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
 def simulate(folder: str, seed: int) -> None:
-    """Write a small simulated study to FOLDER, to try scan on."""
+    """Write small simulated studies to FOLDER, to try scan and finemap on."""
     try:
         write_study(folder, random_state=seed)
     except OSError as error:
         raise ValueError(_reason(error)) from None
     note(f"{folder} holds genotypes.bed, .bim and .fam, traits.tsv, covariates.tsv and effects.tsv")
+    note(
+        "and for finemap gwas.tsv.gz, panel.bed, .bim and .fam, enhancers.bed and gwas_effects.tsv"
+    )
 
 
 def _reason(error: OSError) -> str:
