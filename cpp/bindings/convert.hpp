@@ -68,6 +68,7 @@ void bind_data(py::module_& module);
 void bind_em(py::module_& module);
 void bind_heteroscedastic(py::module_& module);
 void bind_kinship(py::module_& module);
+void bind_loci(py::module_& module);
 void bind_posterior(py::module_& module);
 void bind_region(py::module_& module);
 void bind_rescaled(py::module_& module);

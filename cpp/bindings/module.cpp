@@ -50,6 +50,7 @@ PYBIND11_MODULE(_core, module) {
   bindings::bind_em(module);
   bindings::bind_heteroscedastic(module);
   bindings::bind_kinship(module);
+  bindings::bind_loci(module);
   bindings::bind_posterior(module);
   bindings::bind_region(module);
   bindings::bind_rescaled(module);

@@ -1,5 +1,6 @@
 // The lines of a scan's largest table. Python would hold the GIL for a fifth of a fit's time.
 #include <charconv>
+#include <cmath>
 #include <stdexcept>
 #include <string>
 #include <utility>
@@ -11,10 +12,13 @@ namespace {
 
 using RowMajor = py::array_t<double, py::array::c_style>;
 
-/// As `%.6g` and a separator. -0 is written 0.
+/// As `%.6g` and a separator. -0 is written 0, and NaN is written NA.
 char* write_number(char* out, char* end, double value, char separator) {
   if (value == 0) {
     *out++ = '0';
+  } else if (std::isnan(value)) {
+    *out++ = 'N';
+    *out++ = 'A';
   } else {
     out = std::to_chars(out, end, value, std::chars_format::general, 6).ptr;
   }

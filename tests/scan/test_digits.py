@@ -22,9 +22,9 @@ def test_python_writes_the_same(rng):
     powers = 10.0 ** np.arange(-305, 9)
     edges = np.outer(powers, [1, 1 - 1e-16, 1 + 2e-16, 0.9999994, 0.9999996, 1.2, -1.23, 1.00001])
     spread = rng.normal(size=50_000) * 10.0 ** rng.integers(-12, 3, size=50_000)
-    values = [*edges.ravel(), *spread, np.inf, np.nan, 5e-324, 0.0]
+    values = [*edges.ravel(), *spread, np.inf, 5e-324, 0.0]
     assert written(values) == [b"%.6g" % value for value in values]
-    assert written([-0.0]) == [b"0"]
+    assert written([-0.0, np.nan]) == [b"0", b"NA"]
 
 
 @given(st.floats(allow_nan=False, min_value=-1e300, max_value=1e300))
