@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 from hypothesis import settings
 
+from tests.browser import chromium
 from tests.reference import simulations
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
@@ -30,6 +31,12 @@ def data():
 def frame(data):
     X, y = data
     return pd.DataFrame(X, columns=[f"gene{j}" for j in range(X.shape[1])]), pd.Series(y)
+
+
+@pytest.fixture(scope="module")
+def page():
+    with chromium() as opened:
+        yield opened
 
 
 @pytest.fixture(scope="session")

@@ -140,5 +140,7 @@ def test_its_journal_is_understood(old, monkeypatch):
     counts = Recorder()
     scan = slabwise.scan(*old.STUDY, out="interrupted", progress=counts, **old.SCANS["interrupted"])
     assert 3 <= counts[0] < counts[-1]
-    pd.testing.assert_frame_equal(scan.variants, whole.variants, atol=1e-4, rtol=1e-3)
+    # The release wrote no z.
+    tables = (each.variants.drop(columns="z") for each in (scan, whole))
+    pd.testing.assert_frame_equal(*tables, atol=1e-4, rtol=1e-3)
     assert np.all(scan.tasks["status"] == "ok")

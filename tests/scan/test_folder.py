@@ -127,7 +127,7 @@ def test_odd_names_keep_to_their_cells(run, study):
     written = [*names[:3], "'=1+1", "007"]
     assert list(result.tasks["trait"]) == list(result.variants["trait"].unique()) == written
     lines = gzip.decompress(contents(result)[0]).splitlines()
-    assert [line.count(b"\t") for line in lines] == [10] * (1 + 5 * 300)
+    assert [line.count(b"\t") for line in lines] == [11] * (1 + 5 * 300)
 
 
 def test_the_commands_find_the_simulated_effects(tmp_path, monkeypatch, capsys):

@@ -49,7 +49,7 @@ def test_a_task_can_be_repeated_by_one_fit(run, study):
     model.set_params(random_state=task_seed(7, "trait4", "1"))
     fit = model.fit(study.genotypes[~np.isnan(y)].region("1"), y[~np.isnan(y)]).result_
     expected = fit.to_frame().rename(columns={"variable": "variant"})
-    columns = list(result.variants.columns[2:])
+    columns = list(result.variants.columns[2:].drop("z"))
     pd.testing.assert_frame_equal(result.variants[columns], expected[columns], False, rtol=1e-5)
     sets = fit.sets_to_frame()
     assert len(sets) > 0
@@ -154,7 +154,8 @@ def test_a_killed_command_resumes(study, tmp_path, capsys):
     main(study.command(tmp_path / "whole"))
     assert contents(tmp_path / "out") == contents(tmp_path / "whole")
     left = sorted(path.name for path in (tmp_path / "out").iterdir())
-    assert left == [".lock", "manifest.json", "sets.tsv", "tasks.tsv", "variants.tsv.gz"]
+    tables = ["sets.tsv", "tasks.tsv", "variants.tsv.gz"]
+    assert left == [".lock", "manifest.json", "report.html", *tables]
 
 
 @pytest.mark.parametrize(

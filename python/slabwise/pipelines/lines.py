@@ -7,35 +7,42 @@ import numpy as np
 from slabwise._core.native import core
 from slabwise._core.types import Floats, Indices, Names
 from slabwise.data.variants import Variants
-from slabwise.files.folders.layout import gzipped, line
+from slabwise.files.folders.layout import line, text_cells
 from slabwise.results.base import Result
 
 
 class Writer:
-    """Formats results. Each variant's own cells are formatted once."""
+    """Formats results, with `more` cells after them. A variant's own are formatted once."""
 
     def __init__(self, names: Names, variants: Variants) -> None:
         self._names, self._variants = names, variants
         self._labels = np.zeros(len(self._names), dtype=object)
         self._known = np.zeros(len(self._names), dtype=bool)
 
-    def variants(self, trait: str, region: str, columns: Indices, result: Result) -> bytes:
+    def variants(
+        self, trait: str, region: str, columns: Indices, result: Result, *more: Any
+    ) -> bytes:
         if len(new := columns[~self._known[columns]]):
-            places = (values.tolist() for values in vars(self._variants[new]).values())
-            cells = zip((self._names[j] for j in new.tolist()), *places, strict=True)
-            self._labels[new] = [_leading(*row) + b"\n" for row in cells]
+            chrom, pos, *alleles = (
+                values[new].tolist() for values in vars(self._variants).values()
+            )
+            texts = [self._names[j] for j in new.tolist()], chrom, list(map(str, pos)), *alleles
+            ends = ["\n"] * len(new)
+            self._labels[new] = list(
+                map("\t".join, zip(*map(text_cells, texts), ends, strict=True))
+            )
             self._known[new] = True
-        labels = b"".join(self._labels[columns].tolist())
-        return gzipped(core.table_lines(_leading(trait, region), labels, _figures(result)))
+        labels = "".join(self._labels[columns].tolist()).encode()
+        return core.table_lines(_leading(trait, region), labels, _figures(result, more))
 
-    def sets(self, trait: str, region: str, columns: Indices, result: Result) -> bytes:
+    def sets(self, trait: str, region: str, columns: Indices, result: Result, *more: Any) -> bytes:
         lines = []
         for number, found in enumerate(credible_sets(result), 1):
             names = [self._names[j] for j in columns[found.indices].tolist()]
             j = columns[found.lead]
             lead = names[0], self._variants.chrom[j], self._variants.pos[j]
             evidence = result.scores[found.lead], len(names), found.probability, found.purity
-            lines.append(line(trait, region, number, *lead, *evidence, ",".join(names)))
+            lines.append(line(trait, region, number, *lead, *evidence, ",".join(names), *more))
         return b"".join(lines)
 
 
@@ -48,7 +55,7 @@ def _leading(*values: Any) -> bytes:
     return line(*values)[:-1] + b"\t"
 
 
-def _figures(result: Result) -> Floats:
+def _figures(result: Result, more: tuple[Any, ...]) -> Floats:
     """Each variant's score, coef, set and selected."""
     numbers = getattr(result, "set_numbers", np.zeros(len(result.coef)))
-    return np.column_stack([result.scores, result.coef, numbers, result.support])
+    return np.column_stack([result.scores, result.coef, numbers, result.support, *more])

@@ -8,9 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from slabwise._core.types import Floats, Mask
+from slabwise.plot.palette import COLOURS as COLOURS
 
-# Okabe and Ito's palette for colour-blind readers, less its yellow, which is faint on white.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 DARK, GREY, PALE = "#333333", "#999999", "#C8C8C8"
 GUIDE: dict[str, Any] = {"color": GREY, "linewidth": 0.8, "linestyle": "--", "zorder": 1}
 # More points than this go into SVG and PDF as one image.

@@ -20,6 +20,14 @@ def draw(subject: Any, kind: str | None, ax: Any, **choice: str | None) -> "Figu
     return kinds.draw(subject, kind, ax, **choice)
 
 
+def report(
+    folder: Any, path: str | os.PathLike[str], trait: str | None, region: str | None
+) -> None:
+    from slabwise.plot.report import page
+
+    page.write_report(folder, path, trait, region)
+
+
 def save(result: Any, path: str | os.PathLike[str]) -> None:
     from slabwise.files.fits import saved
 

@@ -3,12 +3,12 @@
 import errno
 import json
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from slabwise._core.errors import abridged
-from slabwise.files.folders.layout import MANIFEST, Layout, read_manifest
+from slabwise.files.folders.layout import MANIFEST, REPORT, Layout, read_manifest
 from slabwise.files.output import atomic_write
 from slabwise.files.versions import release
 from slabwise.runner.journal import Journal
@@ -50,7 +50,7 @@ def claimed(folder: Path, manifest: Manifest) -> Iterator[bool]:
                 f"{written_by} began {folder}, and {release()} may give other results: "
                 "finish it with that release, or give another folder"
             )
-        for name in (MANIFEST, *manifest.layout.tables):
+        for name in (MANIFEST, REPORT, *manifest.layout.tables):
             for partial in folder.glob(f".{name}.*.partial"):
                 partial.unlink()
         if unfinished:
@@ -60,7 +60,9 @@ def claimed(folder: Path, manifest: Manifest) -> Iterator[bool]:
         yield unfinished
 
 
-def finish(folder: Path, layout: Layout, journal: Journal) -> None:
+def finish(
+    folder: Path, layout: Layout, journal: Journal, conclude: Callable[[Path], None]
+) -> None:
     """The journal stays if a task failed, so that the next run can try only those again."""
     for path in (folder / SCRATCH).iterdir():
         if path.name != JOURNAL:
@@ -72,6 +74,7 @@ def finish(folder: Path, layout: Layout, journal: Journal) -> None:
         with atomic_write(folder / name) as file:
             file.write(layout.header(name))
             file.writelines(journal.parts(which))
+    conclude(folder)
     journal.close()
     if journal.done.all():
         shutil.rmtree(folder / SCRATCH, ignore_errors=True)

@@ -58,7 +58,7 @@ def run_plan(
                 else cluster(kind, plan, scratch, client)
             ) as pool:
                 _Run(kind(plan, scratch), pool, journal, report).complete()
-        folder.finish(path, layout, journal)
+        folder.finish(path, layout, journal, plan.conclude)
 
 
 class _Run:

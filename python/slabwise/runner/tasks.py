@@ -64,6 +64,10 @@ class Plan(ABC):
         """Quick tasks travel together until their loads reach 1. A kill can lose that much."""
         return 1.0
 
+    def conclude(self, folder: Path) -> None:
+        """Writes what follows from the tables. If it is cut short, the next run calls it again."""
+        return
+
 
 PlanT = TypeVar("PlanT", bound=Plan)
 

@@ -1,15 +1,18 @@
 """What a kind of folder holds, and how the lines of its tables are written."""
 
 import json
+import re
 import zlib
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from slabwise.files.output import inert
 from slabwise.files.versions import require_readable
 
-MANIFEST = "manifest.json"
+MANIFEST, REPORT = "manifest.json", "report.html"
 _SECTIONS = {"written_by": str, "settings": dict, "inputs": dict, "notes": list}
+_SPECIAL = re.compile('"| [=+@-]')
 
 
 class Layout(NamedTuple):
@@ -18,12 +21,14 @@ class Layout(NamedTuple):
     `noun` names it in messages. `tables` has each file's columns with their types, in the order of
     writing, so a folder that has the last is finished. That one has a row for each task, with the
     columns status and error. The pieces of a table whose name ends in .gz are each `gzipped`.
+    Folders of earlier releases may lack the columns in `added`.
     """
 
     noun: str
     format: str
     version: int
     tables: dict[str, dict[str, type]]
+    added: tuple[str, ...] = ()
 
     def header(self, table: str) -> bytes:
         text = line(*self.tables[table])
@@ -51,6 +56,13 @@ def read_manifest(folder: Path, *layouts: Layout) -> dict[str, Any]:
 
 def line(*values: Any) -> bytes:
     return ("\t".join(map(_cell, values)) + "\n").encode()
+
+
+def text_cells(texts: Sequence[str]) -> Sequence[str]:
+    """As `line` writes them. One look at them all shows that most need no change."""
+    joined = " ".join(texts)
+    plain = joined.isprintable() and not _SPECIAL.search(f" {joined}")
+    return texts if plain else list(map(_cell, texts))
 
 
 def _cell(value: Any) -> str:

@@ -1,15 +1,20 @@
 """Reading a finished folder of any layout."""
 
+import gzip
+import io
 import os
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from itertools import chain, islice, pairwise
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, BinaryIO, ClassVar
 
 from slabwise._core.lazy import pd
 from slabwise.files.folders.layout import Layout, read_manifest
 
 _CHUNK_ROWS = 200_000
+_BATCH_ROWS = 30_000
 
 
 class FolderResult:
@@ -46,19 +51,60 @@ class FolderResult:
         return first and f"{n_failed} of {n_tasks} tasks failed (see {table}), such as {first}"
 
     def _chunks(self, name: str) -> "Iterator[pd.DataFrame]":
-        types: dict[Any, Any] = self._layout.tables[name]
-        # A gene may be called NA.
-        gaps: dict[Any, Any] = {column: ["NA"] for column, kind in types.items() if kind is float}
+        types = self._layout.tables[name]
+        with self._opened(name) as file, read_rows(file, types, _CHUNK_ROWS) as reader:
+            yield from reader
+
+    def _stretches(
+        self, name: str, firsts: Iterable[int], counts: Iterable[int], types: dict[str, Any]
+    ) -> Iterator[dict[str, Any]]:
+        """The columns of some runs of rows, in order. The rows between them are not parsed."""
+        with self._opened(name) as file:
+            header, place = file.readline(), 0
+            lines: list[bytes] = []
+            ends = [0]
+            for first, count in chain(zip(firsts, counts, strict=True), [(-1, 0)]):
+                if lines and (first < 0 or len(lines) >= _BATCH_ROWS):
+                    table = read_rows(io.BytesIO(b"".join([header, *lines])), types)
+                    columns = {key: table[key].to_numpy() for key in table}
+                    for start, stop in pairwise(ends):
+                        yield {key: values[start:stop] for key, values in columns.items()}
+                    lines, ends = [], [0]
+                if first >= 0:
+                    lines += islice(file, first - place, first - place + count)
+                    ends.append(ends[-1] + count)
+                    place = first + count
+                    if len(lines) < ends[-1]:
+                        raise ValueError("it ends too early")
+
+    @contextmanager
+    def _opened(self, name: str) -> Iterator[BinaryIO]:
+        path = self.folder / name
         try:
-            with pd.read_csv(
-                self.folder / name,
-                sep="\t",
-                usecols=list(types),
-                dtype=types,
-                keep_default_na=False,
-                na_values=gaps,
-                chunksize=_CHUNK_ROWS,
-            ) as reader:
-                yield from reader
+            with (
+                io.BufferedReader(gzip.open(path))
+                if name.endswith(".gz")
+                else path.open("rb") as file
+            ):
+                lacking = self._layout.tables[name].keys() - file.readline().decode().split()
+                if lacking := lacking.difference(self._layout.added):
+                    raise ValueError(f"it has no column {min(lacking)!r}")
+                file.seek(0)
+                yield file
         except (ValueError, EOFError, OSError, zlib.error) as error:
-            raise ValueError(f"{self.folder / name} is damaged or unreadable: {error}") from None
+            raise ValueError(f"{path} is damaged or unreadable: {error}") from None
+
+
+def read_rows(file: BinaryIO, types: dict[Any, Any], chunk_rows: int | None = None) -> Any:
+    """A data frame, or with `chunk_rows` a reader of them. Unknown columns are passed over."""
+    # A gene may be called NA.
+    gaps: dict[Any, Any] = {column: ["NA", ""] for column, kind in types.items() if kind is float}
+    return pd.read_csv(
+        file,
+        sep="\t",
+        usecols=types.__contains__,
+        dtype=types,
+        keep_default_na=False,
+        na_values=gaps,
+        chunksize=chunk_rows,
+    )

@@ -1,12 +1,13 @@
 """The folder of a scan: its tables, and reading them."""
 
+import os
 from collections.abc import Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from slabwise._core.errors import suggestion
 from slabwise._core.lazy import pd
-from slabwise.files.folders.layout import Layout
+from slabwise.files.folders.layout import REPORT, Layout
 from slabwise.files.folders.result import FolderResult
 from slabwise.results import text, upward
 
@@ -19,7 +20,7 @@ _COLUMNS: dict[str, dict[str, type]] = {
     VARIANTS: {
         **_TASK,
         **{"variant": str, "chrom": str, "pos": int, "counted_allele": str, "other_allele": str},
-        **{"score": float, "coef": float, "set": int, "selected": bool},
+        **{"score": float, "coef": float, "set": int, "selected": bool, "z": float},
     },
     SETS: {
         **_TASK,
@@ -33,7 +34,7 @@ _COLUMNS: dict[str, dict[str, type]] = {
         **{"time": float, "warnings": str, "error": str},
     },
 }
-SCAN = Layout("scan", "slabwise scan", 1, _COLUMNS)
+SCAN = Layout("scan", "slabwise scan", 1, _COLUMNS, added=("z",))
 
 _SHOWN_SETS = 20
 _SHOWN_FAILURES = 5
@@ -54,7 +55,7 @@ class ScanResult(FolderResult):
     @cached_property
     def tasks(self) -> "pd.DataFrame":
         """One row for each trait in each region, with its status, warnings and error."""
-        return self._table(TASKS)
+        return self._table(list(self._layout.tables)[-1])
 
     @cached_property
     def sets(self) -> "pd.DataFrame":
@@ -87,24 +88,21 @@ class ScanResult(FolderResult):
         """The scores along the genome, or those of one trait or region. See `Result.plot`."""
         return upward.draw(self, kind, ax, trait=trait, region=region)
 
+    def report(
+        self, path: str | os.PathLike[str], *, trait: str | None = None, region: str | None = None
+    ) -> None:
+        """Write a page like the folder's report.html, of everything or of one trait or region."""
+        upward.report(self, path, trait, region)
+
     def __repr__(self) -> str:
-        tasks = self.tasks
-        sizes = [text.counted(tasks[key].nunique(), key) for key in ("trait", "region")]
-        counts = [f"{n} {status}" for status, n in tasks["status"].value_counts().items()]
-        if warned := (tasks["warnings"] != "").sum():
-            counts.append(f"{warned} with warnings")
-        found = text.counted(tasks["n_selected"].sum(), "variant")
-        method = self.manifest["settings"].get("method")
-        lines = [
-            f"Scan of {' in '.join(sizes)} by the {method} method: "
-            f"{text.counted(len(tasks), 'task')} ({', '.join(counts)})",
-            f"{found} selected; {text.counted(len(self.sets), 'credible set')}",
-        ]
+        tasks, lines = self.tasks, self._summary()
         if len(shown := self.sets.head(_SHOWN_SETS)):
             cells = {key: list(map(str, shown[key])) for key in ("trait", "region", "lead", "size")}
             for key in ("score", "probability", "purity"):
                 cells[key] = [f"{value:.3f}" for value in shown[key]]
-            lines += ["", *text.table(cells, left=["region", "lead"])]
+            if "verdict" in shown:
+                cells["verdict"] = list(shown["verdict"])
+            lines += ["", *text.table(cells, left=["region", "lead", "verdict"])]
             if more := len(self.sets) - len(shown):
                 lines.append(f"... and {more} more")
         failed = tasks[tasks["status"] == "failed"]
@@ -112,15 +110,45 @@ class ScanResult(FolderResult):
             rows = zip(failed["trait"], failed["region"], failed["error"], strict=True)
             reasons = [f"Failed: {trait} in {region}: {error}" for trait, region, error in rows]
             lines += ["", *text.shortened(reasons, _SHOWN_FAILURES)]
-        return "\n".join([*lines, "", f"The tables are in {self.folder}"])
+        written = f"tables and {REPORT}" if (self.folder / REPORT).exists() else "tables"
+        return "\n".join([*lines, "", f"The {written} are in {self.folder}"])
 
-    def _variant_chunks(self, trait: str | None, region: str | None) -> "Iterator[pd.DataFrame]":
+    def _summary(self) -> list[str]:
+        tasks = self.tasks
+        sizes = [text.counted(tasks[key].nunique(), key) for key in ("trait", "region")]
+        counts = [f"{n} {status}" for status, n in tasks["status"].value_counts().items()]
+        if warned := (tasks["warnings"] != "").sum():
+            counts.append(f"{warned} with warnings")
+        found = text.counted(tasks["n_selected"].sum(), "variant")
+        method = self.manifest["settings"].get("method")
+        return [
+            f"{self._layout.noun.capitalize()} of {' in '.join(sizes)} by the {method} method: "
+            f"{text.counted(len(tasks), 'task')}" + f" ({', '.join(counts)})" * bool(counts),
+            f"{found} selected; {text.counted(len(self.sets), 'credible set')}",
+        ]
+
+    def _wanted(self, trait: str | None, region: str | None) -> dict[str, str]:
         given = {"trait": trait, "region": region}
         wanted = {key: str(name) for key, name in given.items() if name is not None}
         for key, name in wanted.items():
             if name not in (known := self.tasks[key].unique().tolist()):
-                raise ValueError(f"the scan has no {key} {name!r}; {suggestion(name, known)}")
-        for chunk in self._chunks(VARIANTS):
+                hint = suggestion(name, known)
+                raise ValueError(f"the {self._layout.noun} has no {key} {name!r}; {hint}")
+        return wanted
+
+    def _variant_chunks(self, trait: str | None, region: str | None) -> "Iterator[pd.DataFrame]":
+        wanted = self._wanted(trait, region)
+        for chunk in self._chunks(next(iter(self._layout.tables))):
             for key, name in wanted.items():
                 chunk = chunk[chunk[key] == name]
             yield chunk
+
+    def _task_columns(self, numbers: Any) -> Iterator[tuple[int, dict[str, Any]]]:
+        """The variants' IDs and figures for those of these tasks that have any."""
+        name, columns = next(iter(self._layout.tables.items()))
+        types = {key: kind for key, kind in columns.items() if kind is not str}
+        counts = self.tasks["n_variants"].where(self.tasks["status"] == "ok", 0)
+        firsts = counts.cumsum() - counts
+        counts = counts[counts.index.isin(numbers) & (counts > 0)]
+        found = self._stretches(name, firsts[counts.index], counts, {**types, "variant": object})
+        return zip(counts.index, found, strict=True)

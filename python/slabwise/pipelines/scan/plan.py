@@ -11,7 +11,8 @@ import numpy as np
 from slabwise._core.errors import abridged
 from slabwise._core.types import Mask
 from slabwise.data.genotypes import Genotypes
-from slabwise.files.folders.scan import SCAN
+from slabwise.files.folders.layout import REPORT
+from slabwise.files.folders.scan import SCAN, ScanResult
 from slabwise.files.genotypes.pgen import read_pgen
 from slabwise.files.genotypes.plink import read_plink
 from slabwise.files.genotypes.vcf import read_vcf
@@ -98,6 +99,9 @@ class ScanPlan(Plan):
             counts={"n_samples": len(traits.samples)},
             notes=self.notes,
         )
+
+    def conclude(self, folder: Path) -> None:
+        ScanResult(folder).report(folder / REPORT)
 
     def _genotype_contents(self) -> Iterator[Any]:
         """Of the variants in use alone: the file may be far larger than the regions."""

@@ -12,7 +12,7 @@ from slabwise._core.native import core
 from slabwise._core.types import Floats, Indices
 from slabwise.data.genotypes import Genotypes
 from slabwise.data.problem import Problem
-from slabwise.files.folders.layout import line
+from slabwise.files.folders.layout import gzipped, line
 from slabwise.pipelines.lines import Writer, credible_sets
 from slabwise.pipelines.scan.kinship import Kinship
 from slabwise.pipelines.scan.mixed import MOST_HERITABILITY, Spectrum
@@ -66,8 +66,8 @@ class ScanWorker(Worker[ScanPlan]):
         if not len(self.plan.regions[task.region]):
             return self._lines(task)
         start = time.perf_counter()
-        result, heritability = self._fit(task, spectrum)
-        return self._lines(task, result, heritability, time.perf_counter() - start)
+        result, z, heritability = self._fit(task, spectrum)
+        return self._lines(task, (result, z), heritability, time.perf_counter() - start)
 
     def failure(self, task: Task, error: str, seconds: float) -> Parts:
         return self._lines(task, seconds=seconds, error=error)
@@ -75,7 +75,7 @@ class ScanWorker(Worker[ScanPlan]):
     def _lines(
         self,
         task: Task,
-        result: Result | None = None,
+        fitted: tuple[Result, Floats] | None = None,
         heritability: float | None = None,
         seconds: float = 0.0,
         error: str = "",
@@ -84,9 +84,10 @@ class ScanWorker(Worker[ScanPlan]):
         names = plan.traits.names[task.trait], region.name
         variants = sets = b""
         status, found, doubts = "failed" if error else "empty", (0, 0), []
+        result, z = fitted or (None, None)
         if result is not None:
             columns = plan.genome.columns(region)
-            variants = self._writer.variants(*names, columns, result)
+            variants = gzipped(self._writer.variants(*names, columns, result, z))
             sets = self._writer.sets(*names, columns, result)
             status, doubts = "ok", list(result.warnings)
             found = int(result.support.sum()), len(credible_sets(result))
@@ -98,7 +99,7 @@ class ScanWorker(Worker[ScanPlan]):
         summary = line(*names, *region.span, status, *sizes, *found, *figures, *remarks)
         return variants, sets, summary
 
-    def _fit(self, task: Task, spectrum: Spectrum | None) -> tuple[Result, float | None]:
+    def _fit(self, task: Task, spectrum: Spectrum | None) -> tuple[Result, Floats, float | None]:
         plan, region = self.plan, self.plan.regions[task.region]
         if spectrum is None:
             problem, heritability = self._problem(task), None
@@ -107,7 +108,7 @@ class ScanWorker(Worker[ScanPlan]):
             problem = Problem.from_rows(X, y, covariates, None)
         trait, columns = plan.traits.names[task.trait], plan.genome.columns(region)
         model = plan.method.for_task(trait, region.name, columns, self.threads_per_task, self.poll)
-        return model._solve(problem), heritability
+        return model._solve(problem), core.marginal_z(problem.handle, self._control), heritability
 
     def _problem(self, task: Task) -> Problem:
         rows, y = self._response(task)
