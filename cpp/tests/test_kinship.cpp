@@ -1,4 +1,5 @@
 #include <cmath>
+#include <numbers>
 #include <numeric>
 
 #include "core/dense.hpp"
@@ -47,7 +48,7 @@ const Test brent("Brent's method finds a smooth minimum in few steps, and one at
     ++calls;
     return std::exp(x) - (2 * x);
   };
-  expect(std::abs(minimise(smooth, -1, 3, 1e-6).at - std::log(2)) < 1e-6 && calls < 16);
+  expect(std::abs(minimise(smooth, -1, 3, 1e-6).at - std::numbers::ln2) < 1e-6 && calls < 16);
   expect(std::abs(minimise([](double x) { return std::abs(x - 0.3); }, 0, 1, 1e-6).at - 0.3) <
          1e-6);
 });

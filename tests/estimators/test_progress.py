@@ -9,8 +9,8 @@ from contextlib import contextmanager, redirect_stderr, suppress
 import pytest
 
 import slabwise
-from slabwise.cli import main
 from slabwise._core import progress
+from slabwise.cli import main
 from slabwise.estimators.registry import METHODS
 
 termios = pytest.importorskip("termios")
@@ -65,7 +65,8 @@ def arguments(frame, tmp_path):
 @pytest.mark.usefixtures("all_work_is_long")
 @pytest.mark.parametrize("size", [(24, 80), (0, 0)], ids=["sized", "of unknown size"])
 @pytest.mark.parametrize(
-    ("command", "stage"), [("fit", "\rsampling"), ("compare", f"rescaled (5 of {len(METHODS)}): sampling")]
+    ("command", "stage"),
+    [("fit", "\rsampling"), ("compare", f"rescaled (5 of {len(METHODS)}): sampling")],
 )
 def test_a_terminal_gets_a_bar_that_is_wiped(capsys, arguments, size, command, stage):
     with terminal(size) as seen:
