@@ -13,10 +13,14 @@ from slabwise.estimators.region import CredibleRegion
 from slabwise.estimators.rescaled import RescaledSpikeSlab
 from slabwise.estimators.variational import VariationalSpikeSlab
 from slabwise.files.folders.scan import ScanResult
+from slabwise.files.genotypes.bgen import read_bgen
 from slabwise.files.genotypes.pgen import read_pgen
 from slabwise.files.genotypes.plink import read_plink
 from slabwise.files.genotypes.vcf import read_vcf
+from slabwise.files.ld.reading import LD, read_ld
 from slabwise.files.load import load
+from slabwise.files.sumstats.associations import Associations
+from slabwise.files.sumstats.reading import read_sumstats
 from slabwise.pipelines.scan.api import scan
 from slabwise.pipelines.simulate import simulate
 from slabwise.results.base import Result
@@ -32,6 +36,8 @@ __version__ = str(build_info()["version"])
 _moved.keep_importable(vars(_core.errors) | globals())
 
 __all__ = [
+    "LD",
+    "Associations",
     "Comparison",
     "CredibleRegion",
     "CredibleSet",
@@ -56,8 +62,11 @@ __all__ = [
     "build_info",
     "compare",
     "load",
+    "read_bgen",
+    "read_ld",
     "read_pgen",
     "read_plink",
+    "read_sumstats",
     "read_vcf",
     "scan",
     "simulate",

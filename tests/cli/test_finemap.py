@@ -5,15 +5,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from bed_reader import to_bed
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from slabwise import SpikeSlab
 from slabwise.cli import main
-from slabwise.data.harmonise import match
 from slabwise.estimators.registry import METHODS
-from slabwise.files.sumstats.listing import of_names
 from tests.reference.marginal import linked_genotypes, regressions
 
 # With up to 12 columns the posterior is exact, so the order of the variants cannot matter.
@@ -75,28 +71,6 @@ def assert_expected(found):
     assert_allclose(found["coef"], EXPECTED.coef_, atol=1e-6)
 
 
-FORMATS = {
-    "regenie": "ID CHROM GENPOS ALLELE1 ALLELE0 N BETA SE",
-    "gwas-ssf": "rsid chromosome base_pair_location effect_allele other_allele n beta "
-    "standard_error",
-    "metal": "MarkerName Chr Position Allele1 Allele2 N Effect StdErr",
-    "ref-alt": "ID #CHROM POS ALT REF OBS_CT b se",
-}
-
-
-@pytest.mark.parametrize("name", FORMATS)
-def test_formats(finemap, name):
-    study = STUDY.set_axis(FORMATS[name].split(), axis=1)
-    if name == "regenie":
-        write(study.assign(TEST="ADD", CHISQ=1, EXTRA=np.nan), sep=" ")
-    else:
-        write(study.assign(variant_id=np.nan, p_value=0.5), na_rep="#NA", compression="gzip")
-    found, notes = finemap(*LISTED)
-    assert_expected(found)
-    assert notes.count("\n") == 1
-    assert found.loc[4, "chrom":].tolist() == [7, 500, "A", "G"]
-
-
 def test_z_scores_alone_with_a_bare_matrix(finemap):
     write(pd.DataFrame({"z": STUDY["BETA"] / STUDY["SE"]}))
     found, notes = finemap("--ld", "ld.txt", "--n", str(N))
@@ -142,7 +116,8 @@ def test_a_list_of_ids(finemap, header):
 
 
 def test_alleles_are_aligned_and_everything_is_counted(finemap):
-    extra = STUDY.iloc[[0] * 7].assign(SNP=list("abcddef"), BP=[5, 6, 7, 8, 8, 9, 10], BETA=0.0)
+    extra = STUDY.iloc[[0] * 7].assign(SNP=list("abcddef"), BP=[5, 6, 7, 8, 8, 9, 10])
+    extra = extra.assign(BETA=np.arange(7) / 100)
     study = pd.concat([STUDY, extra], ignore_index=True)
     panel = study.drop(index=[12, 16]).reset_index(drop=True)
     counts = np.c_[X, X[:, :3], np.ones(N), X[:, 0]]
@@ -186,26 +161,6 @@ def test_ambiguous_pairs(finemap):
     assert "rs2" not in {*found["variable"]}
 
 
-@settings(max_examples=25)
-@given(st.permutations("ACGT"), st.booleans(), st.booleans(), st.booleans())
-def test_a_match_undoes_any_swap_and_change_of_strand(bases, swap, turn, one_allele):
-    ours = theirs = "".join(bases[:2])
-    turn &= ours not in ("AT", "TA", "CG", "GC")
-    theirs = theirs[::-1] if swap else theirs
-    theirs = theirs.translate(str.maketrans("ACGT", "TGCA")) if turn else theirs
-    study = of_names(["v"], counted_allele=ours[0], other_allele="" if one_allele else ours[1])
-    found = match(study, of_names(["v"], counted_allele=theirs[0], other_allele=theirs[1])).iloc[0]
-    assert (found["fault"], found["swapped"], found["other_strand"]) == ("", swap, turn)
-
-
-def test_variants_at_one_position_are_told_apart_by_their_alleles():
-    place = {"chrom": "1", "pos": 5}
-    study = of_names(
-        [""] * 3, counted_allele=["AT", "A", "C"], other_allele=["A", "AT", "A"], **place
-    )
-    assert match(study, study[::-1])["row"].tolist() == [2, 1, 0]
-
-
 @pytest.mark.parametrize("method", sorted(METHODS.keys() - {"ensemble", "heteroscedastic"}))
 def test_a_flipped_allele_is_reported(finemap, method):
     write(STUDY.assign(BETA=STUDY["BETA"] * np.where(STUDY.index == 5, -1, 1)))
@@ -234,10 +189,9 @@ def test_a_small_panel_is_known_not_to_be_the_study(finemap):
     assert "their covariance was multiplied by" in finemap("--ld", "panel")[1]
 
 
-def cell(column, value):
-    return lambda: write(
-        STUDY.assign(**{column: STUDY[column].astype(object).mask(STUDY.index == 2, value)})
-    )
+def cells(column, value):
+    spoilt = STUDY[column].astype(object).mask(STUDY.index.isin([2, 7]), value)
+    return lambda: write(STUDY.assign(**{column: spoilt}))
 
 
 def truncated_npy():
@@ -248,21 +202,20 @@ def truncated_npy():
 @pytest.mark.parametrize(
     ("spoil", "options", "message"),
     [
-        (
-            cell("SE", 0),
-            [],
-            "s.tsv, line 4, column 'SE': expected a positive standard error, found 0",
-        ),
-        (cell("BETA", "big"), [], "s.tsv, line 4, column 'BETA': 'big' is not a finite number"),
-        (cell("BP", 1.5), [], "line 4, column 'BP': expected a position in base pairs, found 1.5"),
+        (lambda: write(STUDY.assign(SE=0)), [], "s.tsv: no row has a usable result in BETA, SE"),
+        (cells("BETA", "big"), [], "s.tsv, line 4, column 'BETA': 'big' is not a finite number"),
+        (cells("BP", 1.5), [], "line 4, column 'BP': a position must be whole, but is 1.5"),
         (lambda: write(STUDY.drop(columns="SE")), [], "s.tsv: expected an effect and its standard"),
         (lambda: write(STUDY.drop(columns="N")), [], "give the study's with --n"),
         (lambda: write(STUDY.assign(TEST="DOM")), [], "expected additive tests (ADD)"),
         (lambda: write(STUDY.assign(SNP="x", CHR=1)), [], "12 absent from the LD"),
         (lambda: write(STUDY[:5], "ld.tsv"), [], "expected the 12 variants of ld.txt, found 5"),
         (lambda: np.savetxt("ld.txt", LD[:5]), [], "ld.txt: expected a square LD matrix"),
-        (lambda: np.savetxt("ld.txt", np.tril(LD)), [], "ld.txt: ld is not symmetric"),
-        (lambda: Path("ld.txt").write_text("SNP_A SNP_B R\na b 1\n"), [], "use --r square"),
+        (
+            lambda: np.savetxt("ld.txt", LD + np.tri(P, k=-1) / 10),
+            [],
+            "ld.txt: ld is not symmetric",
+        ),
         (lambda: Path("ld.txt").unlink(), [], "cannot read ld.txt"),
         (truncated_npy, [], "ld.txt is not a complete .npy file"),
         (list, ["--region", "9"], "there is no chromosome '9', only 7"),
@@ -287,17 +240,6 @@ def test_a_bare_matrix_must_have_the_size_of_the_study(refusal):
 def test_no_file_of_a_panel_is_overwritten(refusal, ld, target):
     write_panel(X)
     assert "would be overwritten" in refusal("--ld", ld, "--save", target)
-
-
-@pytest.mark.parametrize("ld", ["other", "other.pgen", "other.vcf.gz"])
-def test_other_genotypes_are_told_how_to_become_a_panel(refusal, ld):
-    Path("other.pgen").write_bytes(b"\x6c\x1b\x10")
-    assert f"plink2 --make-bed makes from {ld}" in refusal("--ld", ld)
-
-
-def test_a_triangle_of_ld_is_named(refusal):
-    Path("ld.txt").write_text("".join("\t".join(map(str, LD[j, : j + 1])) + "\n" for j in range(P)))
-    assert "found a triangle" in refusal(*LISTED)
 
 
 @pytest.mark.parametrize(

@@ -83,11 +83,6 @@ def test_the_sets_are_those_of_the_individual_data(capsys, monkeypatch, tmp_path
             "plink1.9", "--bfile", "g", "--chr", 1, "--r", "square", "--make-just-bim", *order
         )
         source = ["--ld", "plink.ld", *(["--ld-variants", "plink.bim"] * (ld == "matrix"))]
-        if ld != "matrix" and test.endswith("alt"):
-            # Nothing tells that this file counts ALT and the matrix the minor allele.
-            main(["finemap", "--sumstats", "out.y.glm.linear", *source, "--region", "1"])
-            assert "the result is unreliable" in capsys.readouterr().out
-            return
     found, notes = finemap(capsys, "--sumstats", f"out.{test.split()[0]}", *source)
 
     expected = individual(X, y)

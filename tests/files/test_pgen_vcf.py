@@ -207,7 +207,11 @@ def without_last_line(content):
         ("pgen", None, "cannot read g.pgen"),
         ("psam", without_last_line, "50 samples in g.psam"),
         ("pvar", without_last_line, "29 variants in g.pvar"),
-        ("pvar", lambda content: content.replace(b"\t20\t", b"\tx\t"), "cannot read g.pvar"),
+        (
+            "pvar",
+            lambda content: content.replace(b"\t20\t", b"\tx\t"),
+            "g.pvar, line 3, column 'POS'",
+        ),
         ("psam", lambda content: content.replace(b"iid2\t", b"iid1\t"), "iid1 on lines 2 and 3"),
         ("psam", lambda content: content.replace(b"IID", b"NAME"), "expected a header with IID"),
     ],

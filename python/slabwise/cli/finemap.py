@@ -3,7 +3,6 @@ from typing import Any
 import click
 from threadpoolctl import threadpool_limits
 
-from slabwise._core.errors import suggestion
 from slabwise.cli.plotting import plot_option
 from slabwise.cli.run import (
     fit_and_print,
@@ -13,10 +12,10 @@ from slabwise.cli.run import (
     save_option,
 )
 from slabwise.data.variants import parse_region
-from slabwise.files.ld.sources import files_of, open_ld
-from slabwise.files.sumstats.associations import read_associations
-from slabwise.files.sumstats.listing import HEADINGS
-from slabwise.pipelines.finemap.locus import join
+from slabwise.files.ld.reading import read_ld
+from slabwise.files.sumstats.dialects import HEADINGS
+from slabwise.files.sumstats.reading import read_associations
+from slabwise.pipelines.finemap.locus import locus_stats
 
 
 @click.command()
@@ -24,18 +23,21 @@ from slabwise.pipelines.finemap.locus import join
     "--sumstats",
     metavar="FILE",
     required=True,
-    help="Association results: PLINK 1.9 or 2, REGENIE, GWAS-SSF or a plain table.",
+    help="Association results, as any of the usual programs writes them.",
 )
 @click.option(
     "--ld",
     metavar="FILE",
     required=True,
-    help="Signed correlations as text or .npy, or a reference panel's .bed.",
+    multiple=True,
+    help="Signed correlations, or a panel: .bed, .pgen, VCF or BGEN. For a file a chromosome, "
+    "write {chrom} in the name, or repeat the option.",
 )
 @click.option(
     "--n", type=click.IntRange(4), help="The study's sample size. By default the file's largest."
 )
-@click.option("--region", metavar="CHR:FROM-TO", help="The locus, in a file that holds more.")
+@click.option("--region", metavar="CHR:FROM-TO", help="The locus, such as 1:165Mb-185Mb.")
+@click.option("--trait", metavar="NAME", help="The trait or gene, in a file that holds several.")
 @click.option(
     "--ld-variants",
     metavar="FILE",
@@ -57,9 +59,10 @@ from slabwise.pipelines.finemap.locus import join
 @plot_option
 def finemap(
     sumstats: str,
-    ld: str,
+    ld: tuple[str, ...],
     n: int | None,
     region: str | None,
+    trait: str | None,
     ld_variants: str | None,
     n_reference: int | None,
     drop_ambiguous: bool,
@@ -77,10 +80,20 @@ def finemap(
     estimator = make_estimator(**method)
     if region is not None:
         parse_region(region)
-    require_outputs(save, plot, inputs=[sumstats, *files_of(ld), *filter(None, [ld_variants])])
-    study = read_associations(sumstats, region, dict(map(_role_and_name, columns)))
+    opened = read_ld(ld, variants=ld_variants)
+    require_outputs(save, plot, inputs=[sumstats, *opened._files])
+    chosen = dict(map(_role_and_name, columns))
+    study = read_associations(sumstats, region, trait, chosen, needs_positions=False)
     with threadpool_limits(method["threads"]):
-        stats = join(study, open_ld(ld, ld_variants), n, n_reference, drop_ambiguous)
+        stats = locus_stats(
+            study,
+            opened,
+            region,
+            n=n,
+            n_reference=n_reference,
+            drop_ambiguous=drop_ambiguous,
+            n_threads=method["threads"],
+        )
     fit_and_print(lambda: estimator.fit_stats(stats).result_, output_format, save, plot)
 
 
@@ -88,6 +101,4 @@ def _role_and_name(option: str) -> tuple[str, str]:
     role, equals, name = option.partition("=")
     if not equals:
         raise ValueError(f"--column takes ROLE=NAME, got {option!r}")
-    if role not in HEADINGS:
-        raise ValueError(f"--column: there is no role {role!r}; {suggestion(role, list(HEADINGS))}")
     return role, name

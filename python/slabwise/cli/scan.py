@@ -7,6 +7,7 @@ from slabwise.cli.plotting import plot_option, require_plottable, write_plot
 from slabwise.cli.run import make_estimator, method_options, note
 from slabwise.cli.tables import form_options
 from slabwise.files.folders.scan import ScanResult
+from slabwise.files.genotypes.bgen import read_bgen
 from slabwise.files.genotypes.pgen import read_pgen
 from slabwise.files.genotypes.plink import read_plink
 from slabwise.files.genotypes.vcf import read_vcf
@@ -26,6 +27,7 @@ _RESUME = "the same command resumes the scan"
 @click.option("--bfile", metavar="PREFIX", help="PLINK 1 .bed, .bim and .fam files.")
 @click.option("--pfile", metavar="PREFIX", help="Or PLINK 2 .pgen, .pvar and .psam files.")
 @click.option("--vcf", metavar="FILE", help="Or a VCF or BCF file.")
+@click.option("--bgen", metavar="FILE", help="Or a BGEN file, with its .sample beside it.")
 @click.option("--pheno", metavar="FILE", required=True, help="A table, or a tensorQTL BED file.")
 @click.option("--covar", metavar="FILE", help="A table of covariates.")
 @click.option("--out", metavar="DIR", required=True, help="A new folder, or one to resume.")
@@ -56,6 +58,7 @@ def scan(
     bfile: str | None,
     pfile: str | None,
     vcf: str | None,
+    bgen: str | None,
     pheno: str,
     covar: str | None,
     out: str,
@@ -79,10 +82,15 @@ def scan(
     The tables go to --out, and a report to standard output, or with --format tsv the credible
     sets. The exit status is 1 if a task failed. After an interruption, the same command resumes.
     """
-    readers = {read_plink: bfile, read_pgen: pfile, read_vcf: vcf}
+    readers: dict[Any, str | None] = {
+        read_plink: bfile,
+        read_pgen: pfile,
+        read_vcf: vcf,
+        read_bgen: bgen,
+    }
     given = [(read, path) for read, path in readers.items() if path is not None]
     if len(given) != 1:
-        raise ValueError("give the genotypes by one of --bfile, --pfile and --vcf")
+        raise ValueError("give the genotypes by one of --bfile, --pfile, --vcf and --bgen")
     read, path = given[0]
     if sum(each is not None for each in (regions, region or None, window, cis_window)) > 1:
         raise ValueError("give only one of --regions, --region, --window and --cis-window")

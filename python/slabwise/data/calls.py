@@ -118,6 +118,13 @@ class PackedCalls(_InCore):
     def stored(self, columns: Indices) -> NDArray[Any]:
         return self.packed[columns]
 
+    def put(self, columns: slice, values: NDArray[np.float32]) -> bool:
+        """Sets the columns from a row of `values` each, unless this store cannot hold those."""
+        if (np.rint(values) != values).sum() > np.isnan(values).sum():
+            return False
+        self.packed[columns] = self.pack(values.T, np.nan, None).packed
+        return True
+
 
 @dataclass(frozen=True, eq=False)
 class CodedDosages(_InCore):
@@ -132,7 +139,7 @@ class CodedDosages(_InCore):
         codes = np.rint(values * np.float32(steps))
         if not np.array_equal(codes / np.float32(steps), values, equal_nan=True):
             return None
-        return np.nan_to_num(codes, copy=False, nan=_MISSING_CODE).astype(np.uint16)
+        return np.asarray(np.nan_to_num(codes, copy=False, nan=_MISSING_CODE), np.uint16)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -144,6 +151,11 @@ class CodedDosages(_InCore):
     def stored(self, columns: Indices) -> NDArray[Any]:
         """As `Dosages` would hold them, so that a digest does not depend on the store."""
         return self.decode(None, columns, np.full(len(columns), np.nan)).T.astype(np.float32)
+
+    def put(self, columns: slice, values: NDArray[np.float32]) -> bool:
+        if (codes := self.encode(values, self.steps)) is not None:
+            self.codes[columns] = codes
+        return codes is not None
 
 
 @dataclass(frozen=True, eq=False)
@@ -178,6 +190,10 @@ class Dosages:
 
     def stored(self, columns: Indices) -> NDArray[Any]:
         return self.values.T[columns]
+
+    def put(self, columns: slice, values: NDArray[np.float32]) -> bool:
+        self.values.T[columns] = values
+        return True
 
     def _subset(self, rows: Index, columns: Index) -> NDArray[np.float32]:
         # Through the transpose, so that a copy has contiguous columns too.

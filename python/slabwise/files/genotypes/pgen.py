@@ -1,8 +1,7 @@
 """PLINK 2 binary files: .pgen, .pvar and .psam."""
 
 import os
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +10,12 @@ import numpy as np
 from slabwise._core.errors import import_extra
 from slabwise._core.types import Indices, Texts
 from slabwise.data.genotypes import Genotypes
-from slabwise.files.genotypes.loading import Column, Site, load
+from slabwise.data.texts import Categories
+from slabwise.files.columns.identities import read_bim, read_identities
+from slabwise.files.columns.table import open_long_table
+from slabwise.files.genotypes.isolated import IsolatedReader
+from slabwise.files.genotypes.loading import GenotypeFile, Sites, load, require_file
 from slabwise.files.genotypes.plink import require_unique_samples
-
-_MISSING = -9
 
 
 def read_pgen(
@@ -31,41 +32,27 @@ def read_pgen(
     The counted allele is ALT, and a variant with several gives a column for each. The keywords are
     those of `Genotypes.select`; only what they choose is read. It needs the `genomics` extra.
     """
-    pgenlib = import_extra("pgenlib", "genomics", "read_pgen")
-    pgen, pvar, psam = _paths(os.fspath(prefix))
-    families, ids = _read_psam(psam)
-    with _faults_of(pvar):
-        listing = pgenlib.PvarReader(os.fsencode(pvar))
-    with closing(listing):
-        with _faults_of(pvar):
-            sites = [_site(listing, j) for j in range(listing.get_variant_ct())]
-        described = f"{len(ids):,} samples in {psam} and {len(sites):,} variants in {pvar}"
-        with _faults_of(pgen, f" (there are {described})"):
-            reader = pgenlib.PgenReader(os.fsencode(pgen), raw_sample_ct=len(ids), pvar=listing)
+    file = PgenFile(os.fspath(prefix))
+    filters = {"min_maf": min_maf, "max_missing": max_missing}
+    return load(file, samples=samples, variants=variants, region=region, **filters)
 
-        def read(numbers: Indices, alleles: Indices) -> Iterator[Column]:
-            for number, allele in zip(numbers.tolist(), alleles.tolist(), strict=True):
-                column = np.empty(len(ids), dtype=np.float32)
-                with _faults_of(pgen, f": it is cut short or damaged at variant {number + 1}"):
-                    reader.read_dosages(number, column, allele)
-                column[column == _MISSING] = np.nan
-                yield column
 
-        with closing(reader):
-            # The last variant shows at once whether the file is whole.
-            next(read(np.array([len(sites) - 1]), np.array([1])))
-            return load(
-                str(pgen),
-                sites,
-                read,
-                ids,
-                families,
-                samples=samples,
-                variants=variants,
-                region=region,
-                min_maf=min_maf,
-                max_missing=max_missing,
-            )
+class PgenFile(GenotypeFile):
+    steps = 16_384
+
+    def __init__(self, path: str) -> None:
+        import_extra("pgenlib", "genomics", "reading a .pgen file")
+        pgen, pvar, psam = _paths(path)
+        self.families, self.samples = _read_psam(psam)
+        self.source, self.n_samples = str(pgen), len(self.samples)
+        self.all_sites, n_alleles = _read_pvar(pvar)
+        described = (
+            f"{self.n_samples:,} samples in {psam} and {len(n_alleles):,} variants in {pvar}"
+        )
+        arguments = str(pgen.absolute()), self.source, self.n_samples, n_alleles, described
+        self.reader = IsolatedReader("pgen_records", self.source, *arguments)
+        # The last variant shows at once whether the file is whole.
+        self.read(self.all_sites, np.array([len(self.all_sites.listing) - 1]))
 
 
 def _paths(stem: str) -> list[Path]:
@@ -74,8 +61,7 @@ def _paths(stem: str) -> list[Path]:
     compressed = not Path(f"{stem}.pvar").exists() and Path(f"{stem}.pvar.zst").exists()
     paths = [Path(stem + end) for end in (".pgen", ".pvar" + ".zst" * compressed, ".psam")]
     for path in paths:
-        if not path.is_file():
-            raise ValueError(f"cannot read {path}: there is no such file")
+        require_file(path)
     return paths
 
 
@@ -90,19 +76,24 @@ def _read_psam(path: Path) -> tuple[Texts | None, Texts]:
     return families, ids
 
 
-def _site(listing: Any, j: int) -> Site:
-    ref, *alts = (listing.get_allele_code(j, k).decode() for k in range(listing.get_allele_ct(j)))
-    name, chrom = listing.get_variant_id(j).decode(), listing.get_variant_chrom(j).decode()
-    return Site(name, chrom, listing.get_variant_pos(j), ref, alts)
-
-
-@contextmanager
-def _faults_of(path: Path, detail: str = "") -> Iterator[None]:
-    try:
-        yield
-    except (RuntimeError, UnicodeError) as error:
-        reason = error.args[0] if isinstance(error, RuntimeError) else str(error)
-        text = reason.decode(errors="replace") if isinstance(reason, bytes) else str(reason)
-        raise ValueError(
-            f"cannot read {path}: {' '.join(text.split()).rstrip('.')}{detail}"
-        ) from None
+def _read_pvar(path: Path) -> tuple[Sites, Indices]:
+    """With a row for each ALT allele, and each record's number of alleles."""
+    with open_long_table(str(path)) as table:
+        names = table.names or []
+        if {"CHROM", "POS", "ID", "REF", "ALT"} <= {*names}:
+            roles = {role: names.index(role.upper()) for role in ("chrom", "pos", "id", "ref")}
+            listing = read_identities(table, roles | {"counted_allele": names.index("ALT")})
+        elif table.width == 6:
+            listing = read_bim(str(path))
+        else:
+            raise ValueError(f"{path}: expected a header with #CHROM, POS, ID, REF and ALT")
+    alts = [(level or ".").split(",") for level in listing.counted_allele.levels]
+    counts = np.array(list(map(len, alts)))
+    n_alts, firsts = (
+        values[listing.counted_allele.codes] for values in (counts, counts.cumsum() - counts)
+    )
+    records = np.repeat(np.arange(len(listing)), n_alts)
+    alleles = np.arange(len(records)) - (n_alts.cumsum() - n_alts)[records]
+    each = Categories.coded(firsts[records] + alleles, [alt for level in alts for alt in level])
+    listing = listing if len(records) == len(listing) else listing[records]
+    return Sites(replace(listing, counted_allele=each), records, alleles + 1), n_alts + 1

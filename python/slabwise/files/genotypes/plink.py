@@ -1,16 +1,18 @@
 """PLINK 1 binary files: .bed, .bim and .fam."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from slabwise._core.types import Names, Texts
+from slabwise._core.types import Texts
 from slabwise.data.calls import BED_MAGIC, PackedCalls
 from slabwise.data.genotypes import Genotypes
 from slabwise.data.labels import first_repeat, variant_names
-from slabwise.data.variants import Variants
+from slabwise.data.listing import Listing
+from slabwise.files.columns.identities import EXACT, read_bim
 
 if TYPE_CHECKING:
     from slabwise.files.tables.table import Table
@@ -33,19 +35,27 @@ def read_plink(
     The counted allele is the .bim's fifth column, PLINK's A1. The keywords are those of
     `Genotypes.select`.
     """
-    bed, bim, fam = plink_paths(prefix)
-    try:
-        _check_start(bed)
-        names, places = _read_bim(bim)
-        families, ids = _read_fam(fam)
-        store = PackedCalls.mapped(bed, len(ids), len(names))
-        _check_padding(store, bed, fam)
-    except OSError as error:
-        raise ValueError(f"cannot read {error.filename or bed}: {error.strerror}") from None
+    store, listing, families, ids = open_bed(prefix)
+    places = replace(listing.to_variants(), pos=listing.pos)
+    names = variant_names(listing.ids.tolist(), places)
     genotypes = Genotypes._labelled(store, names, places, ids, families)
     return genotypes.select(
         samples=samples, variants=variants, region=region, min_maf=min_maf, max_missing=max_missing
     )
+
+
+def open_bed(prefix: str | os.PathLike[str]) -> tuple[PackedCalls, Listing, Texts, Texts]:
+    """The calls, the variants, and the samples' families and IDs."""
+    bed, bim, fam = plink_paths(prefix)
+    try:
+        _check_start(bed)
+        listing = read_bim(str(bim))
+        families, ids = _read_fam(fam)
+        store = PackedCalls.mapped(bed, len(ids), len(listing))
+        _check_padding(store, bed, fam)
+    except OSError as error:
+        raise ValueError(f"cannot read {error.filename or bed}: {error.strerror}") from None
+    return store, listing, families, ids
 
 
 def plink_paths(prefix: str | os.PathLike[str]) -> tuple[Path, Path, Path]:
@@ -83,42 +93,18 @@ def _check_padding(store: PackedCalls, bed: Path, fam: Path) -> None:
         raise ValueError(f"{bed} holds calls for more samples than the {n:,} of {fam}")
 
 
-def read_six_columns(path: Path, layout: str) -> "Table":
-    from slabwise.files.tables.form import Form
-    from slabwise.files.tables.layout import SPACES
+def _read_fam(path: Path) -> tuple[Texts, Texts]:
     from slabwise.files.tables.table import read_table
 
-    # Nothing is guessed or skipped: one line lost would shift all that follow.
-    form = Form(separator=SPACES, decimal=".", header_line=1)
-    table = read_table(path, header=False, form=form)
+    table = read_table(path, header=False, form=EXACT)
+    layout = "FID, IID, father, mother, sex and phenotype"
     if len(table.names) != 6:
         raise ValueError(f"{path} has {len(table.names)} columns, but 6 are expected: {layout}")
-    last = table.text(table.names[-1])
-    if (last == "").any():
-        line = table.cells.index[(last == "").argmax()]
+    if (short := table.text("6") == "").any():
+        line = table.cells.index[short.argmax()]
         raise ValueError(
             f"{path}, line {line}: 6 columns are expected ({layout}), but it has fewer"
         )
-    return table
-
-
-def _read_bim(path: Path) -> tuple[Names, Variants]:
-    table = read_six_columns(path, "chromosome, ID, centimorgans, position and two alleles")
-    pos = table.numbers(["4"])["4"].to_numpy()
-    if (odd := (pos % 1 != 0) | (np.abs(pos) > 2**53)).any():
-        row = int(odd.argmax())
-        raise ValueError(f"{table.place(row, '4')}: a position must be whole, but is {pos[row]}")
-    variants = Variants(
-        chrom=table.text("1"),
-        pos=pos.astype(np.int64),
-        counted_allele=table.text("5"),
-        other_allele=table.text("6"),
-    )
-    return variant_names(table.text("2").tolist(), variants), variants
-
-
-def _read_fam(path: Path) -> tuple[Texts, Texts]:
-    table = read_six_columns(path, "FID, IID, father, mother, sex and phenotype")
     families, ids = table.text("1"), table.text("2")
     if ids[0].upper() == "IID":
         raise ValueError(f"{path} starts with a header line, but a .fam must have none")

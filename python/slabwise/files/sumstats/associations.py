@@ -1,135 +1,128 @@
-"""The association files of PLINK 1.9, PLINK 2 and REGENIE, GWAS-SSF, and plain tables."""
+"""What `read_sumstats` returns."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
+from typing import Any, Self
 
 import numpy as np
-import pandas as pd
+from numpy.typing import NDArray
 
-from slabwise._core.errors import abridged
-from slabwise._core.types import Floats, Mask
-from slabwise.data.variants import within
-from slabwise.files.sumstats.listing import find_roles, identities, positions
-from slabwise.files.tables.table import Table, read_table
+from slabwise._core.errors import suggestion
+from slabwise._core.lazy import pd
+from slabwise._core.types import Floats, Indices
+from slabwise.data.listing import NO_ID, Listing
+from slabwise.data.scores import Basis, minus_log_p_of
+from slabwise.data.texts import Categories
 from slabwise.results.text import counted
 
-_NOT_ADDITIVE = {"DOM", "REC", "HET", "HOM", "DOMDEV"}
-_QASSOC = ["CHR", "SNP", "BP", "NMISS", "BETA", "SE", "R2", "T", "P"]
+BASES = {
+    Basis.AS_GIVEN: "",
+    Basis.P_FOR_ERROR: "z from p, for want of a usable standard error",
+    Basis.P_OVER_ERROR: "z from p, which the effect over its standard error disagrees with",
+    Basis.NO_RESULT: "without a result",
+    Basis.NO_ERROR: "without a usable standard error or p-value",
+    Basis.P_TOO_SMALL: "with a p-value that is printed as 0 or as a bound, and no standard error",
+    Basis.NO_SIGN: "with an effect that is printed as 0, which has no sign",
+}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Associations:
-    """`rows` has the variants' identities, z (NaN without a result), and perhaps se and n.
+    """The results of an association study, with one row for each test.
 
-    Its index is each variant's place among the `n_tested` of the whole file.
+    `to_frame()` gives them as a table, and `associations["z"]` gives one of its columns.
+
+    Attributes
+    ----------
+    source, dialect : str
+        The file, and the program whose layout it has.
+    z : ndarray
+        For the counted allele. It is NaN where a row has no usable result.
+    se, n, frequency : ndarray or None
+        The standard errors, sample sizes and frequencies of the counted allele, if there are any.
+    notes, warnings : tuple of str
+        How the file was read, and what is doubtful about it.
     """
 
     source: str
-    rows: pd.DataFrame
-    n_tested: int
+    dialect: str
+    z: Floats
+    se: Floats | None
+    n: Floats | None
+    frequency: Floats | None
     notes: tuple[str, ...]
-    # A .qassoc names no allele.
-    counts_minor_alleles: bool
+    warnings: tuple[str, ...]
+    _listing: Listing
+    _basis: NDArray[np.int8]
+    _trait: Categories | None
+    # METAL's Direction: a letter for each cohort, which is ? if it lacks the variant.
+    _cohorts: Categories | None
+    # Each row's place among the tests of the whole file, and their number, if it is short.
+    _places: Indices | None
+    _n_tested: int | None
+    _counts_minor_alleles: bool
 
+    @property
+    def traits(self) -> list[str]:
+        """The names in a column of traits, such as the genes of a QTL study. Else it is empty."""
+        return [] if self._trait is None else self._trait.present()
 
-def read_associations(path: str, region: str | None, chosen: Mapping[str, str]) -> Associations:
-    table = read_table(path)
-    notes = list(table.notes)
-    roles = find_roles(table, chosen)
-    used = _statistic_roles(table, roles, chosen)
-    table = _additive_tests(table, notes)
-    places = np.arange(n_tested := len(table.cells))
-    if region is not None:
-        places = places[_within(table, roles, region)]
-        table = table.rows(places)
-    rows = identities(table, roles).assign(**_statistics(table, {r: roles[r] for r in used}))
-    if "n" in roles:
-        rows["n"] = _numbers(table, roles["n"])
-    allele = f", for the allele in {roles['counted_allele']}" if "counted_allele" in roles else ""
-    notes.append(
-        f"read {' and '.join(roles[role] for role in used)} of {counted(len(rows), 'variant')} "
-        f"from {table.source}{allele}"
-    )
-    if "odds_ratio" in used:
-        notes.append("log odds ratios are taken as linear effects, which suits small effects")
-    return Associations(
-        table.source, rows.set_axis(places), n_tested, tuple(notes), table.names == _QASSOC
-    )
+    @property
+    def minus_log_p(self) -> Floats:
+        """-log10 of the two-sided normal p-value of each z."""
+        return minus_log_p_of(self.z)
 
+    def region(self, region: str) -> Self:
+        """The rows of a chromosome, `"1"`, or of `"chr1:165Mb-185Mb"`, ends included."""
+        if not self._listing.is_placed:
+            raise no_positions(self.source)
+        try:
+            return self._take(self._listing.rows_in(region))
+        except ValueError as error:
+            raise ValueError(f"--region, for {self.source}: {error}") from None
 
-def _statistic_roles(
-    table: Table, roles: Mapping[str, str], chosen: Mapping[str, str]
-) -> tuple[str, ...]:
-    pairs = [(size, error) for size in ("effect", "odds_ratio") for error in ("se", "z")]
-    usable = [used for used in [*pairs, ("z",)] if roles.keys() >= set(used)]
-    if not usable:
-        raise ValueError(
-            f"{table.source}: expected an effect and its standard error (BETA and SE) or a z-score "
-            f"(Z), but found the columns {abridged(table.names, 16)}. Name them with --column, as "
-            "in --column se=MY_SE"
+    def trait(self, name: str) -> Self:
+        """The rows of one of the `traits`."""
+        if self._trait is None or not (chosen := self._trait.holds(name.__eq__)).any():
+            raise no_trait(self.source, name, self.traits)
+        return self._take(np.flatnonzero(chosen))
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Unknown text is empty, and an unknown position is 0. `remark` tells of any repair."""
+        listing = self._listing
+        columns: dict[str, Any] = {} if self._trait is None else {"trait": self._trait.to_numpy()}
+        columns["id"] = ["" if name in NO_ID else name for name in listing.ids.tolist()]
+        columns |= {"chrom": listing.chrom.to_numpy(), "pos": listing.pos.clip(0)}
+        for role in ("counted_allele", "other_allele"):
+            columns[role] = getattr(listing, role).to_numpy()
+        if self.se is not None:
+            columns |= {"effect": self.z * self.se, "se": self.se}
+        columns |= {"z": self.z, "n": self.n, "frequency": self.frequency}
+        columns["remark"] = np.array([BASES[basis] for basis in Basis], object)[self._basis]
+        return pd.DataFrame(
+            {name: values for name, values in columns.items() if values is not None}
         )
-    return max(usable, key=lambda used: len(chosen.keys() & set(used)))
+
+    def __getitem__(self, column: str) -> "pd.Series[Any]":
+        return self.to_frame()[column]
+
+    def __len__(self) -> int:
+        return len(self.z)
+
+    def __repr__(self) -> str:
+        traits = f", {counted(len(self.traits), 'trait')}" if self._trait is not None else ""
+        return f"Associations({counted(len(self), 'row')}{traits}, {self.dialect})"
+
+    def _take(self, rows: Indices) -> Self:
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        by_row = np.ndarray | Listing | Categories
+        taken: dict[str, Any] = {k: v[rows] for k, v in values.items() if isinstance(v, by_row)}
+        return replace(self, **taken)
 
 
-def _additive_tests(table: Table, notes: list[str]) -> Table:
-    """PLINK gives each covariate a row of its own under every variant."""
-    if (column := table.get("TEST")) is None:
-        return table
-    tests = table.text(column)
-    kinds = list(pd.unique(tests))
-    if len(kinds) == 1 and kinds[0] not in _NOT_ADDITIVE:
-        return table
-    if "ADD" not in kinds:
-        raise ValueError(
-            f"{table.source}: expected additive tests (ADD) in the column {column!r}, but found "
-            f"{abridged(kinds)}"
-        )
-    kinds.remove("ADD")
-    notes.append(f"skipped the rows of tests other than ADD: {abridged(kinds)}")
-    return table.rows(tests == "ADD")
+def no_positions(source: str) -> ValueError:
+    return ValueError(f"--region: {source} has no chromosomes and positions (CHR and POS)")
 
 
-def _within(table: Table, roles: Mapping[str, str], region: str) -> Mask:
-    if not roles.keys() >= {"chrom", "pos"}:
-        raise ValueError(f"--region: {table.source} has no chromosomes and positions (CHR and POS)")
-    chrom, pos = table.text(roles["chrom"]), positions(table, roles)
-    try:
-        inside = within(chrom, pos, region)
-    except ValueError as error:
-        raise ValueError(f"--region, for {table.source}: {error}") from None
-    if not inside.any():
-        raise ValueError(f"--region: {table.source} has no variant in {region}")
-    return inside
-
-
-def _statistics(table: Table, columns: Mapping[str, str]) -> dict[str, Floats]:
-    values = {role: _numbers(table, name) for role, name in columns.items()}
-    for role, noun in {"se": "standard error", "odds_ratio": "odds ratio"}.items():
-        if role in values:
-            _refuse(table, columns[role], values[role] <= 0, f"a positive {noun}")
-    effect = np.log(values["odds_ratio"]) if "odds_ratio" in values else values.get("effect")
-    if effect is None:
-        return values
-    with np.errstate(all="ignore"):
-        z = values["z"] if "z" in values else effect / values["se"]
-        se = values["se"] if "se" in values else effect / z
-    if "z" in values:
-        _refuse(table, columns["z"], se < 0, "the sign of the effect")
-        # An effect that is printed as zero hides its standard error, which then hardly matters.
-        hidden = ((effect == 0) | (z == 0)) & ~np.isnan(effect + z)
-        known = se[(se > 0) & ~hidden]
-        se[hidden] = np.median(known) if len(known) else 1
-        z = np.where(np.isnan(effect), np.nan, z)
-    return {"z": z, "se": se}
-
-
-def _numbers(table: Table, name: str) -> Floats:
-    return table.numbers([name], allow_missing=True).to_numpy()[:, 0]
-
-
-def _refuse(table: Table, name: str, faulty: Mask, expected: str) -> None:
-    if faulty.any():
-        row = int(faulty.argmax())
-        raise ValueError(
-            f"{table.place(row, name)}: expected {expected}, found {table.text(name)[row]}"
-        )
+def no_trait(source: str, name: str, known: list[str]) -> ValueError:
+    hint = suggestion(name, known) if known else "it has no column of traits"
+    return ValueError(f"--trait: {source} has no trait {name!r}; {hint}")

@@ -71,6 +71,11 @@ def parquet_as_frame(raw: bytes, source: str) -> pd.DataFrame:
     return frame
 
 
+def parquet_as_tsv(raw: bytes, source: str) -> bytes:
+    frame = parquet_as_frame(raw, source)
+    return frame.to_csv(sep="\t", index=any(frame.index.names), lineterminator="\n").encode()
+
+
 def _first_table(sheets: dict[str, Any]) -> tuple[str, list[list[Any]]]:
     """The first sheet that is more than a cover's few lines, or else the first with any cells."""
     cover: tuple[str, list[list[Any]]] = ("", [])

@@ -8,12 +8,14 @@ import lzma
 import re
 import sys
 import zlib
-from collections.abc import Callable
-from contextlib import nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
 from typing import Any
 
 from charset_normalizer import from_bytes
 
+from slabwise._core.errors import import_extra
 from slabwise._core.memory import require_memory
 from slabwise.files.tables.form import Form
 
@@ -23,10 +25,24 @@ MEMORY_PER_BYTE = 10
 _MEMORY_PER_CELL = 40
 _BLOCK_BYTES = 1 << 24
 _DETECTED_BYTES = 1 << 16
+
+
+@contextmanager
+def _open_zstd(file: Any) -> Iterator[Any]:
+    module = "compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd"
+    zstd = import_extra(module, "genomics", "reading a Zstandard file")
+    try:
+        with zstd.open(file) as opened:
+            yield opened
+    except zstd.ZstdError as error:
+        raise OSError(str(error)) from None
+
+
 _COMPRESSIONS: dict[bytes, Callable[[Any], Any]] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh\d1AY&SY": bz2.open,
     rb"\xfd7zXZ\0": lzma.open,
+    rb"\x28\xb5\x2f\xfd": _open_zstd,
 }
 # UTF-32's mark starts with UTF-16's.
 _MARKS = {
@@ -37,26 +53,29 @@ _MARKS = {
 }
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook: save it as plain .xlsx or CSV",
-    b"\x28\xb5\x2f\xfd": "compressed with Zstandard: unpack it, or use gzip",
 }
 
 
-def read_bytes(path: str, source: str) -> bytes:
-    """The content of a file or of standard input (-), decompressed."""
+@contextmanager
+def open_bytes(path: str, source: str) -> Iterator[Any]:
+    """A file or standard input (-), which is decompressed as it is read."""
     try:
-        with nullcontext(sys.stdin.buffer) if path == "-" else io.FileIO(path) as file:
-            if path != "-" and file.seekable():
-                _require_room(file.seek(0, io.SEEK_END), source)
-                file.seek(0)
-            raw = _read_all(file, source)
-        for magic, opener in _COMPRESSIONS.items():
-            if re.match(magic, raw):
-                with opener(io.BytesIO(raw)) as file:
-                    return _read_all(file, source)
+        with nullcontext(sys.stdin.buffer) if path == "-" else Path(path).open("rb") as raw:
+            file: Any = raw if hasattr(raw, "peek") else io.BufferedReader(raw)
+            start = file.peek(16)
+            opener = next((v for magic, v in _COMPRESSIONS.items() if re.match(magic, start)), None)
+            with (opener or nullcontext)(file) as opened:
+                yield opened
     except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
         reason = getattr(error, "strerror", None) or error
         raise ValueError(f"cannot read {source}: {reason}") from None
-    return raw
+
+
+def read_bytes(path: str, source: str) -> bytes:
+    with open_bytes(path, source) as file:
+        if path != "-" and Path(path).is_file():
+            _require_room(Path(path).stat().st_size, source)
+        return read_all(file, source)
 
 
 def as_utf8(raw: bytes, source: str, form: Form, notes: list[str]) -> bytes:
@@ -88,7 +107,7 @@ def require_room_for_cells(n_rows: int, n_columns: int, source: str) -> None:
     require_memory(_MEMORY_PER_CELL * n_rows * n_columns, what, "keep fewer rows or columns")
 
 
-def _read_all(file: Any, source: str) -> bytes:
+def read_all(file: Any, source: str) -> bytes:
     content = io.BytesIO()
     while block := file.read(_BLOCK_BYTES):
         content.write(block)

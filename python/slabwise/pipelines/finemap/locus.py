@@ -1,177 +1,169 @@
-"""An association file and a source of LD, joined into summary statistics."""
+"""Association results and LD, joined into the summary statistics of one locus."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from slabwise._core.errors import abridged
-from slabwise._core.types import Floats, Matrix
-from slabwise.data.harmonise import Match, match
+from slabwise._core.types import Floats, Indices, Mask, Matrix
+from slabwise.data.correlations import SQUARED, discord, has_no_signs
 from slabwise.data.summary import SummaryStats
-from slabwise.data.variants import Variants, chromosome_key
-from slabwise.files.ld.sources import MatrixLD, PanelLD
-from slabwise.files.sumstats.associations import Associations
+from slabwise.data.variants import Variants
+from slabwise.files.ld.reading import LD
+from slabwise.files.sumstats.associations import BASES, Associations
+from slabwise.pipelines.finemap.matching import Matched, matched_locus
 from slabwise.pipelines.finemap.remarks import remarks
 
 # A panel with fewer than this share of the study's samples cannot be the study itself.
 _OWN_PANEL = 0.9
-_UNPLACED = ("", "0")
+# Sampling error gives far less than this share of linked pairs the wrong sign.
+_MUCH_DISCORD = 0.2
+_MANY_VARIANTS = 30
 
 
-def join(
+@dataclass(frozen=True)
+class _Reading:
+    """One answer to which allele each side counts: the signs that turn the LD to the study's."""
+
+    swapped: Mask
+    note: str = ""
+
+
+def locus_stats(
     study: Associations,
-    source: MatrixLD | PanelLD,
-    n: int | None,
-    n_reference: int | None,
-    drop_ambiguous: bool,
+    ld: LD,
+    region: str | None = None,
+    *,
+    n: int | None = None,
+    n_reference: int | None = None,
+    drop_ambiguous: bool = False,
+    n_threads: int | None = None,
 ) -> SummaryStats:
-    rows = _matched(study, source)
-    rows.loc[rows["z"].isna(), "fault"] = "without a result"
-    if drop_ambiguous:
-        rows.loc[rows["ambiguous"] & (rows["fault"] == ""), "fault"] = "strand-ambiguous"
-    kept = _kept(rows, study, source)
-    chromosomes = {chromosome_key(name): name for name in kept["chrom"].unique()}
-    if isinstance(source, PanelLD) and len(chromosomes) > 1:
-        raise ValueError(
-            f"{study.source} spans the chromosomes {abridged(list(chromosomes.values()))}: choose "
-            "one locus, as in --region 1:3000000-5000000"
-        )
-    n = n or _sample_size(kept, study.source)
-    ld = source.among(kept["row"].to_numpy())
-    # PLINK writes NaN for a variant that does not vary, at times with 1 on the diagonal.
-    constant = (ld.diagonal() == 0) | (np.isnan(ld).sum(axis=1) >= max(1, len(ld) - 1))
-    if constant.any():
-        rows.loc[kept.index[constant], "fault"] = "constant in the LD's samples"
-        kept, ld = _kept(rows, study, source), ld[np.ix_(~constant, ~constant)]
+    """One trait's variants in the region, matched to the LD, with effects for the study's alleles.
 
-    signs = {"": np.where(kept["swapped"], -1.0, 1.0)}
-    if isinstance(source, PanelLD):
-        if n_reference is None and source.genotypes.shape[0] < _OWN_PANEL * n:
-            n_reference = source.genotypes.shape[0]
-        if study.counts_minor_alleles:
-            major = source.counts_major_allele(kept["row"].to_numpy())
-            signs = {"minor": np.where(major, -1.0, 1.0)} | (
-                {"A1": signs[""]} if any(major) else {}
+    Both may be genome-wide, and may be used for many regions and from several threads. Their
+    variants come in the order of position, whatever that of the file.
+    """
+    locus = matched_locus(study, ld, region)
+    study, source = locus.study, locus.source
+    for j in np.flatnonzero(np.isnan(study.z)):
+        locus.faults[j] = BASES[study._basis[j]]
+    if drop_ambiguous:
+        locus.faults[locus.flag("ambiguous") & (locus.faults == "")] = "strand-ambiguous"
+    kept = locus.kept()
+    sizes = _sample_sizes(study, kept, n)
+    matrix, ld_notes = source.among(locus.rows[kept], n_threads)
+    # PLINK writes NaN for a variant that does not vary, at times with 1 on the diagonal.
+    constant = (matrix.diagonal() == 0) | (np.isnan(matrix).sum(axis=1) >= max(1, len(matrix) - 1))
+    if constant.any():
+        locus.faults[kept[constant]] = "constant in the LD's samples"
+        kept, sizes, matrix = locus.kept(), sizes[~constant], matrix[np.ix_(~constant, ~constant)]
+
+    z = study.z[kept]
+    reading = _best_reading(locus, kept, matrix)
+    signs = np.where(reading.swapped, -1.0, 1.0)
+    doubts = []
+    if source.n_samples is None and has_no_signs(matrix):
+        unsigned = f"{source.name} has no negative value"
+        if discord(matrix, signs * z) > _MUCH_DISCORD:
+            doubts.append(
+                f"{unsigned}, though linked variants have z-scores of opposite signs. Unless "
+                f"alleles are wrong, it {SQUARED}"
             )
+        elif len(z) >= _MANY_VARIANTS:
+            ld_notes.append(f"{unsigned}: if it holds r², give r instead")
+    # The LD is turned to the study's alleles, so that effects keep their published signs.
+    if reading.swapped.any():
+        matrix *= signs
+        matrix *= signs[:, None]
+    if n_reference is None and (source.n_samples or np.inf) < _OWN_PANEL * sizes.max():
+        n_reference = source.n_samples
+    shared: dict[str, Any] = {
+        "n": int(sizes.max()),
+        "n_reference": n_reference,
+        "names": locus.names[kept].tolist(),
+        "variants": _variants(locus, kept, reading.swapped),
+    }
     try:
-        choices = {key: _stats(kept, ld, sign, n, n_reference) for key, sign in signs.items()}
+        if (se := _standard_errors(study, kept)) is None:
+            stats = SummaryStats.from_z(z, matrix, **shared)
+        else:
+            stats = SummaryStats.from_effects(z * se, se, matrix, **shared)
     except ValueError as error:
-        raise ValueError(f"{study.source} with {source.source}: {error}") from None
-    # PLINK 1.9 counts the minor allele, unless it was told to keep the order of the .bim.
-    counted, stats = min(choices.items(), key=lambda c: (len(c[1].suspects), len(c[1].notes)))
-    notes, warnings = remarks(rows, n, source.listing is not None, counted)
+        raise ValueError(f"{study.source} with {source.name}: {error}") from None
+    notes, warnings = remarks(locus, kept, n, reading.note)
     return replace(
         stats,
-        notes=(*study.notes, *notes, *stats.notes),
-        warnings=(*warnings, *stats.warnings),
+        notes=(*study.notes, *ld_notes, *notes, *stats.notes),
+        warnings=(*study.warnings, *doubts, *warnings, *stats.warnings),
     )
 
 
-def _matched(study: Associations, source: MatrixLD | PanelLD) -> pd.DataFrame:
-    """The study's rows, with their matches, their names, and what only the LD's side knows."""
-    rows = study.rows.copy()
-    identified = (rows["id"] != "") | ((rows["chrom"] != "") & (rows["pos"] > 0))
-    if source.listing is None:
-        assert isinstance(source, MatrixLD)
-        rows = rows.assign(**Match()._asdict()).assign(row=_rows_by_order(study, source))
-    elif not identified.any():
-        if len(rows) != len(source.listing):
-            raise ValueError(
-                f"{study.source}: expected IDs (ID or SNP) or positions (CHR and POS) to match to "
-                f"{source.source}, found neither. Name them with --column, as in --column id=MARKER"
-            )
-        rows = rows.assign(**Match()._asdict()).assign(row=np.arange(len(rows)))
-    else:
-        rows = rows.join(match(rows, source.listing))
-
-    if source.listing is not None:
-        theirs = source.listing.iloc[rows["row"].clip(lower=0)].set_axis(rows.index)
-        found, plain = rows["row"] >= 0, ~rows["other_strand"]
-        other = theirs["other_allele"].where(~rows["swapped"], theirs["counted_allele"])
-        rows["pos"] = rows["pos"].where((rows["pos"] > 0) | ~found, theirs["pos"])
-        ours, its = (side["chrom"][found].map(chromosome_key) for side in (rows, theirs))
-        placed = ~ours.isin(_UNPLACED) & ~its.isin(_UNPLACED)
-        rows["other_chromosome"] = (placed & (ours != its)).reindex(rows.index, fill_value=False)
-        for field in ("id", "chrom", "counted_allele"):
-            rows[field] = rows[field].where((rows[field] != "") | ~found, theirs[field])
-        unknown = (rows["other_allele"] == "") & found & plain
-        rows["other_allele"] = rows["other_allele"].where(~unknown, other)
-    return rows.assign(name=_names(rows))
+def _sample_sizes(study: Associations, kept: Indices, n: int | None) -> Floats:
+    """A given `n` takes the place of the largest."""
+    sizes = np.full(len(kept), np.nan) if study.n is None else study.n[kept]
+    if np.isnan(sizes).all():
+        if n is None:
+            raise ValueError(f"{study.source} has no sample sizes (N): give the study's with --n")
+        return np.full(len(kept), float(n))
+    sizes = np.nan_to_num(sizes, nan=float(np.nanmedian(sizes)))
+    return np.asarray(np.round(sizes if n is None else sizes * (n / sizes.max())).clip(3))
 
 
-def _rows_by_order(study: Associations, source: MatrixLD) -> Any:
-    size, usable = len(source.values), study.rows["z"].notna()
-    if size == study.n_tested:
-        return study.rows.index
-    if size == len(usable):
-        return np.arange(size)
-    if size == usable.sum():
-        return usable.cumsum() - 1
-    raise ValueError(
-        f"{source.source}: expected a row for each of the {len(usable)} variants of "
-        f"{study.source}, found {size}. Name the matrix's variants with --ld-variants"
-    )
+def _standard_errors(study: Associations, kept: Indices) -> Floats | None:
+    """They only scale the coefficients, so the few that are unknown take the usual one."""
+    if study.se is None or 2 * np.isnan(se := study.se[kept]).sum() > len(kept):
+        return None
+    return np.asarray(np.nan_to_num(se, nan=float(np.nanmedian(se))))
 
 
-def _names(rows: pd.DataFrame) -> "pd.Series[Any]":
-    """The IDs, with places for those that are missing, and more for those that repeat."""
-    numbers = "variant" + pd.Series(rows.index + 1, rows.index).astype(str)
-    places = (rows["chrom"] + ":" + rows["pos"].astype(str)).where(rows["pos"] > 0, numbers)
-    names: pd.Series[Any] = rows["id"].where(rows["id"] != "", rows["second_id"])
-    names = names.where(names != "", places)
-    for suffix in (rows["other_allele"] + ":" + rows["counted_allele"], numbers):
-        names = names.where(~names.duplicated(keep=False), names + ":" + suffix)
-    return names
+def _best_reading(locus: Matched, kept: Indices, matrix: Matrix) -> _Reading:
+    """The alleles as they are listed, unless another usual convention fits the z-scores better."""
+    study, is_panel = locus.study, locus.source.n_samples is not None
+    listed, checked = locus.flag("swapped")[kept], locus.flag("alleles_checked")[kept]
+    if is_panel and checked.all():
+        return _Reading(listed)
+    readings = [_Reading(listed), _Reading(listed & checked)]
+    if (listed & ~checked).any():
+        readings[0] = _Reading(listed, "the last allele in an ID is taken to be the counted one")
+    if is_panel and study._counts_minor_alleles:
+        minor = locus.source.frequency(locus.rows[kept]) > 0.5
+        note = "the file names no alleles: the panel's {} alleles fit it best"
+        readings = [
+            _Reading(minor, note.format("minor")),
+            _Reading(listed & checked, note.format("A1")),
+        ]
+    elif not is_panel:
+        # PLINK counts the minor or the major allele in a matrix, whatever its input lists first.
+        note = "the signs of the LD fit the z-scores if it counts each variant's {}"
+        if study.frequency is not None and not np.isnan(study.frequency[kept]).all():
+            major = study.frequency[kept] > 0.5
+            readings.append(_Reading(major, note.format("minor allele, as PLINK does")))
+        ours = [locus.ours[j] for j in kept]
+        is_reference = np.array([v.counted_allele == v.reference() != "" for v in ours])
+        readings.append(_Reading(is_reference, note.format("REF allele")))
+    if all(np.array_equal(reading.swapped, readings[0].swapped) for reading in readings):
+        return readings[0]
+    misfits = [discord(matrix, np.where(r.swapped, -1, 1) * study.z[kept]) for r in readings]
+    # Alleles that both sides name yield only to far better evidence.
+    misfits[0] *= 0.5 if checked.all() else 0.99
+    return readings[int(np.argmin(misfits))]
 
 
-def _kept(rows: pd.DataFrame, study: Associations, source: MatrixLD | PanelLD) -> pd.DataFrame:
-    kept = rows[rows["fault"] == ""]
-    if kept.empty:
-        counts = ", ".join(f"{count} {why}" for why, count in rows["fault"].value_counts().items())
-        examples = ""
-        if source.listing is not None and (rows["row"] < 0).all():
-            ours, theirs = rows["name"].iloc[0], _names(source.listing[:1]).iloc[0]
-            examples = f". Its first is {ours!r}, and the LD's is {theirs!r}"
-        raise ValueError(
-            f"no variant of {study.source} can be used with {source.source}: {counts}{examples}"
-        )
-    return kept
-
-
-def _sample_size(kept: pd.DataFrame, source: str) -> int:
-    if "n" not in kept or kept["n"].isna().all():
-        raise ValueError(f"{source} has no sample sizes (N): give the study's with --n")
-    return round(float(kept["n"].max()))
-
-
-def _stats(
-    kept: pd.DataFrame, ld: Matrix, signs: Floats, n: int, n_reference: int | None
-) -> SummaryStats:
-    """The LD is turned to the study's alleles, so that effects keep their published signs."""
-    if (signs < 0).any():
-        ld = ld * signs
-        ld *= signs[:, None]
-    variants = None
-    if (kept["pos"] > 0).any():
-        one, other = (kept[f"{which}_allele"].to_numpy() for which in ("counted", "other"))
-        turned = (signs < 0) & ~kept["swapped"].to_numpy()
-        one, other = np.where(turned, other, one), np.where(turned, one, other)
-        variants = Variants(
-            chrom=kept["chrom"].to_numpy(),
-            pos=kept["pos"].clip(lower=0).to_numpy(),
-            counted_allele=np.where(one == "", ".", one),
-            other_allele=np.where(other == "", ".", other),
-        )
-    shared: dict[str, Any] = {
-        "n_reference": n_reference,
-        "names": kept["name"],
-        "variants": variants,
-    }
-    z = kept["z"].to_numpy()
-    if "se" not in kept:
-        return SummaryStats.from_z(z, ld, n, **shared)
-    return SummaryStats.from_effects(
-        z * kept["se"].to_numpy(), kept["se"].to_numpy(), ld, n, **shared
-    )
+def _variants(locus: Matched, kept: Indices, swapped: Mask) -> Variants | None:
+    """The study's own, and the LD's where the study is silent."""
+    rows = []
+    for j, is_swapped in zip(kept.tolist(), swapped.tolist(), strict=True):
+        ours, found = locus.ours[j], locus.matches[j]
+        theirs = locus.theirs[found.row] if locus.theirs else ours
+        alleles = theirs.alleles() if theirs.alleles()[0] else ours.alleles()
+        counted, other = alleles[::-1] if is_swapped else alleles
+        if ours.counted_allele:
+            same = counted == ours.counted_allele and not found.other_strand
+            counted, other = ours.counted_allele, ours.other_allele or other * same
+        pos = ours.pos if ours.pos > 0 else theirs.pos
+        rows.append((ours.chrom or theirs.chrom, max(pos, 0), counted or ".", other or "."))
+    chrom, pos, counted, other = map(np.array, zip(*rows, strict=True))
+    if not pos.any():
+        return None
+    return Variants(chrom=chrom, pos=pos, counted_allele=counted, other_allele=other)

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,9 +12,7 @@ from slabwise._core.types import Mask
 from slabwise.data.genotypes import Genotypes
 from slabwise.files.folders.layout import REPORT
 from slabwise.files.folders.scan import SCAN, ScanResult
-from slabwise.files.genotypes.pgen import read_pgen
-from slabwise.files.genotypes.plink import read_plink
-from slabwise.files.genotypes.vcf import read_vcf
+from slabwise.files.genotypes.opening import read_genotypes
 from slabwise.files.tables.form import Form
 from slabwise.pipelines.method import Method
 from slabwise.pipelines.scan.kinship import MATRICES_AT_ONCE, require_practical
@@ -215,15 +212,7 @@ def make_plan(
 
 def _opened(genotypes: Any) -> Any:
     if isinstance(genotypes, str | os.PathLike):
-        path = os.fspath(genotypes)
-        if path.lower().endswith((".vcf", ".vcf.gz", ".vcf.bgz", ".bcf")):
-            genotypes = read_vcf(path)
-        elif path.endswith(".pgen") or (
-            Path(f"{path}.pgen").exists() and not Path(f"{path}.bed").exists()
-        ):
-            genotypes = read_pgen(path)
-        else:
-            genotypes = read_plink(path)
+        genotypes = read_genotypes(os.fspath(genotypes))
     if not isinstance(genotypes, Genotypes):
         raise TypeError(f"genotypes must be a Genotypes or a path, got {type(genotypes).__name__}")
     if lacking := [key for key in ("names", "variants", "samples") if vars(genotypes)[key] is None]:

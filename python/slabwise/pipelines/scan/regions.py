@@ -1,10 +1,8 @@
 """The regions of a scan, and the variants in each."""
 
 import os
-import re
 from collections.abc import Iterable
 from dataclasses import dataclass
-from decimal import Decimal
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,12 +11,11 @@ import pandas as pd
 
 from slabwise._core.errors import abridged
 from slabwise._core.types import Indices
-from slabwise.data.variants import Variants, chromosome_key, parse_region
+from slabwise.data.variants import Variants, chromosome_key, parse_region, parse_size
 from slabwise.files.tables.form import Form
 from slabwise.files.tables.table import Table
 from slabwise.pipelines.scan.samples import as_table
 
-_SIZE = re.compile(r"(\d{1,3}(?:,\d{3})+|\d+\.?\d*(?:e\d\d?)?) ?([kmg]?)(?:b|bp)?", re.IGNORECASE)
 _LARGEST = 2**53
 
 
@@ -157,10 +154,8 @@ def bed_spans(table: Table) -> list[Span]:
 
 def base_pairs(size: Any, what: str, least: int) -> int:
     """From a number, or text such as `500kb` and `1.5Mb`."""
-    value = Decimal(-1)
-    if match := _SIZE.fullmatch(str(size).strip()):
-        value = Decimal(match[1].replace(",", "")) * 1000 ** " kmg".index(match[2].lower() or " ")
-    if not least <= value <= _LARGEST or value % 1:
+    value = parse_size(str(size))
+    if value is None or not least <= value <= _LARGEST or value % 1:
         raise ValueError(
             f"{what} must be a whole number of base pairs from {least}, such as 500000, 500kb or "
             f"1.5Mb, got {size!r}"
