@@ -136,7 +136,7 @@ def test_alleles_are_aligned_and_everything_is_counted(finemap):
         "dropped 2 variants with other alleles in the LD: b, c",
         "dropped 2 variants listed more than once",
         "dropped 1 variant constant in the LD's samples: e",
-        "dropped 1 variant without a result: f",
+        "dropped 1 variant without a usable standard error or p-value: f",
         "matched 1 variant by position: rs6",
         "corrected 3 variants whose alleles are swapped in the LD: rs3, rs4, rs6",
         "corrected 2 variants whose alleles are on the other strand in the LD: rs5, rs6",
