@@ -12,6 +12,10 @@ SQUARED = (
 _ROUNDING = 0.0101
 _JUDGED_ROWS = 300
 _LEAST_DIPS = 10
+# Sampling error gives far less than this share of linked pairs the wrong sign.
+_MUCH_DISCORD = 0.2
+# Real variants of this number are next to never all positively correlated.
+_MANY_VARIANTS = 20
 
 
 def as_signed_correlations(matrix: Matrix, name: str = "ld") -> tuple[Matrix, list[str]]:
@@ -50,6 +54,12 @@ def discord(ld: Matrix, z: Floats) -> float:
     return float(-votes[votes < 0].sum() / max(np.abs(votes).sum(), 1e-300))
 
 
+def may_hold_squares(matrix: Matrix, z: Floats) -> bool:
+    """For a matrix without signs, in which noise has not shown whether it holds r or r²."""
+    is_model = np.allclose(matrix[1:, 1:], matrix[:-1, :-1]) or len(np.unique(matrix[:99, :99])) < 6
+    return (len(z) >= _MANY_VARIANTS and not is_model) or discord(matrix, z) > _MUCH_DISCORD
+
+
 def _dips(matrix: Matrix) -> int:
     """The correlations that lie far below those of a variant's closest neighbour, but above 0.
 
@@ -61,4 +71,4 @@ def _dips(matrix: Matrix) -> int:
     nearest = own.argmax(axis=1)
     expected = own.max(axis=1, keepdims=True) * np.nan_to_num(matrix[nearest])
     dips = (own > 1e-12) & (own < 0.05) & (own < expected / 4)
-    return len(np.unique(own[dips])) if dips.mean() > 0.01 else 0
+    return int(dips.sum()) if dips.mean() > 0.01 and len(np.unique(own[dips])) > 2 else 0

@@ -1,6 +1,5 @@
 """The identities of up to tens of millions of variants, and finding some of them quickly."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, Self
@@ -40,12 +39,6 @@ class Listing:
         if "pos" not in columns:
             blanks["pos"] = np.full(count, UNKNOWN_POSITION)
         return cls(**blanks | columns)
-
-    @classmethod
-    def concatenate(cls, parts: Sequence[Self]) -> Self:
-        names = [field.name for field in fields(cls)]
-        given = [name for name in names if all(getattr(part, name) is not None for part in parts)]
-        return cls(**{name: joined([getattr(part, name) for part in parts]) for name in given})
 
     def __len__(self) -> int:
         return len(self.pos)
@@ -133,13 +126,6 @@ class Listing:
 
 
 _NO_ID_HASHES = PackedTexts.of(NO_ID).stem_hashes()
-
-
-def joined(parts: Sequence[Any]) -> Any:
-    """Arrays, or columns of text, end to end."""
-    if len(parts) == 1:
-        return parts[0]
-    return (np if isinstance(parts[0], np.ndarray) else type(parts[0])).concatenate(parts)
 
 
 def _place_key(chromosome: Any, pos: Any) -> Any:

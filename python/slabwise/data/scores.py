@@ -43,10 +43,12 @@ class Scores:
 def derive_scores(columns: Mapping[str, Floats]) -> Scores:
     """From some of effect, se, z, chi_square, sign, interval_se, minus_log_p and n.
 
-    A p-value of 0, or one that is only a bound, has a `minus_log_p` of infinity.
+    A p-value of 0, or one that is only a bound, has a `minus_log_p` of infinity. The result
+    takes over the memory of effect and se.
     """
     count = len(next(iter(columns.values())))
-    z, se, basis = np.empty(count), np.empty(count), np.empty(count, dtype=np.int8)
+    z, se = (columns[role] if role in columns else np.empty(count) for role in ("effect", "se"))
+    basis = np.empty(count, dtype=np.int8)
     with np.errstate(all="ignore"):
         freedom, agreement = _calibrate(columns)
         if agreement == "unrelated":
@@ -132,10 +134,14 @@ def _calibrate(columns: Mapping[str, Floats]) -> tuple[float, Literal["close", "
     """The degrees of freedom behind the p-values, and how well these fit the other statistics."""
     if (log_p := columns.get("minus_log_p")) is None:
         return np.inf, "close"
-    rows = np.flatnonzero((log_p >= 0) & (log_p < 300))
-    if len(rows) > 2 * _JUDGED_ROWS:
-        strongest = rows[np.argpartition(log_p[rows], -_JUDGED_ROWS)[-_JUDGED_ROWS:]]
-        rows = np.union1d(strongest, rows[:: len(rows) // _JUDGED_ROWS])
+    # Some of every strength, and some of the strong ones, which tell most.
+    strong = np.flatnonzero(log_p > 3)
+    samples = (
+        strong[:: 1 + len(strong) // _JUDGED_ROWS],
+        np.arange(0, len(log_p), 1 + len(log_p) // _JUDGED_ROWS),
+    )
+    rows = np.union1d(*samples)
+    rows = rows[log_p[rows] < 300]
     size = np.abs(_stated({role: values[rows] for role, values in columns.items()})[0])
     rows, size = rows[~np.isnan(size)], size[~np.isnan(size)]
     if len(rows) < 3:

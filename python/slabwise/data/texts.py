@@ -28,11 +28,6 @@ class PackedTexts:
     def blank(cls, count: int) -> Self:
         return cls(b"", np.zeros(count + 1, dtype=np.int64))
 
-    @classmethod
-    def concatenate(cls, parts: Sequence[Self]) -> Self:
-        starts = np.concatenate([[0], *(np.diff(part.starts) for part in parts)], dtype=np.int64)
-        return cls(b"".join(part.joined for part in parts), starts.cumsum(out=starts))
-
     def __len__(self) -> int:
         return len(self.starts) - 1
 

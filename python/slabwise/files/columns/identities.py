@@ -10,6 +10,7 @@ from slabwise._core.native import core
 from slabwise.data.listing import UNKNOWN_POSITION, Listing
 from slabwise.data.texts import PackedTexts
 from slabwise.files.columns.block import CATEGORY, NUMBER, TEXT, Block, split_lines
+from slabwise.files.columns.gathering import Gathered
 from slabwise.files.columns.table import LongTable, open_long_table
 from slabwise.files.tables.form import Form
 from slabwise.files.tables.layout import SPACES
@@ -96,7 +97,7 @@ def position_fault(table: LongTable, block: Block, row: int, place: int) -> str:
 
 def read_identities(table: LongTable, roles: Mapping[str, int]) -> Listing:
     """Every row, for a file whose rows stand for those of another."""
-    parts = []
+    parts = Gathered()
     for block in table.blocks({role: (roles[role], KINDS[role]) for role in roles.keys() & KINDS}):
         table.require_even()
         pos = None
@@ -104,8 +105,9 @@ def read_identities(table: LongTable, roles: Mapping[str, int]) -> Listing:
             pos, faulty = positions(table, block)
             for row in faulty[:1]:
                 raise ValueError(position_fault(table, block, row, roles["pos"]))
-        parts.append(identities(block.cells, pos, len(block)))
-    return Listing.concatenate(parts)
+        parts.add(identities(block.cells, pos, len(block)))
+    listing: Listing = parts.whole()
+    return listing
 
 
 def read_bim(path: str) -> Listing:

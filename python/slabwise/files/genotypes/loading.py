@@ -20,6 +20,7 @@ from slabwise.data.labels import variant_names
 from slabwise.data.listing import Listing
 from slabwise.data.texts import Categories, PackedTexts
 from slabwise.data.variants import chromosome_key, parse_region
+from slabwise.files.columns.gathering import Gathered
 from slabwise.files.genotypes.isolated import IsolatedReader
 
 _SITES_AT_ONCE = 100_000
@@ -92,26 +93,25 @@ class GenotypeFile(ABC):
             for number, (name, chrom, pos, ref, alts) in enumerate(self.reader.call("sites", query))
             for allele, alt in enumerate(alts or ["."], 1)
         )
-        listings, numbers = (
-            [Listing.of(0, reference_allele=Categories.blank(0))],
-            [np.empty((2, 0), np.int64)],
-        )
-        while batch := list(islice(entries, _SITES_AT_ONCE)):
-            records, alleles, pos, names, *texts = zip(*batch, strict=True)
+        listing, numbers, ranks = Gathered(), Gathered(), Gathered()
+        while True:
+            batch = list(islice(entries, _SITES_AT_ONCE))
+            records, alleles, pos, names, *texts = zip(*batch, strict=True) if batch else [()] * 7
             chrom, alts, refs = map(Categories.of, texts)
-            numbers.append(np.array([records, alleles]))
-            listings.append(
+            numbers.add(np.array(records, np.int64))
+            ranks.add(np.array(alleles, np.int64))
+            listing.add(
                 Listing(
                     ids=PackedTexts.of(names),
                     chrom=chrom,
-                    pos=np.array(pos),
+                    pos=np.array(pos, np.int64),
                     counted_allele=alts,
                     other_allele=refs,
                     reference_allele=refs if self.has_reference else None,
                 )
             )
-        both = np.hstack(numbers)
-        return Sites(Listing.concatenate(listings), both[0], both[1], query)
+            if not batch:
+                return Sites(listing.whole(), numbers.whole(), ranks.whole(), query)
 
 
 def require_file(path: Path) -> None:

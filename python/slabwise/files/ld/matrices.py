@@ -79,7 +79,9 @@ def _completed(values: Any) -> Any:
         keeps = np.tri(len(values), dtype=bool)
         values = np.where(keeps if lower else keeps.T, values, values.T)
     diagonal = np.nan_to_num(values.diagonal())
-    if (upper or lower) and (not diagonal.any() or (upper != lower and (diagonal == 0.5).all())):
+    if (upper or lower) and (
+        not diagonal.any() or (upper != lower and np.allclose(diagonal, 0.5, atol=0.005))
+    ):
         np.fill_diagonal(values, 1)
     return values
 

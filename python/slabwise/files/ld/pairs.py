@@ -10,9 +10,10 @@ from slabwise._core.memory import require_memory
 from slabwise._core.types import Indices, Matrix
 from slabwise.data.correlations import SQUARED, as_signed_correlations
 from slabwise.data.ld import require_room
-from slabwise.data.listing import NO_ID, Listing, joined
+from slabwise.data.listing import NO_ID, Listing
 from slabwise.data.texts import Categories, PackedTexts
 from slabwise.files.columns.block import CATEGORY, NUMBER
+from slabwise.files.columns.gathering import gather
 from slabwise.files.columns.identities import identities, with_named_places
 from slabwise.files.columns.table import LongTable, open_long_table
 from slabwise.files.ld.source import Source
@@ -124,5 +125,5 @@ def _read_pairs(table: LongTable) -> tuple[dict[str, Any], Any]:
             parts[key].append(column if isinstance(column, Categories) else values)
         count = sum(map(len, parts["r"]))
         require_memory(_BYTES_PER_PAIR * count, f"the pairs of {table.source}", "list one region")
-    columns = {role: joined(parts[f"{role}_A"] + parts[f"{role}_B"]) for role in roles}
-    return columns, joined(parts["r"])
+    columns = {role: gather(parts[f"{role}_A"] + parts[f"{role}_B"]) for role in roles}
+    return columns, gather(parts["r"])

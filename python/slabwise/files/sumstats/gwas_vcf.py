@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from slabwise.data.listing import joined
 from slabwise.data.texts import Categories
 from slabwise.files.columns.block import CATEGORY, NUMBER, TEXT, Block, Numbers, Wanted, split_lines
+from slabwise.files.columns.gathering import gather
 from slabwise.files.columns.table import LongTable
 
 _FORMAT = 8
@@ -79,5 +79,5 @@ def _split(block: Block, entry: str, fields: Mapping[str, str]) -> dict[str, Num
             plain[role][rows[found.lines]] = numbers.plain
             odd[role].append((rows[found.lines][numbers.odd_rows], numbers.odd))
     return {
-        role: Numbers(plain[role], *map(joined, zip(*odd[role], strict=True))) for role in fields
+        role: Numbers(plain[role], *map(gather, zip(*odd[role], strict=True))) for role in fields
     }

@@ -10,12 +10,13 @@ import numpy as np
 
 from slabwise._core.errors import abridged
 from slabwise._core.memory import require_memory
-from slabwise.data.listing import Listing, joined
+from slabwise.data.listing import Listing
 from slabwise.data.scores import derive_scores
 from slabwise.data.texts import Categories, PackedTexts
 from slabwise.data.variants import chromosome_key, no_chromosome, parse_region
 from slabwise.files.columns import identities
 from slabwise.files.columns.block import CATEGORY, NUMBER, Block
+from slabwise.files.columns.gathering import Gathered
 from slabwise.files.columns.table import LongTable, open_long_table
 from slabwise.files.sumstats import gwas_vcf
 from slabwise.files.sumstats.associations import Associations, no_positions, no_trait
@@ -99,7 +100,7 @@ class _Reading:
         require_statistics(self.roles, self.names, self.source)
         self.headings = {role: self.names[place] for role, place in self.roles.items()}
         self.may_be_annotation = "trait" not in chosen and "trait=" not in self.dialect.roles
-        self.parts: dict[str, list[Any]] = defaultdict(list)
+        self.parts: dict[str, Gathered] = defaultdict(Gathered)
         self.faults, self.n_tested, self.n_kept = Faults(), 0, 0
         self.skipped_tests: dict[str, None] = {}
         self.traits = dict.fromkeys(gwas_vcf.traits(table) if self.is_vcf else ())
@@ -143,17 +144,17 @@ class _Reading:
             fault = identities.position_fault(self.table, block, row, self.roles["pos"])
             self.faults.add("pos", len(misplaced), fault)
         if self.table.is_short:
-            self.parts["places"].append(self.n_tested + rows)
+            self.parts["places"].add(self.n_tested + rows)
         self.n_tested += len(block)
         self.n_kept += len(rows)
         what = f"the first {self.n_kept:,} rows of {self.source}"
         require_memory(_BYTES_PER_ROW * self.n_kept, what, "choose a region or a trait")
-        self.parts["listing"].append(listing if len(rows) == len(block) else listing[rows])
+        self.parts["listing"].add(listing if len(rows) == len(block) else listing[rows])
         block = block[rows]
         values: dict[str, Any] = read_numbers(self.table, block, self.headings, self.faults)
         values |= {role: block.cells[role] for role in block.cells.keys() & {"trait", "cohorts"}}
         for role, column in values.items():
-            self.parts[role].append(column)
+            self.parts[role].add(column)
 
     def _additive(self, block: Block) -> Block:
         """PLINK gives each covariate a row of its own under every variant."""
@@ -177,7 +178,7 @@ class _Reading:
         warnings = self.faults.warnings(self.n_kept)
         notes = [*self.table.notes, *self._about_tests()]
         self._require_rows(region)
-        whole = {role: joined(self.parts.pop(role)) for role in list(self.parts)}
+        whole = {role: self.parts.pop(role).whole() for role in list(self.parts)}
         listing = _in_capitals(whole.pop("listing"))
         trait, cohorts, places = (whole.pop(role, None) for role in ("trait", "cohorts", "places"))
         if trait is not None and self._is_annotation(listing):

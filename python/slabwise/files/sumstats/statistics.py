@@ -131,7 +131,7 @@ def _log_p(
     values: dict[str, Floats], headings: Mapping[str, str], notes: list[str]
 ) -> Floats | None:
     # Some programs write log10 p, and others its negative.
-    logs = np.abs(values.pop("log_p")) if "log_p" in values else None
+    logs = np.abs(values["log_p"], out=values.pop("log_p")) if "log_p" in values else None
     if (plain := values.pop("p", None)) is not None:
         if (plain < -0.001).mean() > _TOLERATED:
             notes.append(f"{headings['p']} has many values above 1, so it is read as -log10 p")

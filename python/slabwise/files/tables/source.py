@@ -10,6 +10,8 @@ import sys
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
+from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -28,18 +30,31 @@ _DETECTED_BYTES = 1 << 16
 
 
 @contextmanager
-def _open_zstd(file: Any) -> Iterator[Any]:
-    module = "compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd"
-    zstd = import_extra(module, "genomics", "reading a Zstandard file")
+def _decompressed(opener: Any, fault: type[Exception], file: Any) -> Iterator[Any]:
     try:
-        with zstd.open(file) as opened:
+        with opener(file) as opened:
             yield opened
-    except zstd.ZstdError as error:
+    except fault as error:
         raise OSError(str(error)) from None
 
 
+def _open_zstd(file: Any) -> Any:
+    module = "compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd"
+    zstd = import_extra(module, "genomics", "reading a Zstandard file")
+    return _decompressed(zstd.open, zstd.ZstdError, file)
+
+
+def _open_gzip(file: Any) -> Any:
+    """ISA-L inflates several times as fast as zlib, but is not made for every processor."""
+    if find_spec("isal") is None:
+        return _decompressed(gzip.open, zlib.error, file)
+    return _decompressed(
+        import_module("isal.igzip").open, import_module("isal.isal_zlib").error, file
+    )
+
+
 _COMPRESSIONS: dict[bytes, Callable[[Any], Any]] = {
-    rb"\x1f\x8b": gzip.open,
+    rb"\x1f\x8b": _open_gzip,
     rb"BZh\d1AY&SY": bz2.open,
     rb"\xfd7zXZ\0": lzma.open,
     rb"\x28\xb5\x2f\xfd": _open_zstd,

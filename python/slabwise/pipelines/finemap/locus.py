@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from slabwise._core.types import Floats, Indices, Mask, Matrix
-from slabwise.data.correlations import SQUARED, discord, has_no_signs
+from slabwise.data.correlations import SQUARED, discord, has_no_signs, may_hold_squares
 from slabwise.data.summary import SummaryStats
 from slabwise.data.variants import Variants
 from slabwise.files.ld.reading import LD
@@ -16,9 +16,6 @@ from slabwise.pipelines.finemap.remarks import remarks
 
 # A panel with fewer than this share of the study's samples cannot be the study itself.
 _OWN_PANEL = 0.9
-# Sampling error gives far less than this share of linked pairs the wrong sign.
-_MUCH_DISCORD = 0.2
-_MANY_VARIANTS = 30
 
 
 @dataclass(frozen=True)
@@ -64,14 +61,10 @@ def locus_stats(
     signs = np.where(reading.swapped, -1.0, 1.0)
     doubts = []
     if source.n_samples is None and has_no_signs(matrix):
-        unsigned = f"{source.name} has no negative value"
-        if discord(matrix, signs * z) > _MUCH_DISCORD:
-            doubts.append(
-                f"{unsigned}, though linked variants have z-scores of opposite signs. Unless "
-                f"alleles are wrong, it {SQUARED}"
-            )
-        elif len(z) >= _MANY_VARIANTS:
-            ld_notes.append(f"{unsigned}: if it holds r², give r instead")
+        if may_hold_squares(matrix, signs * z):
+            doubts.append(f"{source.name} has no negative value, which suggests that it {SQUARED}")
+        elif len(z) > 3:
+            ld_notes.append(f"{source.name} has no negative value: it must hold r, and not r²")
     # The LD is turned to the study's alleles, so that effects keep their published signs.
     if reading.swapped.any():
         matrix *= signs

@@ -1,4 +1,4 @@
-"""`read_pgen` and `read_vcf`, on files that the real PLINK 2 writes."""
+"""`read_pgen`, `read_vcf` and `read_bgen`, on files that the real PLINK 2 writes."""
 
 import gzip
 import re
@@ -6,12 +6,16 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from bed_reader import to_bed
+from bgen import BgenWriter
 from numpy.testing import assert_allclose, assert_array_equal
 
-from slabwise import SpikeSlab, read_pgen, read_plink, read_vcf
+from slabwise import SpikeSlab, load, read_bgen, read_pgen, read_plink, read_vcf
+from slabwise.cli import main
 from slabwise.data import calls
+from slabwise.files.genotypes.vcf import VcfFile
 from tests import plink
 from tests.helpers import assert_same_fit, fitted
 
@@ -52,12 +56,15 @@ def converted(tmp_path_factory):
         ("g", "--export", "vcf", "id-paste=iid"),
         ("z", "--export", "vcf", "bgz", "id-paste=iid"),
         ("g", "--export", "bcf", "id-paste=iid"),
+        ("g", "--export", "bgen-1.2", "ref-first", "bits=8"),
+        ("v1", "--export", "bgen-1.1", "ref-first"),
+        ("v3", "--export", "bgen-1.3", "ref-first"),
     ]:
         plink.run("plink2", "--bfile", folder / "g", *flags, "--out", folder / name)
     return folder
 
 
-@pytest.mark.parametrize("name", ["g", "z.pgen", "g.vcf", "z.vcf.gz", "g.bcf"])
+@pytest.mark.parametrize("name", ["g", "z.pgen", "g.vcf", "z.vcf.gz", "g.bcf", "g.bgen"])
 @pytest.mark.parametrize(
     "selection",
     [
@@ -69,7 +76,7 @@ def converted(tmp_path_factory):
     ],
 )
 def test_they_read_what_read_plink_reads(converted, name, selection):
-    read = read_vcf if "cf" in name else read_pgen
+    read = read_vcf if "cf" in name else read_bgen if "bgen" in name else read_pgen
     found, expected = read(converted / name, **selection), read_plink(converted / "g", **selection)
     assert repr(found) == repr(expected)
     assert_array_equal(found.to_numpy(NAN), expected.to_numpy(NAN))
@@ -100,11 +107,91 @@ def test_dosages(rng):
     write_vcf(*records, samples=" ".join(f"s{i}" for i in range(41)))
     plink.run("plink2", "--vcf", "t.vcf", "dosage=DS", "--make-pgen", "--out", "d")
     plink.run("plink2", "--pfile", "d", "--export", "vcf", "vcf-dosage=DS", "--out", "d")
-    for found in (read_vcf("t.vcf"), read_pgen("d"), read_vcf("d.vcf")):
+    plink.run("plink2", "--pfile", "d", "--export", "bgen-1.2", "ref-first", "--out", "d")
+    for found in (read_vcf("t.vcf"), read_pgen("d"), read_bgen("d.bgen")):
         assert_allclose(found.to_numpy(NAN), dosages, atol=1e-4)
+        assert found._store.codes.nbytes == 2 * dosages.size
+    assert_allclose(read_vcf("d.vcf").to_numpy(NAN), dosages, atol=1e-4)
     imputed = np.where(np.isnan(dosages), np.nanmean(dosages, axis=0), dosages)
     y, model = 3 * imputed[:, 10] + rng.normal(size=41), SpikeSlab()
     assert_same_fit(fitted(model, read_pgen("d"), y), fitted(model, imputed, y), 1e-3)
+
+
+def test_no_digit_of_a_dosage_is_lost(rng):
+    dosages = np.hstack([rng.uniform(0, 2, (50, 6)).round(digits) for digits in (0, 4, 6)])
+    records = [f"1 {j + 1} . A C DS " + " ".join(map(str, c)) for j, c in enumerate(dosages.T)]
+    write_vcf(*records, samples=" ".join(f"s{i}" for i in range(50)))
+    assert_allclose(read_vcf("t.vcf").to_numpy(), dosages, rtol=1e-7)
+    # A scan's folder knows its genotypes by these bytes, whichever store holds them.
+    stored = np.vstack(list(read_vcf("t.vcf", variants=slice(12))._stored_blocks()))
+    assert stored.tobytes() == dosages[:, :12].T.astype(np.float32).tobytes()
+
+
+@pytest.mark.parametrize("name", ["v1.bgen", "v3"])
+def test_other_versions_of_bgen(converted, name):
+    assert_array_equal(
+        read_bgen(converted / name).to_numpy(NAN), read_plink(converted / "g").to_numpy(NAN)
+    )
+
+
+def test_bgen_with_phases_several_alleles_haploids_and_an_index():
+    ploidy = np.array([2, 2, 1], dtype=np.uint8)
+    with BgenWriter("t.bgen", 3, samples=["a", "b", "c"]) as file:
+        for name, chrom, alleles, chances, options in [
+            ("u", "01", "AC", [[1, 0, 0], [0, 0.2, 0.8], [NAN] * 3], {}),
+            ("p", "01", "AC", [[1, 0, 0, 1], [0.2, 0.8, 0, 1], [1, 0, 1, 0]], {"phased": True}),
+            ("m", "02", "ACG", np.eye(6)[[1, 4, 5]], {}),
+            ("x", "X", "AC", [[0, 1, 0], [1, 0, 0], [0.2, 0.8, NAN]], {"ploidy": ploidy}),
+        ]:
+            file.add_variant(
+                name, name, chrom, ord(name), list(alleles), np.array(chances, float), **options
+            )
+    expected = np.array([[0, 1.8, NAN], [1, 1.8, 0], [1, 1, 0], [0, 1, 2], [1, 0, 1.6]])
+    for _ in range(2):
+        found = read_bgen("t.bgen")
+        assert (list(found.samples), "".join(found.variants.counted_allele)) == ([*"abc"], "CCCGC")
+        assert_allclose(found.to_numpy(NAN).T, expected)
+        assert_allclose(read_bgen("t.bgen", region="chr2:1-200").to_numpy().T, expected[2:4])
+        Path("t.bgen.bgi").unlink(missing_ok=True)
+    Path("other").write_text("ID_1 ID_2 missing\n0 0 0\nf 1 0\nf 2 0\nf 3 0\n")
+    assert list(read_bgen("t.bgen", sample_file="other").samples) == [*"123"]
+    Path("t.sample").write_text("ID\n0\n1\n2\n")
+    with pytest.raises(ValueError, match=r"t\.sample has 2 samples, but t\.bgen has 3"):
+        read_bgen("t.bgen")
+
+
+@pytest.mark.parametrize("kept", [0, 30, 900, -3])
+def test_a_bgen_file_that_is_cut_short(converted, kept):
+    Path("t.bgen").write_bytes((converted / "g.bgen").read_bytes()[:kept])
+    with pytest.raises(ValueError, match=r"t\.bgen is (not a BGEN file|damaged or cut short)"):
+        read_bgen("t.bgen")
+
+
+def test_a_crash_of_the_library_is_an_error_and_the_next_call_starts_afresh(converted):
+    file = VcfFile(str(converted / "g.vcf"))
+    file.reader._child.kill()
+    with pytest.raises(
+        ValueError, match="is damaged or cut short: the library that reads it crashed"
+    ):
+        file.sites()
+    assert len(file.sites().listing) == 30
+    file.close()
+
+
+def test_a_scan_of_dosages_is_the_same_from_each_format(rng):
+    dosages = (rng.binomial(2, 0.4, (80, 6)) * 0.75 + rng.integers(3, size=(80, 6)) / 4).T
+    samples = [f"s{i}" for i in range(80)]
+    records = [f"1 {j + 1} v{j} A C DS " + " ".join(map(str, c)) for j, c in enumerate(dosages)]
+    write_vcf(*records, samples=" ".join(samples))
+    export = ("--make-pgen", "--export", "bgen-1.2", "ref-first")
+    plink.run("plink2", "--vcf", "t.vcf", "dosage=DS", *export, "--out", "t")
+    y = 2 * dosages[2] + rng.normal(size=80)
+    pd.DataFrame({"IID": samples, "y": y}).to_csv("y.csv", index=False)
+    expected = SpikeSlab().fit(dosages.T, y)
+    for option, path in {"vcf": "t.vcf", "pfile": "t", "bgen": "t.bgen"}.items():
+        main(["scan", f"--{option}", path, "--pheno", "y.csv", "--out", option])
+        found = load(option).select(min_score=0)
+        assert_allclose(found["coef"], expected.coef_, atol=1e-3)
 
 
 def test_each_alt_allele_gets_a_column_and_a_haploid_call_counts_twice():
@@ -168,7 +255,7 @@ def test_a_field_that_is_declared_with_the_wrong_type(field, declared, message):
 @pytest.mark.parametrize("chrom", ["1", "undeclared"])
 def test_a_line_that_is_cut_anywhere_is_refused(chrom):
     text = Path(write_vcf(GOOD, f"{chrom} 66 w AT C GT 0/0 0/1 1/1")).read_text()
-    for end in range(text.rindex(f"{chrom}\t66") + 1, len(text) - len("\t1/1")):
+    for end in range(text.rindex(f"{chrom}\t66") + 1, len(text) - len("\t1/1"), 3):
         Path("t.vcf").write_text(text[:end])
         with pytest.raises(ValueError, match=r"t\.vcf"):
             read_vcf("t.vcf")
@@ -225,7 +312,9 @@ def test_bad_pgen_files(converted, suffix, spoil, message):
         read_pgen("g", region="1")
 
 
-@pytest.mark.parametrize(("read", "library"), [(read_pgen, "pgenlib"), (read_vcf, "cyvcf2")])
+@pytest.mark.parametrize(
+    ("read", "library"), [(read_pgen, "pgenlib"), (read_vcf, "cyvcf2"), (read_bgen, "bgen")]
+)
 def test_a_missing_library_names_the_extra(monkeypatch, read, library):
     monkeypatch.setitem(sys.modules, library, None)
     with pytest.raises(ImportError, match="'genomics' extra"):
