@@ -12,7 +12,7 @@ import numpy as np
 
 import slabwise
 from slabwise.data.variants import parse_region, within
-from slabwise.pipelines.scan.regions import Genome, base_pairs
+from slabwise.pipelines.regions import Genome, base_pairs
 
 SAVED = Path(__file__).parent.parent / "files/saved/v1"
 BIM = b"1 rs1 0 100 A G\n1\trs2\t0.5\t200\tC\tT\nX . 0 5 A 0\n"

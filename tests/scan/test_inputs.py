@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 
 import slabwise
 from slabwise.cli import main
-from slabwise.pipelines.scan.regions import Genome, Span, base_pairs
+from slabwise.pipelines.regions import Genome, Span, base_pairs
 from tests.scan.support import contents
 
 

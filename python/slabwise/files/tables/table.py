@@ -217,6 +217,18 @@ def read_table(path: str | os.PathLike[str], *, header: bool = True, form: Form 
     return table if kept == len(cells) else table.rows(slice(kept))
 
 
+def as_table(source: Any, argument: str, form: Form, *, header: bool = True) -> Table:
+    if isinstance(source, pd.Series):
+        source = source.to_frame()
+    if isinstance(source, pd.DataFrame):
+        if source.empty:
+            raise ValueError(f"{argument} has no data")
+        return Table.from_frame(source.rename(columns=lambda c: str(c).lstrip("#")), argument)
+    if not isinstance(source, str | os.PathLike):
+        raise TypeError(f"{argument} must be a path or a data frame, got {type(source).__name__}")
+    return read_table(source, header=header, form=form)
+
+
 def _as_text(column: "pd.Series[Any]") -> Texts:
     if column.dtype == object and pd.api.types.infer_dtype(column) != "string":
         # To a hash table, 1, 1.0 and True are one value.

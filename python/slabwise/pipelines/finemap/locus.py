@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from slabwise._core.types import Floats, Indices, Mask, Matrix
+from slabwise._core.types import Floats, Indices, Mask, Matrix, Texts
 from slabwise.data.correlations import SQUARED, discord, has_no_signs, may_hold_squares
 from slabwise.data.summary import SummaryStats
 from slabwise.data.variants import Variants
@@ -14,6 +14,7 @@ from slabwise.files.sumstats.associations import BASES, Associations
 from slabwise.pipelines.finemap.matching import Matched, matched_locus
 from slabwise.pipelines.finemap.remarks import remarks
 
+CONSTANT = "constant in the LD's samples"
 # A panel with fewer than this share of the study's samples cannot be the study itself.
 _OWN_PANEL = 0.9
 
@@ -24,6 +25,49 @@ class _Reading:
 
     swapped: Mask
     note: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Aligned:
+    """One trait's usable variants, with results for the study's alleles.
+
+    `kept` has their rows in the study, and `rows` in the LD's source. `signs` turn the LD to the
+    study's alleles.
+    """
+
+    kept: Indices
+    rows: Indices
+    signs: Floats
+    z: Floats
+    se: Floats | None
+    sizes: Floats
+    names: Texts
+    variants: Variants | None
+    n_samples: int | None
+    sources: str
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    def stats(self, ld: Any, n_reference: int | None) -> SummaryStats:
+        """`ld` has the same variants, and counts the same alleles."""
+        if n_reference is None and (self.n_samples or np.inf) < _OWN_PANEL * self.sizes.max():
+            n_reference = self.n_samples
+        shared: dict[str, Any] = {
+            "n": int(self.sizes.max()),
+            "n_reference": n_reference,
+            "names": self.names.tolist(),
+            "variants": self.variants,
+        }
+        try:
+            if self.se is None:
+                stats = SummaryStats.from_z(self.z, ld, **shared)
+            else:
+                stats = SummaryStats.from_effects(self.z * self.se, self.se, ld, **shared)
+        except ValueError as error:
+            raise ValueError(f"{self.sources}: {error}") from None
+        return replace(
+            stats, notes=(*self.notes, *stats.notes), warnings=(*self.warnings, *stats.warnings)
+        )
 
 
 def locus_stats(
@@ -41,54 +85,68 @@ def locus_stats(
     Both may be genome-wide, and may be used for many regions and from several threads. Their
     variants come in the order of position, whatever that of the file.
     """
+    found, matrix = with_ld(usable(study, ld, region, drop_ambiguous), n, n_threads)
+    return found.stats(matrix, n_reference)
+
+
+def usable(study: Associations, ld: LD, region: str | None, drop_ambiguous: bool) -> Matched:
+    """With every fault that is known without the correlations."""
     locus = matched_locus(study, ld, region)
-    study, source = locus.study, locus.source
-    for j in np.flatnonzero(np.isnan(study.z)):
-        locus.faults[j] = BASES[study._basis[j]]
+    for j in np.flatnonzero(np.isnan(locus.study.z)):
+        locus.faults[j] = BASES[locus.study._basis[j]]
     if drop_ambiguous:
         locus.faults[locus.flag("ambiguous") & (locus.faults == "")] = "strand-ambiguous"
-    kept = locus.kept()
-    sizes = _sample_sizes(study, kept, n)
-    matrix, ld_notes = source.among(locus.rows[kept], n_threads)
-    # PLINK writes NaN for a variant that does not vary, at times with 1 on the diagonal.
-    constant = (matrix.diagonal() == 0) | (np.isnan(matrix).sum(axis=1) >= max(1, len(matrix) - 1))
-    if constant.any():
-        locus.faults[kept[constant]] = "constant in the LD's samples"
-        kept, sizes, matrix = locus.kept(), sizes[~constant], matrix[np.ix_(~constant, ~constant)]
+    return locus
 
-    z = study.z[kept]
+
+def with_ld(locus: Matched, n: int | None, n_threads: int | None) -> tuple[Aligned, Matrix]:
+    """The LD is turned to the study's alleles, so that effects keep their published signs."""
+    source, kept = locus.source, locus.kept()
+    _sample_sizes(locus.study, kept, n)  # A lack of them is told before the slow part.
+    matrix, ld_notes = source.among(locus.rows[kept], n_threads)
+    if (constant := constant_in(matrix)).any():
+        locus.faults[kept[constant]] = CONSTANT
+        kept, matrix = locus.kept(), matrix[np.ix_(~constant, ~constant)]
+
     reading = _best_reading(locus, kept, matrix)
-    signs = np.where(reading.swapped, -1.0, 1.0)
+    found = aligned(locus, n, reading.swapped, reading.note)
     doubts = []
     if source.n_samples is None and has_no_signs(matrix):
-        if may_hold_squares(matrix, signs * z):
+        if may_hold_squares(matrix, found.signs * found.z):
             doubts.append(f"{source.name} has no negative value, which suggests that it {SQUARED}")
-        elif len(z) > 3:
+        elif len(kept) > 3:
             ld_notes.append(f"{source.name} has no negative value: it must hold r, and not r²")
-    # The LD is turned to the study's alleles, so that effects keep their published signs.
     if reading.swapped.any():
-        matrix *= signs
-        matrix *= signs[:, None]
-    if n_reference is None and (source.n_samples or np.inf) < _OWN_PANEL * sizes.max():
-        n_reference = source.n_samples
-    shared: dict[str, Any] = {
-        "n": int(sizes.max()),
-        "n_reference": n_reference,
-        "names": locus.names[kept].tolist(),
-        "variants": _variants(locus, kept, reading.swapped),
-    }
-    try:
-        if (se := _standard_errors(study, kept)) is None:
-            stats = SummaryStats.from_z(z, matrix, **shared)
-        else:
-            stats = SummaryStats.from_effects(z * se, se, matrix, **shared)
-    except ValueError as error:
-        raise ValueError(f"{study.source} with {source.name}: {error}") from None
-    notes, warnings = remarks(locus, kept, n, reading.note)
-    return replace(
-        stats,
-        notes=(*study.notes, *ld_notes, *notes, *stats.notes),
-        warnings=(*study.warnings, *doubts, *warnings, *stats.warnings),
+        matrix *= found.signs
+        matrix *= found.signs[:, None]
+    notes, warnings = (*found.notes, *ld_notes), (*doubts, *found.warnings)
+    return replace(found, notes=notes, warnings=warnings), matrix
+
+
+def constant_in(matrix: Matrix) -> Mask:
+    """PLINK writes NaN for a variant that does not vary, at times with 1 on the diagonal."""
+    unknown = np.isnan(matrix).sum(axis=1)
+    constant: Mask = (matrix.diagonal() == 0) | (unknown >= max(1, len(matrix) - 1))
+    return constant
+
+
+def aligned(locus: Matched, n: int | None, swapped: Mask, reading: str = "") -> Aligned:
+    """`swapped` has a value for each variant that is kept, and `reading` tells of any guess."""
+    study, kept = locus.study, locus.kept()
+    notes, warnings = remarks(locus, kept, n, reading)
+    return Aligned(
+        kept=kept,
+        rows=locus.rows[kept],
+        signs=np.where(swapped, -1.0, 1.0),
+        z=study.z[kept],
+        se=_standard_errors(study, kept),
+        sizes=_sample_sizes(study, kept, n),
+        names=locus.names[kept],
+        variants=_variants(locus, kept, swapped),
+        n_samples=locus.source.n_samples,
+        sources=f"{study.source} with {locus.source.name}",
+        notes=(*study.notes, *notes),
+        warnings=(*study.warnings, *warnings),
     )
 
 

@@ -87,7 +87,7 @@ def matched_locus(study: Associations, ld: LD, region: str | None) -> Matched:
             f"{study.source} has {len(traits)} traits, {abridged(traits, 3)}: choose one with "
             "--trait"
         )
-    source, near = _source_for(study, ld)
+    source, near = source_for(study, ld)
     if source.listing is None or not _is_identified(study._listing):
         return _by_order(study, source)
     notes = []
@@ -152,7 +152,7 @@ def _in_region(study: Associations, ld: LD, region: str) -> Associations:
     return study
 
 
-def _source_for(study: Associations, ld: LD) -> tuple[Source, Indices]:
+def source_for(study: Associations, ld: LD) -> tuple[Source, Indices]:
     """The part of the LD that has the study's variants, and its rows that may match them."""
     listing, chromosomes = study._listing, _chromosomes(study._listing)
     spans: Sequence[str | None] = [None]

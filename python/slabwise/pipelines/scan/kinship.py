@@ -11,7 +11,7 @@ from slabwise._core.native import core
 from slabwise._core.types import Floats, Indices
 from slabwise.data.genotypes import Genotypes
 from slabwise.files.output import atomic_write
-from slabwise.pipelines.scan.regions import Genome
+from slabwise.pipelines.regions import Genome
 
 MOST_SAMPLES = 10_000
 # The matrix, LAPACK's copy of it, its work space and the eigenvectors, and one in use.

@@ -16,8 +16,8 @@ from slabwise.files.folders.scan import SCAN, ScanResult
 from slabwise.files.genotypes.opening import read_genotypes
 from slabwise.files.tables.form import Form
 from slabwise.pipelines.method import Method
+from slabwise.pipelines.regions import Genome, Region, base_pairs
 from slabwise.pipelines.scan.kinship import MATRICES_AT_ONCE, require_practical
-from slabwise.pipelines.scan.regions import Genome, Region, base_pairs
 from slabwise.pipelines.scan.traits import Traits, read_traits
 from slabwise.results.text import counted
 from slabwise.runner.manifest import Description

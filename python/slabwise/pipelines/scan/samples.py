@@ -7,14 +7,13 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from slabwise._core.errors import abridged
 from slabwise._core.types import Indices, Texts
 from slabwise.data.genotypes import Genotypes
 from slabwise.data.labels import first_repeat
 from slabwise.files.tables.form import Form
-from slabwise.files.tables.table import Table, read_table
+from slabwise.files.tables.table import Table, as_table, read_table
 
 _PEDIGREE = ("FID", "IID", "SID", "PAT", "MAT")
 
@@ -37,18 +36,6 @@ class Joined:
     @property
     def across(self) -> bool:
         return self.labels is not None
-
-
-def as_table(source: Any, argument: str, form: Form, *, header: bool = True) -> Table:
-    if isinstance(source, pd.Series):
-        source = source.to_frame()
-    if isinstance(source, pd.DataFrame):
-        if source.empty:
-            raise ValueError(f"{argument} has no data")
-        return Table.from_frame(source.rename(columns=lambda c: str(c).lstrip("#")), argument)
-    if not isinstance(source, str | os.PathLike):
-        raise TypeError(f"{argument} must be a path or a data frame, got {type(source).__name__}")
-    return read_table(source, header=header, form=form)
 
 
 def join(source: Any, argument: str, genotypes: Genotypes, form: Form, stem: str) -> Joined:

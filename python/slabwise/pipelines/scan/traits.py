@@ -14,7 +14,7 @@ from slabwise.files.tables.columns import encode
 from slabwise.files.tables.form import Form
 from slabwise.files.tables.lists import listed_names
 from slabwise.files.tables.table import Table
-from slabwise.pipelines.scan.regions import Span, bed_spans
+from slabwise.pipelines.regions import Span, bed_spans
 from slabwise.pipelines.scan.samples import Joined, join
 from slabwise.results.text import counted
 

@@ -1,4 +1,4 @@
-"""The regions of a scan, and the variants in each."""
+"""Regions of the genome, and the variants in each."""
 
 import os
 from collections.abc import Iterable
@@ -13,8 +13,7 @@ from slabwise._core.errors import abridged
 from slabwise._core.types import Indices
 from slabwise.data.variants import Variants, chromosome_key, parse_region, parse_size
 from slabwise.files.tables.form import Form
-from slabwise.files.tables.table import Table
-from slabwise.pipelines.scan.samples import as_table
+from slabwise.files.tables.table import Table, as_table
 
 _LARGEST = 2**53
 
@@ -46,7 +45,8 @@ class Region:
 class Genome:
     """The variants by chromosome and position, whatever their order in the file."""
 
-    def __init__(self, variants: Variants) -> None:
+    def __init__(self, variants: Variants, owner: str = "the genotypes") -> None:
+        self._owner = owner
         codes, spellings = pd.factorize(variants.chrom)
         self._numbers: dict[str, int] = {}
         self.chromosomes: list[str] = []
@@ -122,7 +122,7 @@ class Genome:
         region = self.region(span)
         if region.chromosome < 0:
             known = abridged(self.chromosomes)
-            raise ValueError(f"the genotypes have no chromosome {span.chrom!r}, only {known}")
+            raise ValueError(f"{self._owner} have no chromosome {span.chrom!r}, only {known}")
         return region if ":" in text else self.whole(region.chromosome)
 
     def _from_bed(self, table: Table, notes: list[str]) -> list[Region]:
