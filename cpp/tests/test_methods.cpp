@@ -9,6 +9,7 @@
 #include "slabwise/em.hpp"
 #include "slabwise/genotypes.hpp"
 #include "slabwise/heteroscedastic.hpp"
+#include "slabwise/linkage.hpp"
 #include "slabwise/posterior.hpp"
 #include "slabwise/region.hpp"
 #include "slabwise/rescaled.hpp"
@@ -119,6 +120,33 @@ const Test layouts_agree("every method finds the effect, in every layout", [] {
       }
     }
   }
+});
+
+const Test linkage_agrees("every layout gives the same LD, and dosages the same fit", [] {
+  const Layouts data(131, 35);
+  std::vector<double> counts(data.dense.size());
+  decode(data.packed, std::vector<double>(data.p, -1), counts, {});
+  std::vector<std::uint16_t> codes(counts.size());
+  std::ranges::transform(counts, codes.begin(), [](double count) {
+    return count < 0 ? DosageView::missing : static_cast<std::uint16_t>(16384 * count);
+  });
+  DosageView dosages;
+  dosages.rows = dosages.stored_rows = data.n;
+  dosages.columns = data.p;
+  dosages.codes = codes;
+  std::vector<double> expected(data.p * data.p);
+  std::vector<double> found(expected.size());
+  panel_correlations(data.packed, expected, {});
+  const auto dense = MatrixView<double>::column_major(data.dense.data(), data.n, data.p);
+  for (const Predictors& x : {Predictors(dosages), Predictors(dense), Predictors(data.sparse())}) {
+    panel_correlations(x, found, {});
+    expect(std::ranges::equal(found, expected,
+                              [](double a, double b) { return std::abs(a - b) < 1e-12; }));
+  }
+  const Method run = methods().front();
+  expect(std::abs(run(data.with(dosages), {}).coef[1] - run(data.with(dense), {}).coef[1]) < 1e-5);
+  dosages.columns += 1;
+  expect(throws<InvalidInput>([&] { return run(data.with(dosages), {}); }));
 });
 
 const Test bad_views("views that cannot be right are refused by every method", [] {

@@ -164,3 +164,16 @@ def test_numbers_that_may_stand_for_gaps_are_noted():
         Table.from_frame(pd.DataFrame(columns), "t"), "y", ["age", "celsius"], missing="median"
     ).notes
     assert notes[-1].endswith("may mean NA: -9 in 'y' (2), -999 in 'age' (1)")
+
+
+def test_dates_that_have_become_numbers_are_named(rng):
+    columns = {
+        "y": rng.normal(size=30),
+        "visit": rng.integers(44_000, 46_000, 30),
+        "born": 19_800_101 + 10_000 * rng.integers(20, size=30) + rng.integers(28, size=30),
+        "dose": np.r_[45_352, rng.uniform(0, 9, 29)],
+        "reads": np.r_[45_352, rng.integers(50, size=29)],
+        "income": rng.integers(8_000, 90_000, 30),
+    }
+    notes = prepare(Table.from_frame(pd.DataFrame(columns), "t"), "y", list(columns)[1:]).notes
+    assert notes[-1].endswith("may be a spreadsheet's dates: 'visit', 'born', 'dose'")

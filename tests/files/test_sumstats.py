@@ -86,13 +86,19 @@ def test_gwas_vcf():
 
 
 def test_p_values_beyond_a_float():
-    rows = ["a 1 1e-400", "b -1 2.5E-1000", "c 1 4.9e-324", "d 1 0", "e 1 <1e-300", "f 0 1e-9"]
+    rows = ["a 1 1e-400", "b -1 2.5E-1000", "c 1 4.9e-320", "d 1 0", "e 1 <1e-300", "f 0 1e-9"]
     study = read_sumstats(text("\n".join(["SNP BETA P", *rows])))
-    logs = np.log(10) * np.array([-400, np.log10(2.5) - 1000, np.log10(4.9) - 324])
+    logs = np.log(10) * np.array([-400, np.log10(2.5) - 1000, np.log10(4.9) - 320])
     assert_allclose(stats.norm.logsf(np.abs(study.z[:3])) + np.log(2), logs)
     assert list(np.sign(study.z[:3])) == [1, -1, 1]
     assert np.isnan(study.z[3:]).all()
     assert ["printed as 0" in remark for remark in study["remark"]] == [False] * 3 + [True] * 3
+
+
+@pytest.mark.parametrize("floor", ["2.2e-16", "1e-300", "3.2717e-310", "4.94e-324"])
+def test_a_floor_is_not_taken_for_a_p_value(floor):
+    rows = ["SNP BETA SE P", f"a 50 1 {floor}", f"b 60 NA {floor}", "c 1 1 0.3173", "d 0 NA 1"]
+    assert_allclose(read_sumstats(text("\n".join(rows))).z, [50, np.nan, 1, np.nan])
 
 
 def test_a_top_variant_without_a_usable_p_value_is_a_warning():
@@ -186,6 +192,7 @@ FORMS = {
     "joined": lambda frame: Path("s").write_text(
         "".join(f"# run {j}\n{frame[j::2].to_csv(index=False)}\n# done\n" for j in (0, 1))
     ),
+    "floats": lambda frame: frame.astype({"CHR": float, "BP": float}).to_csv("s", index=False),
     "workbook": lambda frame: (frame.to_excel("s.xlsx"), Path("s.xlsx").rename("s")),
     "Parquet": lambda frame: frame.set_index("SNP").to_parquet("s"),
 }
@@ -199,6 +206,16 @@ def test_forms_of_a_table(monkeypatch, form, block):
     assert_clean(found := joined("s", region="7:5Mb-6Mb"))
     assert not found.warnings
     assert len(read_sumstats("s", "7:5.02-6Mb")) == (STUDY["pos"] >= 5_020_000).sum()
+
+
+def test_alleles_under_unknown_headings_are_a_warning():
+    (warning,) = read_sumstats(write(STUDY, "SNP=id first=ea second=oa Z=z")).warnings
+    assert "though 'first', 'second' hold some" in warning
+
+
+def test_a_row_of_totals_is_no_variant():
+    study = read_sumstats(text("SNP Z\na 1\nb 2\nTotal 3\n"))
+    assert (list(study.z), study.notes[0]) == ([1, 2], "skipped line 4, which is labelled 'Total'")
 
 
 def genome(layout):

@@ -12,6 +12,7 @@ import numpy as np
 
 import slabwise
 from slabwise.data.variants import parse_region, within
+from slabwise.pipelines.finemap.locus import locus_stats
 from slabwise.pipelines.regions import Genome, base_pairs
 
 SAVED = Path(__file__).parent.parent / "files/saved/v1"
@@ -73,8 +74,28 @@ def saved_fit(data, folder):
         getattr(result, method, result.predict)(*X)
 
 
-TARGETS = {"plink": plink, "regions": regions, "saved_fit": saved_fit}
+def finemap(data, folder):
+    """An association file and a source of LD, one after the other."""
+    parts = [*data.split(PARTS, 1), b""]
+    for name, part in zip(("study", "ld"), parts, strict=False):
+        (folder / name).write_bytes(part)
+    study = slabwise.read_sumstats(folder / "study")
+    assert len(study.to_frame()) == len(study)
+    assert not np.isinf(study.z).any()
+    stats = locus_stats(study, slabwise.read_ld(folder / "ld"), n=1000)
+    assert np.isfinite(stats.xtx).all()
+
+
+STUDIES = [
+    b"SNP CHR BP A1 A2 BETA SE P N\na 1 5 A G .1 .05 .0455 900\nb 1 6 AT A -.2 0 1e-4 800\n",
+    b"MarkerName,Allele1,Allele2,Weight,Zscore,Direction\na,a,g,9e2,2,+?\n1:6:A:T,t,a,800,-3,--\n",
+    b"##FORMAT=<ID=ES>\n#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT t\n"
+    b"1 5 a G A . . . ES:SE .1:.05\n1 6 b A T . . . ES:LP -.2:4\n",
+]
+LDS = [b"1\n-.5 1\n", b",a,b\na,1,.5\nb,.5,1\n", b"SNP_A BP_A SNP_B BP_B R\na 5 b 6 -.5\n"]
+TARGETS = {"finemap": finemap, "plink": plink, "regions": regions, "saved_fit": saved_fit}
 SEEDS = {
+    "finemap": [PARTS.join([study, ld]) for study in STUDIES for ld in LDS],
     "plink": [PARTS.join([b"\x6c\x1b\x01\xe4\x02\x1b\x02\xff\x02", BIM, FAM])],
     "regions": [b"tchr1:1,000-2000", b"s1.5kb", b"btrack a\nchr1\t0\t150\tgene\nX 4 9 .\n"],
     "saved_fit": [bytes([fit, mode, 3, 0, 9, 1, 7]) for fit in range(7) for mode in range(4)],

@@ -13,7 +13,7 @@ def test_what_fuzzing_found_is_refused(path, tmp_path):
         targets.TARGETS[path.name.rpartition("-")[0]](path.read_bytes(), tmp_path)
 
 
-@pytest.mark.parametrize("target", ["plink", "regions"])
+@pytest.mark.parametrize("target", ["finemap", "plink", "regions"])
 def test_the_seeds_are_valid_input(target, tmp_path):
     for seed in targets.SEEDS[target]:
         assert targets.TARGETS[target](seed, tmp_path) is None

@@ -51,6 +51,11 @@ DIALECTS = [
         "MarkerName=id Allele1=ea.str.lower() Allele2=oa.str.lower() Weight=n*1.0 Zscore=z "
         "P-value=p Direction=np.where(z>0,'+++','---')",
     ),
+    (
+        "GWAMA",
+        "rs_number=id reference_allele=ea other_allele=oa OR=np.exp(beta) OR_se=np.exp(beta)*se "
+        "z=z p-value=p n_samples=n",
+    ),
     ("LDSC", "SNP=id A1=ea A2=oa Z=z N=n*1.0"),
     ("LDAK", "Predictor=id A1=ea A2=oa Z=z n=n"),
     ("LDAK", "Predictor=id A1=ea A2=oa Direction=np.sign(z) Stat=z*z n=n"),
@@ -133,6 +138,10 @@ FAULTS = {
     "alleles only in IDs": "SNP='7:'+pos.astype(str)+':'+oa+':'+ea BETA=beta SE=se",
     "one allele": "SNP=id A1=ea BETA=beta SE=se",
     "other build": "SNP=id.where(pos%3>0,'.') CHR=chrom BP=pos+39631 A1=ea A2=oa BETA=beta SE=se",
+    "prefixed statistics": "#CHR=chrom POS=pos REF=oa ALT=ea meta_beta=beta meta_sebeta=se "
+    "meta_p=p het_p=0.5 P=0.5",
+    "builds in headings": "chromosome(b37)=chrom position(b37)=pos AssessedAllele=ea "
+    "OtherAllele=oa beta_EUR=beta se_EUR=se",
     "nearest genes": f"{CLEAN} gene=np.where(pos%2,'A','B')",
 }
 

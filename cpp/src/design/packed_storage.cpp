@@ -104,7 +104,8 @@ class PackedStorage final : public Storage {
 
   void multiply_own(std::span<const Index> columns, std::span<double* const> out, Runtime& runtime,
                     Index start) const override {
-    if (by_rows_) {
+    // Sums of rows cannot leave columns out.
+    if (by_rows_ && start == 0) {
       for (Index v = 0; v < std::ssize(columns); ++v) {
         runtime.poll();
         multiply_by_rows(*by_rows_, columns[v], out[v]);

@@ -1,5 +1,6 @@
 #include "slabwise/internal/cells.hpp"
 
+#include <cerrno>
 #include <charconv>
 #include <cmath>
 #include <cstdlib>

@@ -13,8 +13,9 @@ from slabwise._core.types import Floats, Mask
 
 _SLICE_ROWS = 250_000
 _JUDGED_ROWS = 300
-# What programs print for any smaller p-value: R's epsilon, and the limits of float and double.
-_FLOORS = -np.log10([2.2e-16, 1.2e-38, 1.4e-45, 2.2e-308, 4.94e-324, 9.88e-324])
+# As -log10 p, the limits of precision and of size that programs print for any smaller p-value.
+_FLOORS = ((15.6, 15.71), (37.9, 38), (44.8, 44.9), (307.6, 323.4))
+_LEAST_DOUBLE = (323, 323.4)
 
 
 class Basis(IntEnum):
@@ -50,6 +51,8 @@ def derive_scores(columns: Mapping[str, Floats]) -> Scores:
     z, se = (columns[role] if role in columns else np.empty(count) for role in ("effect", "se"))
     basis = np.empty(count, dtype=np.int8)
     with np.errstate(all="ignore"):
+        if {"minus_log_p", "effect"} <= columns.keys():
+            _mark_bounds(columns["minus_log_p"], columns["effect"])
         freedom, agreement = _calibrate(columns)
         if agreement == "unrelated":
             columns = {role: columns[role] for role in columns.keys() - {"minus_log_p"}}
@@ -94,7 +97,9 @@ def _scores(columns: Mapping[str, Floats], freedom: float) -> tuple[Floats, Floa
         unsigned = (fills | overrules) & (direction == 0) & (by_p > 1)
         z = np.where(fills | overrules, direction * by_p, z)
         z[unsigned], basis[unsigned] = np.nan, Basis.NO_SIGN
-    basis[np.isnan(direction)] = Basis.NO_RESULT
+        # This is how some programs report a variant that does not vary.
+        direction[fills & (direction == 0) & (log_p <= 0)] = np.nan
+    z[np.isnan(direction)], basis[np.isnan(direction)] = np.nan, Basis.NO_RESULT
     se = effect / z
     se = np.where(_is_error(se), se, np.where(_is_error(error), error, np.nan))
     return z, np.where(np.isnan(z), np.nan, se), basis
@@ -124,10 +129,24 @@ def _disagrees(z: Floats, by_p: Floats, log_p: Floats, freedom: float) -> Mask:
     for unit in (0.01, 0.1, 1):
         step[np.abs(mantissa / unit - np.round(mantissa / unit)) < 1e-6] = unit / 2
     low, high = (_statistic(log_p - np.log10(1 + k * step / mantissa), freedom) for k in (1, -1))
-    is_floor = (log_p >= 5) & (np.abs(mantissa - 1) < 1e-6)
-    is_floor |= (np.abs(log_p[:, None] - _FLOORS) < 0.05).any(axis=1)
-    far[far] = (size < low - slack) | ((size > high + slack) & ~is_floor)
+    far[far] = (size < low - slack) | ((size > high + slack) & ~_may_be_floor(log_p))
     return far
+
+
+def _may_be_floor(log_p: Floats) -> Mask:
+    is_floor: Mask = (log_p >= 5) & (np.abs(log_p - np.round(log_p)) < 1e-9)
+    for low, high in _FLOORS:
+        is_floor |= (log_p >= low) & (log_p <= high)
+    return is_floor
+
+
+def _mark_bounds(log_p: Floats, sizes: Floats) -> None:
+    """The smallest p-value is only a bound if it is a usual floor that unlike effects share."""
+    largest = np.max(log_p, where=np.isfinite(log_p), initial=0, keepdims=True)
+    if largest[0] > 15 and _may_be_floor(largest)[0]:
+        rows = np.flatnonzero(log_p == largest)
+        if len(np.unique(np.abs(sizes[rows]))) > 1 or _LEAST_DOUBLE[0] < largest < _LEAST_DOUBLE[1]:
+            log_p[rows] = np.inf
 
 
 def _calibrate(columns: Mapping[str, Floats]) -> tuple[float, Literal["close", "far", "unrelated"]]:

@@ -14,7 +14,7 @@ from slabwise.files.columns.gathering import Gathered
 from slabwise.files.columns.table import LongTable, open_long_table
 from slabwise.files.tables.form import Form
 from slabwise.files.tables.layout import SPACES
-from slabwise.files.tables.spelling import MISSING, number_fault
+from slabwise.files.tables.spelling import MISSING, number_fault, parse_number
 
 _ALLELES = ("counted_allele", "other_allele", "ref", "alt")
 KINDS = {"id": TEXT, "second_id": TEXT, "chrom": CATEGORY, "pos": NUMBER}
@@ -30,7 +30,7 @@ def identities(cells: Mapping[str, Any], pos: Any, count: int) -> Listing:
     """`pos` has NaN for an unknown position. Cells that spell a missing value become empty."""
     text = {role: cells[role].map(_known) for role in _ALLELES if role in cells}
     if "chrom" in cells:
-        text["chrom"] = cells["chrom"].map(lambda name: "" if name in MISSING else name)
+        text["chrom"] = cells["chrom"].map(_chromosome)
     columns: dict[str, Any] = {
         f"{role}s": cells[role] for role in ("id", "second_id") if role in cells
     }
@@ -123,6 +123,14 @@ def read_bim(path: str) -> Listing:
 def _known(cell: str) -> str:
     # A genotype file's dot for an allele that no sample has is passed on.
     return "" if cell in MISSING and cell != "." else cell
+
+
+def _chromosome(cell: str) -> str:
+    """A program that takes the column for numbers writes 7 as 7.0."""
+    if cell in MISSING:
+        return ""
+    number = None if cell.isascii() and cell.isdigit() else parse_number(cell, ".")
+    return str(int(number)) if number is not None and number % 1 == 0 else cell
 
 
 def _is_bases(allele: str) -> bool:

@@ -92,7 +92,8 @@ class LongTable:
         sieve = NO_SIEVE
         if region and places and not self.is_short and self.form.decimal != ",":
             chrom, first, last = parse_region(region)
-            sieve = core.cells.Sieve(*places, chromosome_spellings(chrom), first, last)
+            names = [name + end for name in chromosome_spellings(chrom) for end in ("", ".0")]
+            sieve = core.cells.Sieve(*places, names, first, last)
             if found := self._look_up(region, places):
                 self.chromosomes = dict.fromkeys(found.chromosomes)
                 pieces, line = chain(tabix.read_blocks(self.path, found)), -(2**62)

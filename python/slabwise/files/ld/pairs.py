@@ -36,7 +36,7 @@ _EVERY_PAIR = (
 
 
 def is_pair_list(start: bytes) -> bool:
-    words = {*re.split(rb"[\s,;#\"]+", start.lstrip().partition(b"\n")[0].upper())}
+    words = {*re.split(rb"[\s,;#\"]+", start.upper())}
     return any({name + b"_A", name + b"_B"} <= words for name in (b"SNP", b"ID"))
 
 
@@ -100,6 +100,8 @@ def _read_pairs(table: LongTable) -> tuple[dict[str, Any], Any]:
     others = _OTHER_ALLELE.get(headings["counted_allele"], ())
     headings["other_allele"] = next((name for name in others if f"{name}_A" in names), "")
     roles = [role for role, name in headings.items() if f"{name}_B" in names]
+    if "id" not in roles:
+        raise ValueError(f"{table.source}: expected the columns SNP_A and SNP_B, or ID_A and ID_B")
     wanted = {
         role + end: (names.index(headings[role] + end), NUMBER if role == "pos" else CATEGORY)
         for end in ("_A", "_B")
@@ -125,5 +127,7 @@ def _read_pairs(table: LongTable) -> tuple[dict[str, Any], Any]:
             parts[key].append(column if isinstance(column, Categories) else values)
         count = sum(map(len, parts["r"]))
         require_memory(_BYTES_PER_PAIR * count, f"the pairs of {table.source}", "list one region")
+    if not count:
+        raise ValueError(f"{table.source} lists no pairs")
     columns = {role: gather(parts[f"{role}_A"] + parts[f"{role}_B"]) for role in roles}
     return columns, gather(parts["r"])

@@ -8,39 +8,39 @@ from typing import NamedTuple
 # For each role, the headings that mean it in any file, best first.
 HEADINGS = {
     "id": "rsid id snp snpid variant_id markername marker markerid variant rs rs_number name "
-    "rsids snp_name predictor rs_id* varid chr_pos*",
-    "chrom": "chrom chr chromosome chr_name chromosome_name",
-    "pos": "pos bp genpos base_pair_location position ps basepair chr_position bp_hg* pos_hg* "
-    "pos_b3? position_hg* position_b3?",
+    "rsids snp_name predictor rs_id* varid chr_pos_id chr_pos_ref_alt cptid",
+    "chrom": "chrom chr chromosome chr_name chromosome_name snp_chr chr*_b3? chr*_hg??",
+    "pos": "pos bp genpos base_pair_location position ps basepair chr_position snp_pos bp_hg?? "
+    "pos*_hg?? pos*_b3? pos*_grch3?",
     "counted_allele": "effect_allele counted_allele ea a1 allele1 tested_allele coded_allele "
-    "a1_effect alt",
+    "assessed_allele a1_effect alt",
     "other_allele": "other_allele non_effect_allele nea oa omitted ax a2 a0 allele0 allele2 "
     "non_coded_allele a2_other alt_allele",
     "ref": "ref",
     "alt": "alt",
-    "effect": "beta effect b effect_size estimate log_or log_odds slope",
+    "effect": "beta effect b effect_size estimate log_or log_odds slope alt_effsize",
     "odds_ratio": "or odds_ratio hazard_ratio",
     "se": "se standard_error stderr sebeta log_or_se std_error beta_se se_log_or stderr_log_or "
-    "slope_se",
+    "slope_se se_gc se_dgc",
     "z": "z zscore t t_stat z_stat stat t_or_f_stat zscore*",
     "chi_square": "chisq",
     "sign": "",
     "lower": "l95 ci_lower lower_ci or_95l or_l95 ci_low lower_95* ci95_lower or_lower lci l90 l99",
     "upper": "u95 ci_upper upper_ci or_95u or_u95 ci_high upper_95* ci95_upper or_upper uci "
     "u90 u99",
-    "p": "p p_value pval pval_nominal p_wald",
+    "p": "p p_value pval pval_nominal p_wald p_gc p_dgc p_value_gc",
     "log_p": "log10p mlogp mlog10p neg_log_10_p_value neg_log10_p neg_log10_pval minus_log10_p* "
-    "log_pvalue log10_pvalue log_p lp",
-    "n": "n obs_ct nmiss sample_size n_total total_n n_obs num_samples n_samples "
-    "total_sample_size n_complete_samples n_analyzed",
-    "n_cases": "n_cases n_case ncas num_cases nca case_ct",
-    "n_controls": "n_controls n_control n_ctrl ncon num_controls nco ctrl_ct",
+    "pvalue_neg_log10 log_pvalue log10_pvalue log_p lp",
+    "n": "n obs_ct nmiss sample_size n_total total_n n_obs num_samples n_samples nr_samples "
+    "total_sample_size n_complete_samples n_analyzed n_informative",
+    "n_cases": "n_cases n_case ncas num_cases nca case_ct cases",
+    "n_controls": "n_controls n_control n_ctrl ncon num_controls nco ctrl_ct controls",
     "n_effective": "n_eff n_effective",
     "frequency": "effect_allele_frequency eaf a1_freq af1 freq1 freq frq af_alt",
     "cohorts": "",
     "flip": "",
     "test": "test",
-    "trait": "phenotype_id molecular_trait_id trait phenotype gene_id gene",
+    "trait": "phenotype_id molecular_trait_id trait phenotype probe gene_id gene",
 }
 
 
@@ -112,6 +112,7 @@ DIALECTS = (
         "p=*frequentist_add_pvalue|*frequentist_add_wald_pvalue*|*frequentist_add*pvalue "
         "n=all_total",
     ),
+    Dialect("GWAMA", "rs_number reference_allele other_allele", "counted_allele=reference_allele"),
     Dialect("FinnGen or PheWeb", "ref alt rsids pval", "frequency=af_alt|af"),
     Dialect(
         "tensorQTL",
@@ -132,7 +133,7 @@ DIALECTS = (
     Dialect("PLINK 1.9", "chr snp bp a1 nmiss"),
     Dialect("PLINK 1.9", "chr snp bp a1 f_a f_u"),
     Dialect("LDSC", "snp a1 a2 z n !beta !chr*"),
-    Dialect("PAINTOR's input", "zscore*"),
+    Dialect("PAINTOR's input", "zscore* !p !pval* !n"),
     Dialect("CAVIAR's input", "2", "id=1 z=2"),
     Dialect("QTLtools", "16", "trait=1 id=8 chrom=9 pos=10 p=12 effect=14 se=15"),
     Dialect("QTLtools", "15", "trait=1 id=8 chrom=9 pos=10 p=12 effect=14"),

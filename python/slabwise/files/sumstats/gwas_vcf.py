@@ -22,13 +22,17 @@ def is_vcf(table: LongTable) -> bool:
 def column_names(table: LongTable) -> list[str]:
     """The VCF's first five columns, and then each field."""
     fields = re.findall(r"(?m)^##FORMAT=<ID=(\w+)", table.preamble)
-    fields += table.layout.sample[0].cells[_FORMAT].split(":")
+    for row in table.layout.sample:
+        fields += ":".join(row.cells[_FORMAT : _FORMAT + 1]).split(":")
     if not {"ES", "EZ"} & {*fields}:
         raise ValueError(
             f"{table.source} is a VCF without effects (ES) or z-scores (EZ), so it is no GWAS-VCF; "
             "genotypes go to --ld"
         )
-    return [*(table.names or [])[:5], *dict.fromkeys(name for name in fields if name != "ID")]
+    return [
+        *(table.names or [])[:5],
+        *dict.fromkeys(name for name in fields if name not in ("ID", "")),
+    ]
 
 
 def traits(table: LongTable) -> list[str]:

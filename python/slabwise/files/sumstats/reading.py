@@ -1,6 +1,7 @@
 """Reading a file of association results."""
 
 import os
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -23,11 +24,13 @@ from slabwise.files.sumstats.associations import Associations, no_positions, no_
 from slabwise.files.sumstats.dialects import GWAS_VCF, HEADINGS, PLAIN
 from slabwise.files.sumstats.roles import find_roles, recognise, require_statistics
 from slabwise.files.sumstats.statistics import ROLES, Faults, on_common_scales, read_numbers
+from slabwise.files.tables.spelling import is_total
 from slabwise.results.text import counted
 
 _KINDS = identities.KINDS | dict.fromkeys(ROLES, NUMBER)
 _KINDS |= dict.fromkeys(("test", "trait", "cohorts"), CATEGORY)
 _NOT_ADDITIVE = {"DOM", "REC", "HET", "HOM", "DOMDEV"}
+_BASES = re.compile(r"\s*([ACGTacgt]+|[IDR])\s*")
 _BYTES_PER_ROW = 200
 _P_VALUES = {
     "far": "most p-values in {} are far from what the other statistics give, and z was taken from "
@@ -128,7 +131,7 @@ class _Reading:
         return self.table.blocks(wanted, region, self.place_columns())
 
     def add(self, block: Block, region: str | None) -> None:
-        block = self._of_trait(self._additive(block))
+        block = self._of_trait(self._additive(self._without_total(block)))
         pos, misplaced = None, np.empty(0, dtype=np.int64)
         if "pos" in block.cells:
             pos, misplaced = identities.positions(self.table, block)
@@ -156,6 +159,15 @@ class _Reading:
         for role, column in values.items():
             self.parts[role].add(column)
 
+    def _without_total(self, block: Block) -> Block:
+        if not (self.table.is_short and "id" in block.cells and len(block) > 2):
+            return block
+        (label,) = block.cells["id"][np.array([len(block) - 1])].tolist()
+        if not is_total(label):
+            return block
+        self.table.notes.append(f"skipped line {block.lines[-1]}, which is labelled {label!r}")
+        return block[np.arange(len(block) - 1)]
+
     def _additive(self, block: Block) -> Block:
         """PLINK gives each covariate a row of its own under every variant."""
         if "test" not in block.cells:
@@ -175,7 +187,7 @@ class _Reading:
     def finish(self, region: str | None) -> Associations:
         if self.table.n_uneven:
             self.faults.add("lines", self.table.n_uneven, self.table.uneven[0])
-        warnings = self.faults.warnings(self.n_kept)
+        warnings = self.faults.warnings(self.n_kept) + self._about_unread_alleles()
         notes = [*self.table.notes, *self._about_tests()]
         self._require_rows(region)
         whole = {role: self.parts.pop(role).whole() for role in list(self.parts)}
@@ -218,6 +230,17 @@ class _Reading:
             _counts_minor_alleles=self.dialect.counts == "minor"
             and "counted_allele" not in self.roles,
         )
+
+    def _about_unread_alleles(self) -> list[str]:
+        if "counted_allele" in self.roles or self.dialect.counts:
+            return []
+        rows = [row.cells for row in self.table.layout.sample if len(row.cells) == len(self.names)]
+        columns = zip(self.names, zip(*rows, strict=True), strict=False)
+        found = [repr(name) for name, cells in columns if all(map(_BASES.fullmatch, cells))]
+        advice = "name the one that the effects are for, with --column counted_allele=NAME"
+        return [
+            f"no allele is known to be counted, though {abridged(found)} hold some: {advice}"
+        ] * bool(found)
 
     def _about_tests(self) -> list[str]:
         kinds = list(self.skipped_tests)

@@ -13,6 +13,8 @@ _Value = TypeVar("_Value")
 _ALLELES = ("counted_allele", "other_allele")
 _SIZES = ("effect", "odds_ratio")
 _PRECISIONS = ("se", "z", "chi_square", "lower", "upper", "p", "log_p")
+_STATISTICS = {*_SIZES, *_PRECISIONS}
+_BETA = re.compile(r"(.+[_. ])?beta([_. ].+)?", re.IGNORECASE)
 # PLINK's NMISS counts the samples that are not missing, and GEMMA's n_miss those that are.
 _EXACT = {"n_miss"}
 
@@ -33,10 +35,10 @@ def find_roles(
         raise ValueError(f"--column: there is no role {role!r}; {suggestion(role, list(HEADINGS))}")
     named = {role: _place(names, name, source) for role, name in chosen.items() if name}
     own = dict(word.split("=") for word in dialect.roles.split())
-    roles = {}
+    roles, headings = {}, names if named.keys() & _STATISTICS else _without_affix(names, dialect)
     for role, usual in HEADINGS.items():
         words = own[role].replace("|", " ") if role in own else usual
-        groups = [found for word in words.split() if (found := _matching(names, word))]
+        groups = [found for word in words.split() if (found := _matching(headings, word))]
         if role not in ("ref", "alt"):
             groups = [free for group in groups if (free := sorted({*group} - {*named.values()}))]
         if not groups or role in chosen:
@@ -66,6 +68,20 @@ def require_statistics(roles: Mapping[str, int], names: Sequence[str], source: s
             f"ratio and a p-value, or a z-score (Z), but found the columns {abridged(names, 16)}"
             f"{lack}. Name them with --column, as in --column se=MY_SE"
         )
+
+
+def _without_affix(names: Sequence[str], dialect: Dialect) -> Sequence[str]:
+    """If the one effect is called `meta_beta` or `beta_EUR`, its statistics are named alike."""
+    usual = " ".join(HEADINGS[role] for role in (*_SIZES, "z")).split()
+    found = [match for name in names if (match := _BETA.fullmatch(name))]
+    if len(found) != 1 or "effect=" in dialect.roles or any(_matching(names, w) for w in usual):
+        return names
+    before, after = found[0][1] or "", found[0][2] or ""
+    bare = [name.removeprefix(before).removesuffix(after) for name in names]
+    own = {new for new, old in zip(bare, names, strict=True) if new != old}
+    return [
+        new if new != old or new not in own else "" for new, old in zip(bare, names, strict=True)
+    ]
 
 
 def _consistent(roles: dict[str, int], named: Mapping[str, int]) -> dict[str, int]:

@@ -9,10 +9,10 @@ from decimal import Decimal, InvalidOperation
 import numpy as np
 from scipy.special import ndtri
 
-from slabwise._core.types import Floats, Indices
+from slabwise._core.types import Floats
 from slabwise.files.columns.block import Block
 from slabwise.files.columns.table import LongTable
-from slabwise.files.tables.spelling import is_date, number_fault
+from slabwise.files.tables.spelling import is_date, number_fault, stray_days
 
 ROLES = (
     *("effect", "odds_ratio", "se", "z", "chi_square", "sign", "lower", "upper", "p", "log_p"),
@@ -20,8 +20,6 @@ ROLES = (
 )
 # A column with more unreadable cells than this share, and than one, does not hold numbers.
 _TOLERATED = 0.05
-# The days of 1927 to 2119, as a spreadsheet numbers them.
-_DAYS = (10_000, 80_000)
 _DATE = "looks like a date, so a spreadsheet may have changed the file"
 _MONTH_AND_DAY = re.compile(r"\d\d?\.?[- ]?[^\W\d]{3,9}\.?|[^\W\d]{3,9}[- ]\d\d?|\d\d?\.\d\d?\.")
 
@@ -60,7 +58,7 @@ def read_numbers(
             values[role], words = cells.read(table.parse)
         dates = words[:0]
         if role in ("effect", "odds_ratio", "se", "z", "lower", "upper"):
-            dates = _day_numbers(values[role])
+            dates = stray_days(values[role])
             values[role][dates] = np.nan
         for row in np.union1d(words, dates)[:1].tolist():
             cell = cells.text(row)
@@ -140,7 +138,7 @@ def _log_p(
     if logs is None or plain is None:
         return plain if logs is None else logs
     # A p-value has the more digits where it is large, and its log holds any size.
-    return np.where((plain < 300) | np.isnan(logs), plain, logs)
+    return np.where((plain < 5) | np.isnan(logs), plain, logs)
 
 
 def _sample_sizes(values: Mapping[str, Floats]) -> Floats | None:
@@ -167,12 +165,3 @@ def _holds_ratios(effect: Floats) -> bool:
         return False
     known = effect[~np.isnan(effect)]
     return len(known) >= 20 and bool(np.abs(np.log(np.quantile(known, [0.25, 0.75]))).max() < 0.25)
-
-
-def _day_numbers(values: Floats) -> Indices:
-    """The rows where a spreadsheet may have made 1.03 the first of March, and then 45352."""
-    rows: Indices = np.flatnonzero((values >= _DAYS[0]) & (values <= _DAYS[1]))
-    rows = rows[values[rows] % 1 == 0]
-    others = np.abs(np.delete(values, rows)) if len(rows) else values
-    stand_out = len(rows) and 2 * (others < 100).sum() > (others >= 0).sum()
-    return np.asarray(rows if stand_out else [], dtype=np.int64)

@@ -1,6 +1,5 @@
 """Making sense of a text table's rows: the names, row names, totals and decimal mark."""
 
-import re
 from typing import Any
 
 import pandas as pd
@@ -9,11 +8,10 @@ from slabwise._core.types import Texts
 from slabwise.data.arrays import unique_names
 from slabwise.files.tables.form import Form
 from slabwise.files.tables.layout import Layout
-from slabwise.files.tables.spelling import decimal_mark, is_number
+from slabwise.files.tables.spelling import decimal_mark, is_number, is_total
 from slabwise.results.text import counted
 
 _SAMPLED_COLUMNS = 500
-_TOTAL = re.compile(r"\s*((grand )?totals?|sum|summe|gesamt|mean|average):?\s*", re.IGNORECASE)
 
 
 def name_columns(
@@ -74,7 +72,7 @@ def without_totals(
     for column in labels if row_names is None else [pd.Series(row_names), *labels]:
         label = str(column.iloc[-1])
         # A word that is also used above is a category.
-        if len(column) > 2 and _TOTAL.fullmatch(label) and (column == label).sum() == 1:
+        if len(column) > 2 and is_total(label) and (column == label).sum() == 1:
             notes.append(f"skipped {row_word} {cells.index[-1]}, which is labelled {label!r}")
             return len(cells) - 1
     return len(cells)

@@ -8,8 +8,17 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from slabwise._core.errors import abridged
 from slabwise._core.types import Floats, Indices, Mask, Texts
-from slabwise.files.tables.spelling import MISSING, TRUTH, is_date, is_number, tidy
+from slabwise.files.tables.spelling import (
+    DAY_NUMBERS,
+    MISSING,
+    TRUTH,
+    is_date,
+    is_number,
+    stray_days,
+    tidy,
+)
 from slabwise.files.tables.table import Table
 
 Kind = Literal["numbers", "category", "identifiers", "dates"]
@@ -23,8 +32,6 @@ _IDENTIFIER_NAME = re.compile(
 # What spreadsheets, R and the tidyverse call a column of row numbers.
 _COUNTER_NAMES = {"#", "no", "no.", "nr", "nr.", "X", "...1", "case"}
 _DATE_NAME = re.compile(r"(.* )?(date|datetime|timestamp)|date .*")
-# 1927 as a spreadsheet's day number; 20240131 and Unix times are larger still.
-_LEAST_DATE = 10_000
 _GAP_CODES = (-9, -99, -999, -9999)
 _AROUND_A_NUMBER = "$€£¥%()- \xa0"
 
@@ -83,11 +90,28 @@ def gap_codes(names: Sequence[str], values: Floats) -> list[str]:
     return found
 
 
+def date_notes(names: Sequence[str], values: Floats) -> list[str]:
+    """Of columns that hold a spreadsheet's day numbers or dates like 20240131, or a few strays."""
+    found = []
+    for j in np.flatnonzero(np.fmax.reduce(values, axis=0) >= DAY_NUMBERS[0]).tolist():
+        given = values[~np.isnan(values[:, j]), j]
+        low, high = given.min(), given.max()
+        # A gap may have been filled with a fraction, and a time of day is one.
+        is_days = 2 * (given % 1 == 0).sum() > len(given) or high - low < 3660
+        is_days &= low >= DAY_NUMBERS[0] and high <= DAY_NUMBERS[1]
+        is_spelt = low > 19_000_000 and high < 21_000_000 and np.median(given % 10_000) < 1232
+        if is_days or (is_spelt and np.median(given % 100) < 32) or len(stray_days(given)):
+            found.append(repr(names[j]))
+    note = f"used as numbers, though they may be a spreadsheet's dates: {abridged(found)}"
+    return [note] if found else []
+
+
 def _kind_of_numbers(name: str, values: Floats) -> Kind:
     if name.lower() in _COUNTER_NAMES or name in _COUNTER_NAMES:
         counts_up = values[0] in (0, 1) and (np.diff(values) == 1).all()
         return "identifiers" if counts_up else "numbers"
-    if _DATE_NAME.fullmatch(_in_words(name)) and not (values < _LEAST_DATE).any():
+    # 20240131 and Unix times are larger still.
+    if _DATE_NAME.fullmatch(_in_words(name)) and not (values < DAY_NUMBERS[0]).any():
         return "dates"
     if looks_like_codes(name, values):
         given = values[~np.isnan(values)]

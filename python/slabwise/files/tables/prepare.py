@@ -9,7 +9,7 @@ import pandas as pd
 from slabwise._core.errors import abridged
 from slabwise._core.types import Floats, Mask
 from slabwise.files.tables.columns import category_notes, expand, levels_of, require_few_levels
-from slabwise.files.tables.kinds import gap_codes, kind_of, labels, looks_like_codes
+from slabwise.files.tables.kinds import date_notes, gap_codes, kind_of, labels, looks_like_codes
 from slabwise.files.tables.table import Table
 from slabwise.results.preparation import Encoding, Preparation
 from slabwise.results.text import counted
@@ -68,6 +68,7 @@ def prepare(
     matrices = [([response], y[:, None]), *((list(f.columns), f.to_numpy()) for f in (Z, X))]
     if codes := [code for matrix in matrices for code in gap_codes(*matrix)]:
         notes.append(f"used as numbers, though they may mean NA: {abridged(codes)}")
+    notes += [note for matrix in matrices for note in date_notes(*matrix)]
     preparation = Preparation(
         response=response, candidates=candidate_encoding, covariates=covariate_encoding
     )

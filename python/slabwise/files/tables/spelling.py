@@ -23,6 +23,8 @@ _NOT_FINITE = dict.fromkeys(_MISSING_NUMBER, math.nan) | {
 }
 TRUTH = {"true": 1.0, "false": 0.0}
 
+# The days of 1927 to 2064, as a spreadsheet numbers them.
+DAY_NUMBERS = (10_000, 60_000)
 _MONTH = r"(jan|feb|m[aä]r|apr|ma[iy]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]*\.?"
 _TIME = r"\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?(z|utc|gmt|[+-]\d\d(:?\d\d)?)?"
 _DAY = (
@@ -30,6 +32,7 @@ _DAY = (
     rf"|(\d\d?\.?[- ]?)?{_MONTH}[- ,]*(\d\d){{1,2}}|{_MONTH} \d\d?,? \d{{4}}"
 )
 _DATE = re.compile(rf"({_DAY})([t ,]+{_TIME})?|\d\d?:\d\d:\d\d", re.IGNORECASE)
+_TOTAL = re.compile(r"\s*((grand )?totals?|sum|summe|gesamt|mean|average):?\s*", re.IGNORECASE)
 
 
 def _number_pattern(mark: str, grouping: str) -> re.Pattern[str]:
@@ -102,6 +105,19 @@ def number_fault(cell: str, form: Form) -> str:
 
 def is_date(cell: str) -> bool:
     return _DATE.fullmatch(cell) is not None
+
+
+def is_total(label: str) -> bool:
+    return _TOTAL.fullmatch(label) is not None
+
+
+def stray_days(values: Floats) -> Indices:
+    """The rows where a spreadsheet may have made 1.03 the first of March, and then 45352."""
+    rows = np.flatnonzero((values >= DAY_NUMBERS[0]) & (values <= DAY_NUMBERS[1]))
+    rows = rows[values[rows] % 1 == 0]
+    others = np.abs(np.delete(values, rows)) if len(rows) else rows
+    stand_out = 2 * ((others < 100) & (others % 1 > 0)).sum() > (others >= 0).sum()
+    return np.asarray(rows if stand_out else [], dtype=np.int64)
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:

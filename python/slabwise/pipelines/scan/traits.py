@@ -12,6 +12,7 @@ from slabwise._core.types import Floats, Indices, Names
 from slabwise.data.genotypes import Genotypes
 from slabwise.files.tables.columns import encode
 from slabwise.files.tables.form import Form
+from slabwise.files.tables.kinds import date_notes
 from slabwise.files.tables.lists import listed_names
 from slabwise.files.tables.table import Table
 from slabwise.pipelines.regions import Span, bed_spans
@@ -173,5 +174,5 @@ def _covariates(
     names = _picked(known, wanted, "covariate", table.source)
     coded = _picked(names, categories, "covariate", table.source) if categories else []
     frame, said = encode(table, names, missing, coded)
-    notes += said
+    notes += said + date_notes(list(frame.columns), frame.to_numpy(np.float64))
     return names, frame

@@ -32,6 +32,8 @@ class Records:
                 place = f"it is cut short or damaged at variant {number + 1}"
                 raise ValueError(f"{self._reason(error)}: {place}") from None
             column[column == _MISSING] = np.nan
+            if (column > 2).any():
+                raise ValueError(f"variant {number + 1} has a dosage above 2")
             yield column
 
     def _reason(self, error: RuntimeError) -> str:
