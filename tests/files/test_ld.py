@@ -209,6 +209,9 @@ def test_a_file_for_each_chromosome(path):
     assert_clean(joined(ld=path, region=f"7:1-{STUDY['pos'][19]}"), PUBLISHED[:20])
     with pytest.raises(ValueError, match="has the chromosome '9'"):
         read_ld(path, "9").to_numpy()
+    write(STUDY.assign(chrom=9, id="."), CLEAN)
+    with pytest.raises(ValueError, match=r"has a variant of study\.txt, on chromosome 9"):
+        joined(ld=path)
 
 
 def bad_indices():

@@ -9,6 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from slabwise import SpikeSlab, read_ld, read_sumstats
 from slabwise.data.harmonise import Variant, match
+from slabwise.files.columns import table as long_tables
+from slabwise.files.sumstats.reading import read_associations
 from slabwise.pipelines.finemap import matching
 from slabwise.pipelines.finemap.locus import locus_stats
 from tests.files.locus import PUBLISHED, STUDY, X, assert_clean, joined, said
@@ -177,3 +179,18 @@ def test_a_long_study_without_positions(monkeypatch):
     placed = matching.with_positions(read_sumstats("study.txt"), ld)
     assert list(placed["pos"]) == list(STUDY["pos"])
     assert_clean(locus_stats(placed, ld, "7:5Mb-6Mb", n=N))
+
+
+@pytest.mark.parametrize(
+    "layout",
+    [
+        "SNP=id.where(pos%4==0,'7:'+pos.astype(str)) A1=ea A2=oa Z=z",
+        "SNP=id CHR='NA' BP=pos A1=ea A2=oa Z=z",
+    ],
+)
+def test_the_ld_places_the_rows_that_the_study_does_not(monkeypatch, layout):
+    monkeypatch.setattr(long_tables, "_BLOCK_BYTES", 500)
+    region = f"7:1-{STUDY['pos'][29]}"
+    study = read_associations(write(PUBLISHED, layout), region, None, {}, needs_positions=False)
+    assert_clean(locus_stats(study, read_ld("panel"), region, n=N), PUBLISHED[:30])
+    assert len(matching.with_positions(read_sumstats("study.txt"), read_ld("panel"))) == P

@@ -176,7 +176,7 @@ class Splitter {
     if (sieve.chromosome_place == sieve.position_place) {
       const std::optional<NamedPlace> place = named_place(chromosome);
       if (!place) {
-        return true;
+        return false;
       }
       chromosome = place->chromosome;
       position = place->position;

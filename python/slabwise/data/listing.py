@@ -58,6 +58,11 @@ class Listing:
         """A few IDs that spell their places do not make a file one with positions."""
         return bool(2 * self.placed.sum() >= max(len(self), 1))
 
+    @cached_property
+    def is_complete(self) -> bool:
+        """Whether too few rows lack a place to be worth looking up."""
+        return bool(len(self) and self.placed.mean() > 0.999)
+
     def to_variants(self) -> Variants:
         return Variants(
             chrom=self.chrom.to_numpy(),

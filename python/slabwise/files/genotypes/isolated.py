@@ -22,13 +22,16 @@ class IsolatedReader:
         self._opening = str(_LIBRARIES / f"{module}.py"), arguments
         self._lock = threading.Lock()
         self._child: subprocess.Popen[bytes] | None = None
+        self._owner = os.getpid()
 
     def call(self, method: str, *arguments: Any) -> Iterator[Any]:
         """What the method yields. Use it up or close it, as other calls wait for it."""
         with self._lock:
             kind, value = "", None
             try:
-                child: Any = self._child or self._start()
+                # After a fork the pipes are the parent's.
+                is_ours = self._child is not None and self._owner == os.getpid()
+                child: Any = self._child if is_ours else self._start()
                 pickle.dump((method, arguments), child.stdin)
                 child.stdin.flush()
                 while (answer := pickle.load(child.stdout))[0] == "item":
@@ -58,12 +61,14 @@ class IsolatedReader:
             stderr=subprocess.DEVNULL,
             env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
         )
-        self._stop = weakref.finalize(self, _stop, child)
+        self._owner = os.getpid()
+        self._stop = weakref.finalize(self, _stop, child, self._owner)
         assert child.stdin is not None
         pickle.dump((sys.path, *self._opening), child.stdin)
         return child
 
 
-def _stop(child: "subprocess.Popen[bytes]") -> None:
-    with suppress(OSError), child:
-        child.kill()
+def _stop(child: "subprocess.Popen[bytes]", owner: int) -> None:
+    if owner == os.getpid():
+        with suppress(OSError), child:
+            child.kill()

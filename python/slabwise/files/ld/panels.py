@@ -27,6 +27,8 @@ _FILES: dict[str, Callable[[str], GenotypeFile]] = {
     "bgen": BgenFile,
     "vcf": VcfFile,
 }
+# Without an index each read takes a pass over a VCF. After these, one more pass loads all of it.
+_MOST_PASSES = 2
 _ANY_CHROMOSOME = re.compile(r"\{(chr|chrom|chromosome|)\}|[@#*]", re.IGNORECASE)
 _CHROMOSOME = r"\d\d?|XY|X|Y|MT"
 
@@ -55,6 +57,7 @@ class PanelFile:
     def __init__(self, kind: str, path: str) -> None:
         self.kind, self.path = kind, path
         self._lock = threading.RLock()
+        self._n_reads = 0
         self._whole: Store | None = None
 
     def around(self, region: str | None) -> PanelSource:
@@ -81,8 +84,8 @@ class PanelFile:
         return file
 
     def _read(self, sites: Sites, rows: Indices) -> Genotypes:
-        if self._file.is_sequential and sites.query is None:
-            # Without an index each locus would take a pass over the file, so one pass serves all.
+        self._n_reads += 1
+        if self._file.is_sequential and sites.query is None and self._n_reads > _MOST_PASSES:
             with self._lock:
                 self._whole = self._whole or self._file.read(sites, np.arange(len(sites.listing)))
             return _unlabelled(self._whole, rows)

@@ -24,7 +24,7 @@ from slabwise.files.sumstats.associations import Associations, no_positions, no_
 from slabwise.files.sumstats.dialects import GWAS_VCF, HEADINGS, PLAIN
 from slabwise.files.sumstats.roles import find_roles, recognise, require_statistics
 from slabwise.files.sumstats.statistics import ROLES, Faults, on_common_scales, read_numbers
-from slabwise.files.tables.spelling import is_total
+from slabwise.files.tables.spelling import MISSING, is_total
 from slabwise.results.text import counted
 
 _KINDS = identities.KINDS | dict.fromkeys(ROLES, NUMBER)
@@ -72,11 +72,11 @@ def read_associations(
     chosen: Mapping[str, str],
     needs_positions: bool,
 ) -> Associations:
-    """Unless it `needs_positions`, a file that has none is read whole, whatever the region."""
+    """Unless it `needs_positions`, the rows that have none are kept, whatever the region."""
     if region is not None:
         parse_region(region)
     with open_long_table(path) as table:
-        reading = _Reading(table, chosen, trait)
+        reading = _Reading(table, chosen, trait, not needs_positions)
         if region is not None and reading.place_columns() is None:
             if needs_positions:
                 raise no_positions(table.source)
@@ -87,7 +87,10 @@ def read_associations(
 
 
 class _Reading:
-    def __init__(self, table: LongTable, chosen: Mapping[str, str], trait: str | None) -> None:
+    def __init__(
+        self, table: LongTable, chosen: Mapping[str, str], trait: str | None, keeps_unplaced: bool
+    ) -> None:
+        self.keeps_unplaced, self.n_unplaced = keeps_unplaced, 0
         self.table, self.source, self.trait = table, table.source, trait
         self.is_vcf = gwas_vcf.is_vcf(table)
         numbered = [str(place + 1) for place in range(table.width)]
@@ -117,12 +120,12 @@ class _Reading:
         def cells(role: str) -> list[str]:
             return [row[self.roles[role]].strip() for row in rows] if role in self.roles else []
 
-        has_both = {"chrom", "pos"} <= self.roles.keys()
-        if not has_both or not {*cells("chrom")} - {"NA", "", "."}:
-            for role in ("id", "second_id"):
-                if identities.named_places(PackedTexts.of(cells(role))).is_placed:
-                    return self.roles[role], self.roles[role]
-        return (self.roles["chrom"], self.roles["pos"]) if has_both else None
+        if "pos" in self.roles and {*cells("chrom")} - MISSING:
+            return self.roles["chrom"], self.roles["pos"]
+        for role in ("id", "second_id"):
+            if identities.named_places(PackedTexts.of(cells(role))).is_placed:
+                return self.roles[role], self.roles[role]
+        return None
 
     def blocks(self, region: str | None) -> Iterator[Block]:
         wanted = {role: (place, _KINDS[role]) for role, place in self.roles.items()}
@@ -140,7 +143,10 @@ class _Reading:
         rows = np.arange(len(block))
         if region is not None:
             self.table.chromosomes |= dict.fromkeys(listing.chrom.present())
-            rows = np.flatnonzero(listing.inside(region))
+            # The LD may know where an ID lies.
+            unplaced = ~listing.placed & ~listing.chrom.holds(bool)
+            self.n_unplaced += int(unplaced.sum())
+            rows = np.flatnonzero(listing.inside(region) | (unplaced & self.keeps_unplaced))
             chrom = listing.chrom[misplaced].map(chromosome_key).to_numpy()
             misplaced = misplaced[chrom == chromosome_key(parse_region(region)[0])]
         for row in misplaced[:1]:
@@ -189,6 +195,8 @@ class _Reading:
             self.faults.add("lines", self.table.n_uneven, self.table.uneven[0])
         warnings = self.faults.warnings(self.n_kept) + self._about_unread_alleles()
         notes = [*self.table.notes, *self._about_tests()]
+        if self.n_unplaced and not self.keeps_unplaced:
+            notes.append(f"left out {counted(self.n_unplaced, 'row')} without a position")
         self._require_rows(region)
         whole = {role: self.parts.pop(role).whole() for role in list(self.parts)}
         listing = _in_capitals(whole.pop("listing"))

@@ -196,8 +196,8 @@ def _best_reading(locus: Matched, kept: Indices, matrix: Matrix) -> _Reading:
     if all(np.array_equal(reading.swapped, readings[0].swapped) for reading in readings):
         return readings[0]
     misfits = [discord(matrix, np.where(r.swapped, -1, 1) * study.z[kept]) for r in readings]
-    # Alleles that both sides name yield only to far better evidence.
-    misfits[0] *= 0.5 if checked.all() else 0.99
+    # A guess yields to any better reading, and the files' own word only to a far better one.
+    misfits[0] = 0.99 * misfits[0] if readings[0].note else min(misfits[0] / 2, misfits[0] - 0.005)
     return readings[int(np.argmin(misfits))]
 
 

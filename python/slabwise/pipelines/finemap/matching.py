@@ -11,7 +11,6 @@ from slabwise._core.errors import abridged
 from slabwise._core.types import Indices, Mask, Texts
 from slabwise.data.harmonise import OTHER_ALLELES, Match, Variant, build_shifts, match, unpacked
 from slabwise.data.listing import NO_CHROMOSOME, Listing
-from slabwise.data.texts import Categories
 from slabwise.data.variants import chromosome_key
 from slabwise.files.ld.reading import LD
 from slabwise.files.ld.source import Source
@@ -115,16 +114,17 @@ def matched_locus(study: Associations, ld: LD, region: str | None) -> Matched:
 
 
 def with_positions(study: Associations, ld: LD) -> Associations:
-    """For a file without positions: its variants get those that their IDs have in the LD."""
+    """Variants without a position get the one that their ID has in the LD, or are left out."""
     listing = study._listing
-    if listing.is_placed:
+    if listing.is_complete:
         return study
-    chrom, pos = Categories.blank(len(study)), np.full(len(study), -1)
+    chrom, pos = listing.chrom, listing.pos
     for source in ld._sources(None):
         if source.listing is not None and source.size:
             rows = source.listing.rows_of(listing)
-            chrom = chrom.replaced(rows >= 0, source.listing.chrom[rows])
-            pos = np.where(rows >= 0, source.listing.pos[rows], pos)
+            fills = (rows >= 0) & ~listing.placed
+            chrom = chrom.replaced(fills, source.listing.chrom[rows])
+            pos = np.where(fills, source.listing.pos[rows], pos)
     placed = replace(listing, chrom=chrom, pos=pos)
     if not placed.placed.any():
         raise ValueError(f"{study.source} has no positions, and {ld.source} has none for its IDs")
@@ -136,20 +136,23 @@ def with_positions(study: Associations, ld: LD) -> Associations:
 
 
 def _in_region(study: Associations, ld: LD, region: str) -> Associations:
-    if study._listing.is_placed:
-        study = study.region(region)
+    """A variant without a position of its own is in the region if the LD has its ID there."""
+    listing = study._listing
+    if listing.is_complete:
+        found = study.region(region)
     else:
-        if any(
-            s.listing is None or not (s.listing.is_placed or not s.size)
-            for s in ld._sources(region)
-        ):
-            raise no_positions(study.source)
-        source, rows = ld.region(region)._chosen
-        assert source.listing is not None
-        study = study._take(study._listing.find(source.listing[rows]))
-    if not len(study):
+        rows = np.flatnonzero(listing.inside(region))
+        for source in ld._sources(region):
+            if source.listing is not None and (source.listing.is_placed or not source.size):
+                theirs = source.listing[np.flatnonzero(source.listing.inside(region))]
+                named = listing.find(theirs)
+                rows = np.union1d(rows, named[~listing.placed[named]])
+            elif not listing.is_placed:
+                raise no_positions(study.source)
+        found = study._take(rows)
+    if not len(found):
         raise ValueError(f"--region: {study.source} has no variant in {region}")
-    return study
+    return found
 
 
 def source_for(study: Associations, ld: LD) -> tuple[Source, Indices]:
@@ -168,6 +171,9 @@ def source_for(study: Associations, ld: LD) -> tuple[Source, Indices]:
             break
     if sum(len(rows) > 0 for rows in near) > 1:
         raise ValueError(f"{study.source} spans several files of {ld.source}: {_CHOOSE}")
+    if len(sources) > 1 and not len(near[best]):
+        where = f", on chromosome {abridged(chromosomes)}" if chromosomes else ""
+        raise ValueError(f"no file of {ld.source} has a variant of {study.source}{where}")
     return sources[best], near[best]
 
 
