@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from slabwise import SpikeSlab, load, read_bgen, read_pgen, read_plink, read_vcf
 from slabwise.cli import main
-from slabwise.data import calls
+from slabwise.files.genotypes import loading
 from slabwise.files.genotypes.vcf import VcfFile
 from tests import plink
 from tests.helpers import assert_same_fit, fitted
@@ -40,7 +40,7 @@ def write_vcf(*records, samples="a b c"):
 @pytest.fixture(autouse=True)
 def folder(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(calls, "_BLOCK_VALUES", 200)
+    monkeypatch.setattr(loading, "_BLOCK_VALUES", 200)
 
 
 @pytest.fixture(scope="module")

@@ -120,7 +120,7 @@ class PackedCalls(_InCore):
 
     def put(self, columns: slice, values: NDArray[np.float32]) -> bool:
         """Sets the columns from a row of `values` each, unless this store cannot hold those."""
-        if (np.rint(values) != values).sum() > np.isnan(values).sum():
+        if (np.abs(np.rint(values) - values) > 0).any():
             return False
         self.packed[columns] = self.pack(values.T, np.nan, None).packed
         return True
@@ -137,9 +137,9 @@ class CodedDosages(_InCore):
     def encode(values: NDArray[np.float32], steps: int) -> NDArray[np.uint16] | None:
         """The codes of dosages from 0 to 2, or None if they lie between the steps."""
         codes = np.rint(values * np.float32(steps))
-        if not np.array_equal(codes / np.float32(steps), values, equal_nan=True):
+        if (np.abs(codes / np.float32(steps) - values) > 0).any():
             return None
-        return np.asarray(np.nan_to_num(codes, copy=False, nan=_MISSING_CODE), np.uint16)
+        return np.asarray(np.fmin(codes, _MISSING_CODE), np.uint16)
 
     @property
     def shape(self) -> tuple[int, int]:

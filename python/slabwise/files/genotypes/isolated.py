@@ -34,8 +34,8 @@ class IsolatedReader:
                 child: Any = self._child if is_ours else self._start()
                 pickle.dump((method, arguments), child.stdin)
                 child.stdin.flush()
-                while (answer := pickle.load(child.stdout))[0] == "item":
-                    yield answer[1]
+                while (answer := pickle.load(child.stdout))[0] == "items":
+                    yield from answer[1]
                 kind, value = answer
             except (EOFError, OSError, pickle.UnpicklingError):
                 kind, value = "failure", "the library that reads it crashed"

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from slabwise._core.memory import require_memory
 from slabwise._core.types import Indices
-from slabwise.data.calls import CodedDosages, Dosages, PackedCalls, Store, column_blocks
+from slabwise.data.calls import CodedDosages, Dosages, PackedCalls, Store
 from slabwise.data.genotypes import Genotypes
 from slabwise.data.labels import variant_names
 from slabwise.data.listing import Listing
@@ -24,6 +24,8 @@ from slabwise.files.columns.gathering import Gathered
 from slabwise.files.genotypes.isolated import IsolatedReader
 
 _SITES_AT_ONCE = 100_000
+# A block of this size stays in the cache while it is packed.
+_BLOCK_VALUES = 200_000
 
 
 @dataclass(frozen=True)
@@ -163,7 +165,8 @@ def _gather(
         return np.empty((p, width), dtype)
 
     store: Store = PackedCalls(room(0.25, (n + 3) // 4, np.uint8), n)
-    for block in column_blocks(n, p):
+    width = max(1, _BLOCK_VALUES // n)
+    for block in (slice(first, first + width) for first in range(0, p, width)):
         values = np.array(list(islice(columns, len(range(p)[block]))))
         while not store.put(block, values):
             narrow: Store = store
@@ -172,8 +175,8 @@ def _gather(
                 if isinstance(narrow, PackedCalls)
                 else Dosages(room(4, n, np.float32).T)
             )
-            for done in column_blocks(n, p)[: block.start // (block.stop - block.start)]:
-                earlier = np.arange(done.start, done.stop)
+            for first in range(0, block.start, width):
+                done, earlier = slice(first, first + width), np.arange(first, first + width)
                 absent = np.full(len(earlier), np.nan)
                 store.put(done, narrow.decode(None, earlier, absent).T.astype(np.float32))
     return store

@@ -49,11 +49,10 @@ class Records:
 def _counts(variant: Any, allele: int) -> Any:
     """Expected copies of the allele, where a haploid sample counts twice."""
     n_alleles, ploidy = len(variant.alleles), np.asarray(variant.ploidy)
-    place = f"{variant.chrom}:{variant.pos}"
-    if ploidy.max() > 2:
-        raise ValueError(f"expected one or two copies of each chromosome at {place}")
     if n_alleles == 2 and (ploidy == 2).all():
-        counts = variant.alt_dosage.astype(np.float64)
+        counts = variant.alt_dosage
+    elif ploidy.max() > 2:
+        raise ValueError(f"a sample has over two chromosomes at {variant.chrom}:{variant.pos}")
     elif n_alleles < 2:
         counts = np.zeros(len(ploidy))
     else:
@@ -66,5 +65,5 @@ def _counts(variant: Any, allele: int) -> Any:
             pairs = [(a, b) for b in range(n_alleles) for a in range(b + 1)]
             counts[ploidy == 2] = diploid @ [pair.count(allele) for pair in pairs]
     if (np.abs(counts - 1) > 1.01).any():
-        raise ValueError(f"the probabilities at {place} add up to more than 1")
-    return counts.clip(0, 2)
+        raise ValueError(f"the probabilities at {variant.chrom}:{variant.pos} add up to over 1")
+    return np.abs(np.minimum(counts, 2))
