@@ -22,7 +22,8 @@ def panel(rng, store, n, p, missing):
 
 # Many missing calls take another route through the core, and many rows take several panels.
 @pytest.mark.parametrize(
-    ("n", "p", "missing"), [(5, 7, 0), (203, 150, 0.01), (403, 101, 0.2), (42_001, 100, 0)]
+    ("n", "p", "missing"),
+    [(5, 7, 0), (203, 150, 0.01), (1030, 600, 0.002), (403, 101, 0.2), (42_001, 100, 0)],
 )
 @pytest.mark.parametrize("store", ["packed", "coded", "single"])
 def test_they_are_those_of_the_imputed_counts(rng, store, n, p, missing):

@@ -4,17 +4,20 @@
 #include <cmath>
 #include <limits>
 #include <numeric>
+#include <utility>
 #include <variant>
 
 #include "core/dense.hpp"
 #include "core/require.hpp"
 #include "design/checks.hpp"
 #include "design/storage.hpp"
+#include "genetics/differences.hpp"
 
 namespace slabwise {
 namespace {
 
-// Both routes set `out[k * p + j]`, for every j >= k, to the product of the centred columns.
+// Like `products_by_differences`, both routes set `out[k * p + j]`, for every j >= k, to the
+// product of the centred columns.
 
 void count_products(const Storage& panel, double* out, Runtime& runtime) {
   // This many columns share each pass over the others.
@@ -96,24 +99,21 @@ void scale_and_mirror(double* out, Index p, Runtime& runtime) {
 
 void panel_correlations(const Predictors& panel, std::span<double> out, const Control& control) {
   Runtime runtime(control);
-  const std::unique_ptr<Storage> storage = std::visit(
-      [&](const auto& x) {
-        require(x.rows > 0 && x.columns > 0, "the panel is empty: it has ", x.rows, " rows and ",
-                x.columns, " columns");
-        require(std::ssize(out) % x.columns == 0 && std::ssize(out) / x.columns == x.columns,
-                "the correlations need room for ", x.columns, " x ", x.columns, " values");
-        Columns all(x.rows);
-        std::iota(all.begin(), all.end(), 0);
-        return Storage::create(x, all, runtime);
-      },
-      panel);
-  // Counts are exact. Values that only look like genotypes may leave a constant a trace of spread.
-  if (std::holds_alternative<GenotypeView>(panel)) {
-    count_products(*storage, out.data(), runtime);
-  } else {
-    multiply_products(*storage, out.data(), runtime);
+  const auto [n, p] = std::visit([](const auto& x) { return std::pair(x.rows, x.columns); }, panel);
+  require(n > 0 && p > 0, "the panel is empty: it has ", n, " rows and ", p, " columns");
+  require(std::ssize(out) % p == 0 && std::ssize(out) / p == p, "the correlations need room for ",
+          p, " x ", p, " values");
+  const auto* calls = std::get_if<GenotypeView>(&panel);
+  if (calls == nullptr || !products_by_differences(*calls, out.data(), runtime)) {
+    Columns all(n);
+    std::iota(all.begin(), all.end(), 0);
+    const std::unique_ptr<Storage> storage =
+        std::visit([&](const auto& x) { return Storage::create(x, all, runtime); }, panel);
+    // Counts are exact. Values that only look like genotypes may leave a constant a trace of
+    // spread.
+    (calls == nullptr ? multiply_products : count_products)(*storage, out.data(), runtime);
   }
-  scale_and_mirror(out.data(), storage->columns(), runtime);
+  scale_and_mirror(out.data(), p, runtime);
 }
 
 }  // namespace slabwise
