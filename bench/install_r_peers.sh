@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Installs the R peers from Debian's packages, where that takes no password.
-packages=(r-cran-susier r-cran-glmnet r-cran-bms libopenblas0-pthread)
+packages=(r-cran-susier r-cran-glmnet r-cran-bms r-cran-data.table libopenblas0-pthread)
 if dpkg -s "${packages[@]}" >/dev/null 2>&1; then
   exit 0
 fi

@@ -24,7 +24,7 @@ from tests.reference import simulations
 PEAK_OF_A_COMMAND = """
 import sys
 from slabwise.cli import main
-main(sys.argv[1:])
+main()
 print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
 """
 

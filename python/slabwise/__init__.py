@@ -12,6 +12,7 @@ from slabwise.estimators.posterior import SpikeSlab
 from slabwise.estimators.region import CredibleRegion
 from slabwise.estimators.rescaled import RescaledSpikeSlab
 from slabwise.estimators.variational import VariationalSpikeSlab
+from slabwise.files.folders.finemap import FinemapResult
 from slabwise.files.folders.scan import ScanResult
 from slabwise.files.genotypes.bgen import read_bgen
 from slabwise.files.genotypes.pgen import read_pgen
@@ -21,6 +22,7 @@ from slabwise.files.ld.reading import LD, read_ld
 from slabwise.files.load import load
 from slabwise.files.sumstats.associations import Associations
 from slabwise.files.sumstats.reading import read_sumstats
+from slabwise.pipelines.finemap.api import finemap
 from slabwise.pipelines.scan.api import scan
 from slabwise.pipelines.simulate import simulate
 from slabwise.results.base import Result
@@ -44,6 +46,7 @@ __all__ = [
     "EMResult",
     "EnsembleEM",
     "EnsembleResult",
+    "FinemapResult",
     "Genotypes",
     "HeteroscedasticRegression",
     "HeteroscedasticResult",
@@ -61,6 +64,7 @@ __all__ = [
     "VariationalSpikeSlab",
     "build_info",
     "compare",
+    "finemap",
     "load",
     "read_bgen",
     "read_ld",

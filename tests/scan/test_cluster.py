@@ -16,18 +16,6 @@ distributed = pytest.importorskip("distributed")
 SAMPLER = {"estimator": slabwise.SpikeSlab(), "window": "2500kb"}
 
 
-@pytest.fixture(scope="module")
-def client(tmp_path_factory):
-    settings = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
-    settings["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}
-    settings["local_directory"] = tmp_path_factory.mktemp("dask")
-    with (
-        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **settings) as local,
-        distributed.Client(local, set_as_default=False) as client,
-    ):
-        yield client
-
-
 @pytest.mark.parametrize("relatedness", [False, True])
 def test_the_same_bytes_as_one_thread(run, study, client, relatedness, monkeypatch):
     sent, submit = [], client.submit

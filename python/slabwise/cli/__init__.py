@@ -1,5 +1,6 @@
 """The `slabwise` command."""
 
+import gc
 import sys
 from collections.abc import Sequence
 
@@ -26,6 +27,9 @@ def command() -> None:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command. A user's mistake gives one line on standard error and exit status 2."""
+    if arguments is None:
+        # The imports last as long as the process, and each full collection would walk them all.
+        gc.freeze()
     try:
         command(arguments, prog_name="slabwise", standalone_mode=False)
     except click.exceptions.NoArgsIsHelpError as error:

@@ -3,6 +3,7 @@ from typing import Any
 import click
 from threadpoolctl import threadpool_limits
 
+from slabwise.cli.genome import NEED_A_FOLDER, SeveralFiles, every_locus, genome_options
 from slabwise.cli.plotting import plot_option
 from slabwise.cli.run import (
     fit_and_print,
@@ -18,12 +19,13 @@ from slabwise.files.sumstats.reading import read_associations
 from slabwise.pipelines.finemap.locus import locus_stats
 
 
-@click.command()
+@click.command(cls=SeveralFiles)
 @click.option(
     "--sumstats",
-    metavar="FILE",
+    metavar="FILE...",
     required=True,
-    help="Association results, as any of the usual programs writes them.",
+    multiple=True,
+    help="Association results, as any of the usual programs writes them. Several need --out.",
 )
 @click.option(
     "--ld",
@@ -54,11 +56,12 @@ from slabwise.pipelines.finemap.locus import locus_stats
     multiple=True,
     help=f"A column of --sumstats that is not recognised. The roles: {', '.join(HEADINGS)}.",
 )
+@genome_options
 @method_options
 @save_option
 @plot_option
 def finemap(
-    sumstats: str,
+    sumstats: tuple[str, ...],
     ld: tuple[str, ...],
     n: int | None,
     region: str | None,
@@ -67,23 +70,44 @@ def finemap(
     n_reference: int | None,
     drop_ambiguous: bool,
     columns: tuple[str, ...],
+    out: str | None,
     output_format: str,
     save: str | None,
     plot: str | None,
     **method: Any,
 ) -> None:
-    """Fine-map a locus from association results and LD.
+    """Fine-map a locus, or with --out every locus, from association results and LD.
 
     Variants are matched by ID or position and their alleles aligned. If the z-scores disagree with
     the LD, a warning names the suspects.
+
+    With --out, the tables and report.html go to that folder. The exit status is 1 if a locus
+    failed. After an interruption, the same command resumes.
     """
+    genome = {name: method.pop(name) for name in NEED_A_FOLDER}
     estimator = make_estimator(**method)
     if region is not None:
         parse_region(region)
     opened = read_ld(ld, variants=ld_variants)
-    require_outputs(save, plot, inputs=[sumstats, *opened._files])
     chosen = dict(map(_role_and_name, columns))
-    study = read_associations(sumstats, region, trait, chosen, needs_positions=False)
+    if out is not None:
+        if save is not None:
+            raise ValueError("--save keeps one fit, and with --out the folder holds the results")
+        genome |= {"n": n, "n_reference": n_reference, "drop_ambiguous": drop_ambiguous}
+        genome |= {"region": region, "trait": trait, "columns": chosen, "plot": plot}
+        every_locus(
+            sumstats, opened, out, estimator=estimator, output_format=output_format, **genome
+        )
+        return
+    for name, value in genome.items():
+        if not (value is None or value is False or value == ()):
+            raise ValueError(
+                f"--{name.replace('_', '-')} is for every locus, so it needs --out DIR"
+            )
+    if len(sumstats) > 1:
+        raise ValueError("several files of --sumstats need --out DIR")
+    require_outputs(save, plot, inputs=[*sumstats, *opened._files])
+    study = read_associations(sumstats[0], region, trait, chosen, needs_positions=False)
     with threadpool_limits(method["threads"]):
         stats = locus_stats(
             study,

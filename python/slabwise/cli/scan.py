@@ -1,9 +1,9 @@
-import sys
 from typing import Any
 
 import click
 
-from slabwise.cli.plotting import plot_option, require_plottable, write_plot
+from slabwise.cli.folders import reason, run_and_print, scheduler_option
+from slabwise.cli.plotting import plot_option, require_plottable
 from slabwise.cli.run import make_estimator, method_options, note
 from slabwise.cli.tables import form_options
 from slabwise.files.folders.scan import ScanResult
@@ -11,16 +11,11 @@ from slabwise.files.genotypes.bgen import read_bgen
 from slabwise.files.genotypes.pgen import read_pgen
 from slabwise.files.genotypes.plink import read_plink
 from slabwise.files.genotypes.vcf import read_vcf
-from slabwise.files.output import to_tsv
 from slabwise.files.tables.form import Form
 from slabwise.pipelines.scan.plan import make_plan
 from slabwise.pipelines.scan.worker import ScanWorker
 from slabwise.pipelines.simulate import simulate as write_study
 from slabwise.results.text import counted
-from slabwise.runner.run import run_plan
-
-_FAILED_TASKS = 1
-_RESUME = "the same command resumes the scan"
 
 
 @click.command()
@@ -49,7 +44,7 @@ _RESUME = "the same command resumes the scan"
     "--min-maf", type=click.FloatRange(0, 0.5), default=0.0, help="Leave rarer variants out."
 )
 @click.option("--relatedness", is_flag=True, help="Adjust for kinship (up to 10,000 samples).")
-@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+@scheduler_option
 @method_options
 @plot_option
 @form_options
@@ -114,28 +109,18 @@ def scan(
         )
     except TypeError as error:
         raise ValueError(f"--set: {error}") from None
-    for message in plan.notes:
-        note(message)
     sizes = counted(len(plan.traits.names), "trait"), counted(len(plan.regions), "region")
-    note(f"{' in '.join(sizes)}: {counted(plan.n_tasks, 'task')}")
-    threads, progress = estimator.n_threads, estimator.progress
-    try:
-        run_plan(
-            ScanWorker, plan, out, n_threads=threads, client=scheduler, progress=progress, say=note
-        )
-    except OSError as error:
-        raise ValueError(f"{_reason(error)}; once that is put right, {_RESUME}") from None
-    except KeyboardInterrupt:
-        note(f"interrupted; {_RESUME}")
-        raise
-    result = ScanResult(out)
-    try:
-        write_plot(result.plot, plot)
-    finally:
-        click.echo(f"{result!r}\n" if output_format == "text" else to_tsv(result.sets), nl=False)
-    if failures := result._failures():
-        note(failures)
-        sys.exit(_FAILED_TASKS)
+    run_and_print(
+        ScanWorker,
+        plan,
+        ScanResult,
+        out,
+        notes=[*plan.notes, f"{' in '.join(sizes)}: {counted(plan.n_tasks, 'task')}"],
+        estimator=estimator,
+        scheduler=scheduler,
+        output_format=output_format,
+        plot=plot,
+    )
 
 
 @click.command()
@@ -146,13 +131,8 @@ def simulate(folder: str, seed: int) -> None:
     try:
         write_study(folder, random_state=seed)
     except OSError as error:
-        raise ValueError(_reason(error)) from None
+        raise ValueError(reason(error)) from None
     note(f"{folder} holds genotypes.bed, .bim and .fam, traits.tsv, covariates.tsv and effects.tsv")
     note(
         "and for finemap gwas.tsv.gz, panel.bed, .bim and .fam, enhancers.bed and gwas_effects.tsv"
     )
-
-
-def _reason(error: OSError) -> str:
-    place = f"cannot use {error.filename}: " if error.filename else ""
-    return f"{place}{error.strerror or error}"

@@ -167,6 +167,18 @@ class _Matcher:
                 self.rows[key].append(row)
 
     def best(self, variant: Variant) -> Match:
+        # Nearly always, one row has the ID and its alleles leave nothing to weigh.
+        if variant.counted_allele and len(rows := self.rows.get(variant.id, [])) == 1:
+            theirs = self.reference[rows[0]]
+            if (
+                theirs.counted_allele
+                and (fit := compare(variant[4:6], theirs[4:6]))
+                and not fit.indel
+            ):
+                return Match(rows[0], "", False, *fit, True)
+        return self._weighed(variant)
+
+    def _weighed(self, variant: Variant) -> Match:
         failure, ours = Match(fault=ABSENT), variant.alleles()
         for key in _keys(variant):
             if not (rows := self.rows.get(key)):

@@ -80,7 +80,9 @@ class Listing:
         return mask
 
     def rows_in(self, region: str) -> Indices:
-        chrom, first, last = parse_region(region)
+        return self.rows_between(*parse_region(region))
+
+    def rows_between(self, chrom: str, first: int, last: int) -> Indices:
         if (number := self._chromosomes.get(chromosome_key(chrom))) is None:
             raise no_chromosome(chrom, self.chrom.present())
         keys, order = self._by_place
@@ -89,9 +91,7 @@ class Listing:
 
     def find(self, wanted: Self) -> Indices:
         """The rows, in order, that share a place or the stem of an ID with one of `wanted`."""
-        numbers = [self._chromosomes.get(chromosome_key(name), -1) for name in wanted.chrom.levels]
-        places = _place_key(np.array(numbers, np.int64)[wanted.chrom.codes], wanted.pos)
-        rows = [_found(self._by_place, places[wanted.placed])]
+        rows = [_found(self._by_place, self._place_keys(wanted)[wanted.placed])]
         for hashes in wanted._stems():
             named = hashes[~np.isin(hashes, _NO_ID_HASHES)]
             rows += [_found(index, named) for index in self._by_id]
@@ -110,6 +110,19 @@ class Listing:
                 rows[found] = order[at[found]]
         return rows
 
+    def first_matches(self, wanted: Self) -> Indices:
+        """As `rows_of`, and for an ID that no row has, the first row at the same place."""
+        rows, (keys, order) = self.rows_of(wanted), self._by_place
+        if len(self):
+            places = self._place_keys(wanted)
+            at = np.searchsorted(keys, places).clip(max=len(keys) - 1)
+            rows = np.where((rows < 0) & wanted.placed & (keys[at] == places), order[at], rows)
+        return rows
+
+    def _place_keys(self, other: Self) -> Any:
+        numbers = [self._chromosomes.get(chromosome_key(name), -1) for name in other.chrom.levels]
+        return _place_key(np.array(numbers, np.int64)[other.chrom.codes], other.pos)
+
     def _stems(self) -> list[NDArray[np.uint64]]:
         return [ids.stem_hashes() for ids in (self.ids, self.second_ids) if ids is not None]
 
@@ -120,8 +133,7 @@ class Listing:
 
     @cached_property
     def _by_place(self) -> tuple[NDArray[Any], Indices]:
-        numbers = [self._chromosomes.get(chromosome_key(name), -1) for name in self.chrom.levels]
-        keys = _place_key(np.array(numbers, np.int64)[self.chrom.codes], self.pos)
+        keys = self._place_keys(self)
         order = np.argsort(keys, kind="stable")
         return keys[order], order
 

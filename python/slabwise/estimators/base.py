@@ -118,12 +118,14 @@ class Estimator(SelectorMixin, RegressorMixin, BaseEstimator, Generic[ResultT]):
     def _get_support_mask(self) -> Mask:
         return self.support_
 
-    def _fit(self, problem: Problem) -> Self:
+    def _described(self, problem: Problem) -> ResultT:
+        """The result with what the data add to it. Its warnings are not raised."""
         result = self._solve(problem)
         doubts = problem.warnings + result.warnings
-        result = self.result_ = cast(
-            ResultT, result._with_data(warnings=doubts, **problem.described)
-        )
+        return cast(ResultT, result._with_data(warnings=doubts, **problem.described))
+
+    def _fit(self, problem: Problem) -> Self:
+        result = self.result_ = self._described(problem)
         self.n_features_in_ = len(result.coef)
         if result.column_names is not None:
             self.feature_names_in_ = np.array(result.column_names, dtype=object)

@@ -2,15 +2,16 @@ import os
 from pathlib import Path
 
 from slabwise.files.fits.saved import load_fit
+from slabwise.files.folders.finemap import FinemapResult
 from slabwise.files.folders.layout import read_manifest
 from slabwise.files.folders.scan import ScanResult
 from slabwise.results.base import Result
 
-_FOLDERS = (ScanResult,)
+_FOLDERS = (ScanResult, FinemapResult)
 
 
 def load(path: str | os.PathLike[str]) -> Result | ScanResult:
-    """Read a fit that `Result.save` or `--save` wrote, or a scan's folder. No code in them is run.
+    """Read a fit that `Result.save` or `--save` wrote, or a folder of results, and run no code.
 
     Raises `OSError` if the file cannot be opened, and `ValueError` if it is neither, is damaged,
     or needs a later release.

@@ -26,7 +26,8 @@ _NOT_IN_RESULTS = ("n_threads", "progress", "random_state")
 
 
 class Method:
-    def __init__(self, estimator: Any, variant_names: Names) -> None:
+    def __init__(self, estimator: Any, variant_names: Names | None) -> None:
+        """Without `variant_names`, no setting may have a value for each variant."""
         estimator = SpikeSlab() if estimator is None else estimator
         if not any(isinstance(estimator, kind) for kind in METHODS.values()):
             raise TypeError(
@@ -41,6 +42,11 @@ class Method:
         self._vectors: dict[str, Floats] = {}
         for name in _FOR_EACH_VARIANT:
             if np.iterable(given.get(name)) and not isinstance(given[name], str):
+                if variant_names is None:
+                    raise ValueError(
+                        f"the estimator's {name} cannot have a value for each variant here, as "
+                        "each locus has its own: give a file as prior_weights"
+                    )
                 values = np.array(_settings.numbers(name, given[name], variant_names))
                 if len(values) != len(variant_names):
                     raise ValueError(

@@ -12,10 +12,8 @@ import pandas as pd
 from slabwise._core.errors import abridged
 from slabwise._core.types import Indices
 from slabwise.data.variants import Variants, chromosome_key, parse_region, parse_size
-from slabwise.files.tables.form import Form
-from slabwise.files.tables.table import Table, as_table
-
-_LARGEST = 2**53
+from slabwise.files.bed import LARGEST_POSITION, intervals, read_bed
+from slabwise.files.tables.table import Table
 
 
 class Span(NamedTuple):
@@ -97,7 +95,7 @@ class Genome:
         if isinstance(regions, str) and self._is_region(regions) and not Path(regions).exists():
             regions = [regions]
         if isinstance(regions, str | os.PathLike | pd.DataFrame):
-            found = self._from_bed(as_table(regions, "regions", Form(), header=False), notes)
+            found = self._from_bed(read_bed(regions, "regions", notes))
         elif isinstance(regions, Iterable):
             found = [self._from_text(str(text)) for text in regions]
         else:
@@ -125,37 +123,20 @@ class Genome:
             raise ValueError(f"{self._owner} have no chromosome {span.chrom!r}, only {known}")
         return region if ":" in text else self.whole(region.chromosome)
 
-    def _from_bed(self, table: Table, notes: list[str]) -> list[Region]:
-        notes += table.notes
-        if len(table.names) < 3:
-            raise ValueError(f"{table.source} needs three columns: chromosome, start and end")
-        if len(table.cells) > 1 and table.parse(table.names[1:3])[1][0].all():
-            table = table.rows(slice(1, None))  # A header.
+    def _from_bed(self, table: Table) -> list[Region]:
         spans = bed_spans(table)
         names = table.text(table.names[3]).tolist() if len(table.names) > 3 else [""] * len(spans)
         return [self.region(s, None if n == "." else n) for s, n in zip(spans, names, strict=True)]
 
 
 def bed_spans(table: Table) -> list[Span]:
-    """The first three columns. BED counts from 0, and leaves the end out."""
-    chrom, names = table.text(table.names[0]), table.names[1:3]
-    ends = table.numbers(names).to_numpy()
-    if (odd := (ends % 1 != 0) | (ends < 0) | (ends > _LARGEST)).any():
-        row, column = np.argwhere(odd)[0]
-        place = table.place(row, names[column])
-        raise ValueError(f"{place}: {ends[row, column]:g} is not a position, a whole number from 0")
-    if (backwards := ends[:, 1] < ends[:, 0]).any():
-        raise ValueError(f"{table.place(int(backwards.argmax()), names[1])}: it precedes the start")
-    if (unnamed := chrom == "").any():
-        place = table.place(int(unnamed.argmax()), table.names[0])
-        raise ValueError(f"{place}: the chromosome is missing")
-    return [Span(c, int(a) + 1, int(b)) for c, (a, b) in zip(chrom, ends.tolist(), strict=True)]
+    return list(map(Span, *(column.tolist() for column in intervals(table))))
 
 
 def base_pairs(size: Any, what: str, least: int) -> int:
     """From a number, or text such as `500kb` and `1.5Mb`."""
     value = parse_size(str(size))
-    if value is None or not least <= value <= _LARGEST or value % 1:
+    if value is None or not least <= value <= LARGEST_POSITION or value % 1:
         raise ValueError(
             f"{what} must be a whole number of base pairs from {least}, such as 500000, 500kb or "
             f"1.5Mb, got {size!r}"

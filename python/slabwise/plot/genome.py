@@ -21,9 +21,10 @@ _CHUNKS_HELD = 10
 
 def genome(scan: ScanResult, trait: str | None, region: str | None, ax: Axes) -> None:
     rest, found, traits = _reduced(scan._variant_chunks(trait, region))
+    noun = scan._layout.noun.capitalize()
     if not traits:
         ax.set_xlabel("position")
-        marks.title(ax, "Scan")
+        marks.title(ax, noun)
         marks.say(ax, "No task has a result.")
         return
     both = pd.concat([rest, found[rest.columns]])
@@ -41,7 +42,7 @@ def genome(scan: ScanResult, trait: str | None, region: str | None, ax: Axes) ->
     subject = plain(traits[0]) if len(traits) == 1 else counted(len(traits), "trait")
     sets = f", {counted(n_sets, 'credible set')}" if n_sets else ""
     selected = counted(found["selected"].sum(), "variant")
-    marks.title(ax, f"Scan of {subject}: {selected} selected{sets}")
+    marks.title(ax, f"{noun} of {subject}: {selected} selected{sets}")
 
 
 def _reduced(chunks: Iterable[pd.DataFrame]) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:

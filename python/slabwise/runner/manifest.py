@@ -3,8 +3,9 @@
 import hashlib
 import json
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ import numpy as np
 from slabwise._core.errors import abridged
 from slabwise.files.folders.layout import Layout
 from slabwise.files.versions import release
+
+_READ_WHOLE, _PARTS, _PART = 64 << 20, 256, 64 << 10
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,6 +63,17 @@ class Manifest:
         return changed or [
             f"the {name} differ" for name in after | before if before.get(name) != after.get(name)
         ]
+
+
+def file_samples(paths: Iterable[str]) -> Iterator[Any]:
+    """Contents for files that may be too large to read: each one's size, and parts of it."""
+    for path in filter(Path.is_file, map(Path, paths)):
+        yield (size := path.stat().st_size)
+        step = _PART if size <= _READ_WHOLE else size // _PARTS
+        with path.open("rb") as file:
+            for start in range(0, size, step):
+                file.seek(start)
+                yield np.frombuffer(file.read(_PART), np.uint8)
 
 
 def _digests(document: dict[str, Any]) -> dict[str, Any]:

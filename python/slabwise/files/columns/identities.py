@@ -95,17 +95,26 @@ def position_fault(table: LongTable, block: Block, row: int, place: int) -> str:
     return f"{table.place(block.lines[row], name)}: {fault}"
 
 
+def wanted(roles: Mapping[str, int]) -> dict[str, tuple[int, Any]]:
+    return {role: (roles[role], KINDS[role]) for role in roles.keys() & KINDS}
+
+
+def of_block(table: LongTable, block: Block, roles: Mapping[str, int]) -> Listing:
+    """Any faulty line is an error."""
+    table.require_even()
+    pos = None
+    if "pos" in roles:
+        pos, faulty = positions(table, block)
+        for row in faulty[:1]:
+            raise ValueError(position_fault(table, block, row, roles["pos"]))
+    return identities(block.cells, pos, len(block))
+
+
 def read_identities(table: LongTable, roles: Mapping[str, int]) -> Listing:
     """Every row, for a file whose rows stand for those of another."""
     parts = Gathered()
-    for block in table.blocks({role: (roles[role], KINDS[role]) for role in roles.keys() & KINDS}):
-        table.require_even()
-        pos = None
-        if "pos" in roles:
-            pos, faulty = positions(table, block)
-            for row in faulty[:1]:
-                raise ValueError(position_fault(table, block, row, roles["pos"]))
-        parts.add(identities(block.cells, pos, len(block)))
+    for block in table.blocks(wanted(roles)):
+        parts.add(of_block(table, block, roles))
     listing: Listing = parts.whole()
     return listing
 

@@ -50,16 +50,20 @@ class FolderResult:
             n_tasks, n_failed = n_tasks + len(chunk), n_failed + len(failed)
         return first and f"{n_failed} of {n_tasks} tasks failed (see {table}), such as {first}"
 
+    def _doubts(self) -> str:
+        """A sentence about the results that should not be trusted, if there are any."""
+        return ""
+
     def _chunks(self, name: str) -> "Iterator[pd.DataFrame]":
         types = self._layout.tables[name]
-        with self._opened(name) as file, read_rows(file, types, _CHUNK_ROWS) as reader:
+        with self._opened(name, types) as file, read_rows(file, types, _CHUNK_ROWS) as reader:
             yield from reader
 
     def _stretches(
         self, name: str, firsts: Iterable[int], counts: Iterable[int], types: dict[str, Any]
     ) -> Iterator[dict[str, Any]]:
         """The columns of some runs of rows, in order. The rows between them are not parsed."""
-        with self._opened(name) as file:
+        with self._opened(name, types) as file:
             header, place = file.readline(), 0
             lines: list[bytes] = []
             ends = [0]
@@ -78,7 +82,7 @@ class FolderResult:
                         raise ValueError("it ends too early")
 
     @contextmanager
-    def _opened(self, name: str) -> Iterator[BinaryIO]:
+    def _opened(self, name: str, types: dict[str, Any]) -> Iterator[BinaryIO]:
         path = self.folder / name
         try:
             with (
@@ -86,7 +90,7 @@ class FolderResult:
                 if name.endswith(".gz")
                 else path.open("rb") as file
             ):
-                lacking = self._layout.tables[name].keys() - file.readline().decode().split()
+                lacking = types.keys() - file.readline().decode().split()
                 if lacking := lacking.difference(self._layout.added):
                     raise ValueError(f"it has no column {min(lacking)!r}")
                 file.seek(0)

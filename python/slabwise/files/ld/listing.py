@@ -18,7 +18,7 @@ def read_listing(path: str) -> Listing:
         return read_bim(path)
     with open_long_table(path) as table:
         names = table.names or []
-        roles = find_roles(names, recognise(names, table.width) or PLAIN, _STATISTICS, path)
+        roles = identity_roles(names, table.width, path)
         if "id" in roles or {"chrom", "pos"} <= roles.keys():
             return with_named_places(read_identities(table, roles))
         if table.width == 6 and not names:
@@ -31,6 +31,11 @@ def read_listing(path: str) -> Listing:
             )
     with open_long_table(path, header=False) as table:
         return with_named_places(read_identities(table, {"id": 0}))
+
+
+def identity_roles(names: list[str], width: int, source: str) -> dict[str, int]:
+    """The columns that tell which variant a row is."""
+    return find_roles(names, recognise(names, width) or PLAIN, _STATISTICS, source)
 
 
 def of_names(names: list[str]) -> Listing:

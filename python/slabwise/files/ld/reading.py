@@ -122,6 +122,12 @@ class LD:
         listing = self._listing_path and os.path.abspath(self._listing_path)  # noqa: PTH100
         return type(self), (list(map(os.path.abspath, self._paths)), listing, self._region)
 
+    def _narrowed_to(self, source: Source) -> Self:
+        """An indexed file numbers its rows anew for each span, and this keeps one numbering."""
+        narrowed = copy.copy(self)
+        narrowed._panel, narrowed._matrix = None, source
+        return narrowed
+
     def _sources(self, region: str | None) -> Sequence[Source]:
         """Those that may hold the region's variants, and perhaps others."""
         return [self._matrix] if self._panel is None else self._panel.sources(region)

@@ -172,10 +172,17 @@ class Table:
         return groups
 
 
-def read_table(path: str | os.PathLike[str], *, header: bool = True, form: Form = _DETECT) -> Table:
+def read_table(
+    path: str | os.PathLike[str],
+    *,
+    header: bool = True,
+    form: Form = _DETECT,
+    comments: bytes = b"",
+) -> Table:
     """Read text, a workbook or Parquet, which may be compressed, or standard input (-).
 
     A `#` before the header is dropped. Without `header`, the columns are named "1", "2" and so on.
+    Lines that start with the pattern `comments` count as blank.
     """
     path = os.fspath(path)
     source = "standard input" if path == "-" else path
@@ -194,6 +201,8 @@ def read_table(path: str | os.PathLike[str], *, header: bool = True, form: Form 
         form = replace(form, separator="\t", decimal=decimal)
     else:
         data = as_utf8(data, source, form, notes)
+    if comments:
+        data = re.sub(rb"(?m)^(?:" + comments + rb").*", b"", data)
 
     layout = find_layout(data, header, form)
     if layout is None or not layout.sample:
@@ -217,7 +226,9 @@ def read_table(path: str | os.PathLike[str], *, header: bool = True, form: Form 
     return table if kept == len(cells) else table.rows(slice(kept))
 
 
-def as_table(source: Any, argument: str, form: Form, *, header: bool = True) -> Table:
+def as_table(
+    source: Any, argument: str, form: Form, *, header: bool = True, comments: bytes = b""
+) -> Table:
     if isinstance(source, pd.Series):
         source = source.to_frame()
     if isinstance(source, pd.DataFrame):
@@ -226,7 +237,7 @@ def as_table(source: Any, argument: str, form: Form, *, header: bool = True) -> 
         return Table.from_frame(source.rename(columns=lambda c: str(c).lstrip("#")), argument)
     if not isinstance(source, str | os.PathLike):
         raise TypeError(f"{argument} must be a path or a data frame, got {type(source).__name__}")
-    return read_table(source, header=header, form=form)
+    return read_table(source, header=header, form=form, comments=comments)
 
 
 def _as_text(column: "pd.Series[Any]") -> Texts:

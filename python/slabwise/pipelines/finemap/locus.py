@@ -125,8 +125,9 @@ def with_ld(locus: Matched, n: int | None, n_threads: int | None) -> tuple[Align
 
 def constant_in(matrix: Matrix) -> Mask:
     """PLINK writes NaN for a variant that does not vary, at times with 1 on the diagonal."""
-    unknown = np.isnan(matrix).sum(axis=1)
-    constant: Mask = (matrix.diagonal() == 0) | (unknown >= max(1, len(matrix) - 1))
+    constant: Mask = matrix.diagonal() == 0
+    suspects = np.isnan(matrix[:, 0]) | np.isnan(matrix[:, -1])
+    constant[suspects] |= np.isnan(matrix[suspects]).sum(axis=1) >= max(1, len(matrix) - 1)
     return constant
 
 
@@ -203,6 +204,10 @@ def _best_reading(locus: Matched, kept: Indices, matrix: Matrix) -> _Reading:
 
 def _variants(locus: Matched, kept: Indices, swapped: Mask) -> Variants | None:
     """The study's own, and the LD's where the study is silent."""
+    own = locus.study._listing[kept]
+    named = (alleles.holds(_is_allele).all() for alleles in (own.counted_allele, own.other_allele))
+    if own.placed.all() and all(named):
+        return own.to_variants()
     rows = []
     for j, is_swapped in zip(kept.tolist(), swapped.tolist(), strict=True):
         ours, found = locus.ours[j], locus.matches[j]
@@ -218,3 +223,7 @@ def _variants(locus: Matched, kept: Indices, swapped: Mask) -> Variants | None:
     if not pos.any():
         return None
     return Variants(chrom=chrom, pos=pos, counted_allele=counted, other_allele=other)
+
+
+def _is_allele(text: str) -> bool:
+    return text not in ("", "0", ".")

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
+from operator import attrgetter
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from slabwise.results.text import counted
 _MOST_UNPACKED = 50_000
 # Few places differ by more between the builds of the human genome.
 _BUILD_MARGIN = 5_000_000
-_CHOOSE = "choose one locus, as in --region 1:3Mb-5Mb"
+_CHOOSE = "choose one locus, as in --region 1:3Mb-5Mb, or fit them all with --out DIR"
 
 
 @dataclass
@@ -44,11 +45,13 @@ class Matched:
         return np.array([found.fault for found in self.matches], dtype=object)
 
     def flag(self, name: str) -> Mask:
-        return np.array([getattr(found, name) for found in self.matches], dtype=bool)
+        return np.fromiter(map(attrgetter(name), self.matches), bool, len(self.matches))
 
     @cached_property
     def names(self) -> Texts:
         """The IDs, with places for those that are missing, and more for those that repeat."""
+        if len({*(ids := [ours.id for ours in self.ours])} - {""}) == len(ids):
+            return np.array(ids, dtype=object)
         places = np.arange(len(self.ours)) if self.study._places is None else self.study._places
         numbers = [f"variant{place + 1}" for place in places.tolist()]
         names = []

@@ -11,7 +11,7 @@ from slabwise.pipelines.finemap.matching import Matched
 from slabwise.results.text import counted, printable
 
 # Genome-wide significance: p = 5e-8.
-_SIGNIFICANT_Z = 5.45
+SIGNIFICANT_Z = 5.45
 _SMALL_SHARE = 0.8
 _REPAIRS = {
     Basis.P_FOR_ERROR: "took z from the p-value for {} without a usable standard error",
@@ -80,7 +80,7 @@ def remarks(
                 "the LD may be on another genome build, as it has other rsIDs at the places of {}"
             )
             say(warnings, text, is_kept & renamed)
-        leading = np.abs(study.z) > max(_SIGNIFICANT_Z, np.nanmax(np.abs(study.z[kept])))
+        leading = np.abs(study.z) > max(SIGNIFICANT_Z, np.nanmax(np.abs(study.z[kept])))
         text = "the sets may lack the causal variant: dropped {} stronger than any that was kept"
         say(warnings, text, ~is_kept & leading & _inside(locus, kept))
     return notes, warnings
@@ -90,8 +90,9 @@ def _conflicts(locus: Matched) -> tuple[Mask, Mask]:
     """The variants that the LD has on another chromosome, and those that have another rsID."""
     found = np.zeros((2, len(locus.ours)), dtype=bool)
     for j, (ours, match) in enumerate(zip(locus.ours, locus.matches, strict=True)):
-        if match.row >= 0:
-            theirs = locus.theirs[match.row]
+        if match.row < 0:
+            continue
+        if (theirs := locus.theirs[match.row]).chrom != ours.chrom or match.by_position:
             keys = {chromosome_key(ours.chrom), chromosome_key(theirs.chrom)}
             found[0, j] = len(keys) > 1 and keys.isdisjoint(NO_CHROMOSOME)
             found[1, j] = match.by_position and ours.id[:2] == theirs.id[:2] == "rs"

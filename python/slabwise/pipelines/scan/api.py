@@ -1,5 +1,4 @@
 import os
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -64,9 +63,9 @@ def scan(
     progress : bool or callable, optional
         As for an estimator. The stages are "kinship" and "tasks".
     """
+    from slabwise.pipelines.running import run_and_warn
     from slabwise.pipelines.scan.plan import make_plan
     from slabwise.pipelines.scan.worker import ScanWorker
-    from slabwise.runner.run import run_plan
 
     plan = make_plan(
         genotypes,
@@ -82,11 +81,4 @@ def scan(
         estimator=estimator,
         form=Form(),
     )
-    if estimator is not None:
-        n_threads = estimator.n_threads if n_threads is None else n_threads
-        progress = estimator.progress if progress is None else progress
-    run_plan(ScanWorker, plan, out, n_threads=n_threads, client=client, progress=progress)
-    result = ScanResult(out)
-    if failures := result._failures():
-        warnings.warn(failures, RuntimeWarning, stacklevel=2)
-    return result
+    return run_and_warn(ScanWorker, plan, ScanResult, out, estimator, n_threads, client, progress)

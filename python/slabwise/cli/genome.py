@@ -1,0 +1,98 @@
+"""What `finemap` does with --out."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import click
+
+from slabwise.cli.folders import run_and_print, scheduler_option
+from slabwise.cli.plotting import require_plottable
+from slabwise.cli.run import Command, with_options
+from slabwise.files.folders.finemap import FinemapResult
+from slabwise.files.ld.reading import LD
+from slabwise.pipelines.finemap.plan import make_plan
+from slabwise.pipelines.finemap.settings import GENOME_WIDE, MAX_VARIANTS, WINDOW
+from slabwise.pipelines.finemap.worker import FinemapWorker
+from slabwise.results.text import counted
+
+_OPTIONS = [
+    click.option(
+        "--out", metavar="DIR", help="Fit every locus, into a new folder or one to resume."
+    ),
+    click.option("--p-value", type=float, help=f"What makes a locus; {GENOME_WIDE:g} by default."),
+    click.option(
+        "--window",
+        metavar="SIZE",
+        help=f"On each side of a significant variant; {WINDOW // 1000}kb by default.",
+    ),
+    click.option("--regions", metavar="BED", help="The loci, in place of the windows."),
+    click.option(
+        "--max-variants", type=int, help=f"A larger locus is split; {MAX_VARIANTS} by default."
+    ),
+    click.option("--include-mhc", is_flag=True, help="Fit the loci in the human MHC too."),
+    click.option(
+        "--annotations",
+        metavar="FILE...",
+        multiple=True,
+        help="BED files or tables by variant, whose enrichment is learnt and sets the prior.",
+    ),
+    click.option("--prior-weights", metavar="FILE", help="A table of each variant's weight."),
+    scheduler_option,
+]
+# The parameters that mean nothing without --out.
+NEED_A_FOLDER = (
+    *("p_value", "window", "regions", "max_variants", "include_mhc"),
+    *("annotations", "prior_weights", "scheduler"),
+)
+_TAKE_SEVERAL = ("--sumstats", "--ld", "--annotations")
+
+
+def genome_options(function: Command) -> Command:
+    return with_options(_OPTIONS, function)
+
+
+class SeveralFiles(click.Command):
+    """Takes `--sumstats a b`, as a shell's pattern gives it, for `--sumstats a --sumstats b`."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        spelt: list[str] = []
+        for word in args:
+            if len(spelt) > 1 and spelt[-2] in _TAKE_SEVERAL and not word.startswith("-"):
+                spelt.append(spelt[-2])
+            spelt.append(word)
+        return super().parse_args(ctx, spelt)
+
+
+def every_locus(
+    sumstats: Sequence[str],
+    ld: LD,
+    out: str,
+    *,
+    region: str | None,
+    regions: str | None,
+    estimator: Any,
+    scheduler: str | None,
+    output_format: str,
+    plot: str | None,
+    **settings: Any,
+) -> FinemapResult:
+    if region is not None and regions is not None:
+        raise ValueError("give only one of --region and --regions")
+    require_plottable(plot, sumstats, makes=out)
+    chosen = regions if region is None else [region]
+    try:
+        plan = make_plan(sumstats, ld, regions=chosen, estimator=estimator, **settings)
+    except TypeError as error:
+        raise ValueError(f"--set: {error}") from None
+    sizes = counted(len(plan.studies.traits), "trait"), counted(len(plan.loci), "region")
+    return run_and_print(
+        FinemapWorker,
+        plan,
+        FinemapResult,
+        out,
+        notes=[*plan.notes, f"{' in '.join(sizes)}: {counted(plan.n_tasks, 'task')}"],
+        estimator=estimator,
+        scheduler=scheduler,
+        output_format=output_format,
+        plot=plot,
+    )

@@ -1,0 +1,87 @@
+import os
+from typing import Any
+
+from slabwise._core.types import Progress
+from slabwise.estimators.base import Estimator
+from slabwise.files.folders.finemap import FinemapResult
+
+
+def finemap(
+    sumstats: Any,
+    ld: Any,
+    *,
+    out: str | os.PathLike[str],
+    p_value: float | None = None,
+    window: int | str | None = None,
+    regions: Any = None,
+    max_variants: int | None = None,
+    include_mhc: bool = False,
+    annotations: Any = None,
+    prior_weights: str | os.PathLike[str] | None = None,
+    n: int | None = None,
+    n_reference: int | None = None,
+    drop_ambiguous: bool = False,
+    estimator: Estimator[Any] | None = None,
+    n_threads: int | None = None,
+    client: Any = None,
+    progress: Progress = None,
+) -> FinemapResult:
+    """Find and fit every locus of a GWAS, and write the results to a folder.
+
+    A locus that fails is recorded, and the others go on; the call then warns, as it does of
+    unreliable loci. After an interruption, the same call resumes.
+
+    Parameters
+    ----------
+    sumstats : path or Associations, or a list or dict of them
+        Each is a trait, which is named by its key or its file, unless it has a column of traits.
+    ld : path, list of paths, or LD
+        A reference panel, as `read_ld` takes it.
+    out : path
+        A new or empty folder, or that of the same run.
+    p_value : float, optional
+        A variant this significant makes a locus: 5e-8 by default. With `regions` there is no
+        default, and a trait is fitted only in the regions where it has such a variant.
+    window : int or str, optional
+        How far a locus reaches on each side of a significant variant. "500kb" by default.
+    regions : path, data frame or list of str, optional
+        In place of the windows: a BED file, or regions such as "1:3000000-5000000".
+    max_variants : int, optional
+        A larger locus is split where its LD is weakest. 6000 by default.
+    include_mhc : bool, default False
+        Fit the loci in the human MHC too.
+    annotations : path or list of paths, optional
+        BED files or tables by variant. Their enrichment is learnt, and sets the prior.
+    prior_weights : path, optional
+        A table by variant, whose weights multiply the prior odds.
+    n : int, optional
+        The study's sample size. By default that in the file.
+    n_reference : int, optional
+        The samples behind the LD. By default the panel's, unless it is as large as the study.
+    drop_ambiguous : bool, default False
+        Leave out A/T and C/G variants.
+    estimator, n_threads, client, progress
+        As for `scan`. The stages of `progress` are "annotations" and "tasks".
+    """
+    from slabwise.pipelines.finemap.plan import make_plan
+    from slabwise.pipelines.finemap.worker import FinemapWorker
+    from slabwise.pipelines.running import run_and_warn
+
+    plan = make_plan(
+        sumstats,
+        ld,
+        p_value=p_value,
+        window=window,
+        regions=regions,
+        max_variants=max_variants,
+        include_mhc=include_mhc,
+        annotations=annotations,
+        prior_weights=prior_weights,
+        n=n,
+        n_reference=n_reference,
+        drop_ambiguous=drop_ambiguous,
+        estimator=estimator,
+    )
+    return run_and_warn(
+        FinemapWorker, plan, FinemapResult, out, estimator, n_threads, client, progress
+    )
