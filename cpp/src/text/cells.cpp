@@ -22,9 +22,8 @@ constexpr double not_a_number = std::numeric_limits<double>::quiet_NaN();
 double plain_number(string_view cell) {
   double value = not_a_number;
 #ifdef __cpp_lib_to_chars
-  const char* last = cell.data() + cell.size();
-  const auto [end, error] = std::from_chars(cell.data(), last, value);
-  const bool whole = error == std::errc() && end == last;
+  const auto [end, error] = std::from_chars(cell.data(), cell.data() + cell.size(), value);
+  const bool whole = error == std::errc() && end == cell.data() + cell.size();
 #else
   const std::string copy(cell);
   char* end = nullptr;
