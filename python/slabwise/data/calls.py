@@ -4,6 +4,7 @@ Dosages take 16 bits each where that loses nothing, and else single precision.
 """
 
 from abc import ABC, abstractmethod
+import mmap
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
@@ -19,6 +20,8 @@ BED_MAGIC = b"\x6c\x1b\x01"
 # The two bits for 0, 1 and 2 copies of the counted allele, and for a missing call.
 _CODES = np.array([0b11, 0b10, 0b00, 0b01], dtype=np.uint8)
 _MISSING_CODE = 65535
+# The system maps up to a huge page around the byte that is read.
+_MAPPED_AT_ONCE = 2 << 20
 _BLOCK_VALUES = 4_000_000
 _ALL = np.empty(0, dtype=np.int64)
 
@@ -117,6 +120,14 @@ class PackedCalls(_InCore):
 
     def stored(self, columns: Indices) -> NDArray[Any]:
         return self.packed[columns]
+
+    def release(self, columns: Indices) -> None:
+        """Pages of a mapped file count as the process's memory until it lets go of them."""
+        mapping = getattr(self.packed.base, "base", None)
+        if isinstance(mapping, mmap.mmap) and hasattr(mapping, "madvise") and len(columns):
+            first, last = (int(j) * self.packed.shape[1] for j in (columns.min(), columns.max()))
+            start = first // _MAPPED_AT_ONCE * _MAPPED_AT_ONCE
+            mapping.madvise(mmap.MADV_DONTNEED, start, last - start + 2 * _MAPPED_AT_ONCE)
 
     def put(self, columns: slice, values: NDArray[np.float32]) -> bool:
         """Sets the columns from a row of `values` each, unless this store cannot hold those."""

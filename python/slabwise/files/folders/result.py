@@ -15,6 +15,7 @@ from slabwise.files.folders.layout import Layout, read_manifest
 
 _CHUNK_ROWS = 200_000
 _BATCH_ROWS = 30_000
+_BLOCK_BYTES = 1 << 20
 
 
 class FolderResult:
@@ -65,6 +66,9 @@ class FolderResult:
         """The columns of some runs of rows, in order. The rows between them are not parsed."""
         with self._opened(name, types) as file:
             header, place = file.readline(), 0
+            # A compressed file is slow to give its lines one at a time.
+            blocks = iter(lambda: file.read(_BLOCK_BYTES) + file.readline(), b"")
+            rest = chain.from_iterable(map(io.BytesIO, blocks))
             lines: list[bytes] = []
             ends = [0]
             for first, count in chain(zip(firsts, counts, strict=True), [(-1, 0)]):
@@ -75,21 +79,17 @@ class FolderResult:
                         yield {key: values[start:stop] for key, values in columns.items()}
                     lines, ends = [], [0]
                 if first >= 0:
-                    lines += islice(file, first - place, first - place + count)
+                    lines += islice(rest, first - place, first - place + count)
                     ends.append(ends[-1] + count)
                     place = first + count
                     if len(lines) < ends[-1]:
                         raise ValueError("it ends too early")
 
     @contextmanager
-    def _opened(self, name: str, types: dict[str, Any]) -> Iterator[BinaryIO]:
+    def _opened(self, name: str, types: dict[str, Any]) -> Iterator[Any]:
         path = self.folder / name
         try:
-            with (
-                io.BufferedReader(gzip.open(path))
-                if name.endswith(".gz")
-                else path.open("rb") as file
-            ):
+            with (gzip.open if name.endswith(".gz") else open)(path, "rb") as file:
                 lacking = types.keys() - file.readline().decode().split()
                 if lacking := lacking.difference(self._layout.added):
                     raise ValueError(f"it has no column {min(lacking)!r}")

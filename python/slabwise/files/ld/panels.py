@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from slabwise._core.types import Floats, Indices, Matrix
-from slabwise.data.calls import Store
+from slabwise.data.calls import PackedCalls, Store
 from slabwise.data.genotypes import Genotypes
 from slabwise.data.ld import require_room
 from slabwise.data.listing import Listing
@@ -45,7 +45,11 @@ class PanelSource(Source):
 
     def among(self, rows: Indices, n_threads: int | None) -> tuple[Matrix, list[str]]:
         require_room(len(rows), self.name)
-        return self._take(rows)._correlations(n_threads), []
+        genotypes = self._take(rows)
+        matrix = genotypes._correlations(n_threads)
+        if isinstance(genotypes._store, PackedCalls):
+            genotypes._store.release(rows)
+        return matrix, []
 
     def frequency(self, rows: Indices) -> Floats:
         return self._take(rows).allele_frequency
@@ -97,6 +101,13 @@ class Panel:
     def __init__(self, files: list[tuple[str, str]]) -> None:
         self.files = [PanelFile(kind, path) for kind, path in files]
         self._chromosomes = _named_chromosomes([path for _, path in files])
+
+    def index(self) -> None:
+        """Does now what the first look-up in each .bed would do."""
+        for file in self.files:
+            if file.kind == "bed":
+                listing = file.around(None).listing
+                listing.find(listing[np.arange(1)])
 
     def sources(self, region: str | None) -> list[PanelSource]:
         """Those that may hold the region. A file's name is only a hint of its chromosome."""

@@ -81,6 +81,7 @@ def finemap(
         n_reference=n_reference,
         drop_ambiguous=drop_ambiguous,
         estimator=estimator,
+        n_threads=n_threads,
     )
     return run_and_warn(
         FinemapWorker, plan, FinemapResult, out, estimator, n_threads, client, progress

@@ -117,7 +117,7 @@ def parted_at_mhc(locus: Locus) -> list[Locus]:
 
 def split(locus: Locus, studies: Studies, most: int, linkage: Linkage) -> Sequence[Locus]:
     """Pieces with at most `most` positions that both a study and the LD have."""
-    if sum(len(rows) for _, rows, _ in studies.rows(locus.span)) <= most:
+    if studies.count(locus.span) <= most:
         return [locus]
     study = studies.pooled(locus.span)
     source, near = source_for(study, linkage.ld)

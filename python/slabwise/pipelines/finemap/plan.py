@@ -2,7 +2,9 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -29,6 +31,7 @@ from slabwise.pipelines.method import Method
 from slabwise.pipelines.regions import Genome, Span
 from slabwise.results.text import counted
 from slabwise.runner.manifest import Description, file_samples
+from slabwise.runner.pools import cores
 from slabwise.runner.tasks import Needs, Plan
 
 # For each pair of variants: a fit's own, and the LD of a region that waits for its turn.
@@ -68,10 +71,14 @@ class FinemapPlan(Plan):
 
     @property
     def needs(self) -> Needs:
-        memory = _BYTES_PER_PAIR * self.choices.max_variants**2
+        memory = _BYTES_PER_PAIR * min(self.choices.max_variants, self._most_rows) ** 2
         return Needs(
             sharing=max(map(len, self.tasks), default=0) > 1, blas=True, bytes_per_thread=memory
         )
+
+    @cached_property
+    def _most_rows(self) -> int:
+        return max((self.studies.count(locus.span) for locus in self.loci), default=0)
 
     def series(self) -> Sequence[Sequence[Task]]:
         return self.tasks
@@ -114,19 +121,25 @@ def make_plan(
     trait: str | None = None,
     columns: Mapping[str, str] | None = None,
     estimator: Any = None,
+    n_threads: int | None = None,
     **settings: Any,
 ) -> FinemapPlan:
     choices = checked(regions is not None, **settings)
     annotation_paths = [] if annotations is None else _paths(annotations, "annotations")
     weight_paths = [] if prior_weights is None else _paths([prior_weights], "prior_weights")
     method = _method(estimator, bool(annotation_paths or weight_paths))
+    n_threads = getattr(estimator, "n_threads", None) if n_threads is None else n_threads
     ld = ld if isinstance(ld, LD) else read_ld(_paths(ld, "ld"))
     if ld._region is not None:
         raise ValueError(f"ld is narrowed to {ld._region}: give all of it, and choose with regions")
     files, notes = Files(sumstats, ld, trait, columns or {}), list[str]()
     linkage = Linkage(ld, choices.drop_ambiguous)
 
-    whole = _whole_loci(files, regions, choices, linkage, notes)
+    with ThreadPoolExecutor(1) as beside:
+        if regions is None and ld._panel is not None and cores(n_threads) > 1:
+            # A fault in the panel is met again, and told, where it is first used.
+            beside.submit(ld._panel.index)
+        whole = _whole_loci(files, regions, choices, linkage, notes)
     # Around a locus only the significant variants matter, and those lie in other loci.
     studies = Studies.within(
         files, [each.span if regions is None else each.surroundings for each in whole]

@@ -87,6 +87,9 @@ class Studies:
             if len(rows := rows_in(study._listing, span)):
                 yield study, rows, numbers[rows]
 
+    def count(self, span: Span) -> int:
+        return sum(len(rows) for _, rows, _ in self.rows(span))
+
     def of_trait(self, trait: int, span: Span) -> Associations:
         return next(
             study._take(rows[traits == trait])

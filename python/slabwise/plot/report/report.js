@@ -22,7 +22,7 @@ const scoreAxis = (values) => ({
 
 for (const [number, locus] of loci.entries()) {
   const plain = locus.status === "ok" && locus.warnings ? "warned" : locus.status;
-  const remarks = [locus.error, locus.reasons, locus.warnings].filter(Boolean);
+  const remarks = [locus.error, locus.reasons || locus.warnings].filter(Boolean);
   Object.assign(locus, { number, sets: [], state: locus.verdict || plain, remarks });
 }
 for (const set of sets) {
