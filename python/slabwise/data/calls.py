@@ -3,8 +3,8 @@
 Dosages take 16 bits each where that loses nothing, and else single precision.
 """
 
-from abc import ABC, abstractmethod
 import mmap
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
