@@ -60,6 +60,7 @@ def test_a_file_without_a_header():
     write(STUDY, "a=id b=z", header=False)
     assert read_sumstats("study.txt").dialect == "CAVIAR's input"
     assert_clean(joined(), STUDY)
+    assert "as p-values would" in read_sumstats(write(STUDY, "a=id b=p", header=False)).warnings[0]
     write(STUDY, "a=id b=p c=z", header=False)
     with pytest.raises(ValueError, match="has no header: add one, or give its 3 columns by number"):
         read_sumstats("study.txt")

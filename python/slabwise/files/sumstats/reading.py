@@ -215,6 +215,8 @@ class _Reading:
         if scores is None or np.isnan(scores.z).all():
             used = [self.headings[role] for role in ROLES[:10] if role in self.headings]
             raise ValueError(f"{self.source}: no row has a usable result in {', '.join(used)}")
+        if not self.table.names and scores.se is None and _could_be_p_values(scores.z):
+            warnings.append(f"the z-scores of {self.source} lie from 0 to 1, as p-values would")
         if flip is not None:
             scores.z[flip == 1] *= -1
         role = "p" if "p" in self.headings else "log_p"
@@ -304,6 +306,10 @@ class _Reading:
         return f"read {counted(self.n_kept, 'row')} of {self.source} as {self.dialect.name}: " + (
             ", ".join(pairs)
         )
+
+
+def _could_be_p_values(z: Any) -> bool:
+    return len(z) >= 10 and not ((z < 0) | (z > 1)).any()
 
 
 def _in_capitals(listing: Listing) -> Listing:
