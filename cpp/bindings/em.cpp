@@ -20,6 +20,7 @@ py::dict common_fields(const em::CommonResult& result) {
   fields["spike_variance"] = result.spike_variance;
   fields["lost_to_empty"] = result.lost_to_empty;
   fields["path"] = path;
+  fields["n_screened_out"] = result.n_screened_out;
   return fields;
 }
 
@@ -60,7 +61,8 @@ void bind_em(py::module_& module) {
       .def_readwrite("inclusion_prior", &CommonOptions::inclusion_prior)
       .def_readwrite("noise_prior", &CommonOptions::noise_prior)
       .def_readwrite("patience", &CommonOptions::patience)
-      .def_readwrite("max_iterations", &CommonOptions::max_iterations);
+      .def_readwrite("max_iterations", &CommonOptions::max_iterations)
+      .def_readwrite("screen_size", &CommonOptions::screen_size);
   py::class_<em::Options, CommonOptions>(single, "Options", py::module_local())
       .def(py::init())
       .def_readwrite("start", &em::Options::start)

@@ -82,7 +82,9 @@ void bind_heteroscedastic(py::module_& module) {
       .def_readwrite("patience", &Options::patience)
       .def_readwrite("max_size", &Options::max_size)
       .def_readwrite("tolerance", &Options::tolerance)
-      .def_readwrite("max_iterations", &Options::max_iterations);
+      .def_readwrite("max_iterations", &Options::max_iterations)
+      .def_readwrite("max_work", &Options::max_work)
+      .def_readwrite("beam_width", &Options::beam_width);
   method.def("set_normal_prior", &set_normal_prior);
   method.def("fit", &fit_heteroscedastic);
 }

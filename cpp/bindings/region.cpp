@@ -23,6 +23,7 @@ py::dict fit_region(const HeldProblem& data, const region::Options& options,
   fields["noise_sd"] = result.noise_sd;
   fields["path"] = steps;
   fields["step"] = result.step;
+  fields["n_screened_out"] = result.n_screened_out;
   return fields;
 }
 
@@ -47,7 +48,8 @@ void bind_region(py::module_& module) {
       .def_readwrite("prior_precision", &Options::prior_precision)
       .def_readwrite("precision_prior", &Options::precision_prior)
       .def_readwrite("noise_prior", &Options::noise_prior)
-      .def_readwrite("standardize", &Options::standardize);
+      .def_readwrite("standardize", &Options::standardize)
+      .def_readwrite("screen_size", &Options::screen_size);
   method.def("fit", &fit_region);
 }
 

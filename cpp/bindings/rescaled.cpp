@@ -36,6 +36,7 @@ py::dict fit_rescaled(const HeldProblem& data, const rescaled::Options& options,
   fields["sampler"] = py::cast(result.sampler).attr("name");
   fields["diagnostics"] = to_dict(result.diagnostics);
   fields["draws"] = to_array(result.draws);
+  fields["n_screened_out"] = result.n_screened_out;
   return fields;
 }
 
@@ -72,7 +73,8 @@ void bind_rescaled(py::module_& module) {
       .def_readwrite("n_chains", &Options::n_chains)
       .def_readwrite("n_warmup", &Options::n_warmup)
       .def_readwrite("n_draws", &Options::n_draws)
-      .def_readwrite("keep_draws", &Options::keep_draws);
+      .def_readwrite("keep_draws", &Options::keep_draws)
+      .def_readwrite("screen_size", &Options::screen_size);
   method.def("fit", &fit_rescaled);
   method.def("uses_ols", &rescaled::uses_ols);
   method.def("selected_count", [](const RuleOptions& options, const std::vector<double>& scores,

@@ -73,7 +73,8 @@ void bind_variational(py::module_& module) {
       .def_readwrite("robust_intercept", &Options::robust_intercept)
       .def_readwrite("patience", &Options::patience)
       .def_readwrite("tolerance", &Options::tolerance)
-      .def_readwrite("max_iterations", &Options::max_iterations);
+      .def_readwrite("max_iterations", &Options::max_iterations)
+      .def_readwrite("max_work", &Options::max_work);
   py::class_<GibbsOptions>(method, "GibbsOptions", py::module_local())
       .def(py::init())
       .def_readwrite("n_draws", &GibbsOptions::n_draws)

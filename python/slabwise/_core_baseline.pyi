@@ -165,6 +165,7 @@ class variational:
         patience: int
         tolerance: float
         max_iterations: int
+        max_work: float | None
 
     @staticmethod
     def fit(problem: Problem, options: variational.Options, control: Control, /) -> _Fields: ...
@@ -201,6 +202,7 @@ class em:
         noise_prior: list[float]
         patience: int
         max_iterations: int
+        screen_size: int | None
 
     class Options(em.CommonOptions):
         start: list[float]
@@ -249,6 +251,7 @@ class rescaled:
         n_warmup: int | None
         n_draws: int
         keep_draws: bool
+        screen_size: int | None
 
     @staticmethod
     def fit(problem: Problem, options: rescaled.Options, control: Control, /) -> _Fields: ...
@@ -278,6 +281,7 @@ class region:
         precision_prior: list[float]
         noise_prior: list[float]
         standardize: bool
+        screen_size: int | None
 
     @staticmethod
     def fit(problem: Problem, options: region.Options, control: Control, /) -> _Fields: ...
@@ -308,9 +312,11 @@ class heteroscedastic:
         slab_variance_prior: list[float]
         standardize: bool
         patience: int
+        beam_width: int | None
         max_size: int | None
         tolerance: float
         max_iterations: int
+        max_work: float | None
 
     @staticmethod
     def fit(

@@ -10,6 +10,7 @@ from sklearn.exceptions import ConvergenceWarning
 from slabwise import EnsembleEM, SpikeSlabEM, SummaryStats
 from tests.reference import em as reference
 from tests.reference import simulations
+from tests.reference.selection import bic
 
 GRID = [1e-4, 2e-4, 5e-4, 1e-3, 2e-3, 5e-3, 1e-2]
 
@@ -87,13 +88,16 @@ def test_the_log_posterior_never_falls(n, p, spike, share, seed):
 def test_the_path_and_its_criterion_match_the_reference(rng, design, criterion):
     X, y = centred(*DESIGNS[design](rng))
     grid = GRID[3:]
-    model = SpikeSlabEM(spike_variance=grid, criterion=criterion, standardize=False)
+    model = SpikeSlabEM(spike_variance=grid, criterion=criterion, standardize=False, screen_size=0)
     result = model.fit(X, y).result_
-    models = [reference.em(X, y, spike).included for spike in grid]
+    if criterion == "ebic":
+        models = [fit.included for fit in reference.path(X, y, grid)]
+    else:
+        models = [reference.em(X, y, spike).included for spike in grid]
     if criterion == "cv":
         expected = [reference.cv_error(X, y, spike) for spike in grid]
     else:
-        expected = [reference.bic(X, y, m, 0.5 * (criterion == "ebic")) for m in models]
+        expected = [bic(X, y, m, X.shape[1] if criterion == "ebic" else None) for m in models]
     assert_allclose(result.path.criterion, expected, atol=1e-6)
     assert_array_equal(result.path.to_frame() > 1, models)
     assert_array_equal(result.path.size, np.sum(models, axis=1))
@@ -107,16 +111,22 @@ def test_the_default_scales_y_to_six_and_refits_the_noise(rng):
     result = SpikeSlabEM().fit(X, y).result_
     x, response = simulations.standardize(X, y)
     assert_allclose(result.path.spike_variance * 60, [0.1, 0.2, 0.5, 1, 2, 3, 5, 10])
-    expected = [reference.em(x, 6 * response, v).scores for v in result.path.spike_variance]
+    expected = [fit.scores for fit in reference.path(x, 6 * response, result.path.spike_variance)]
     assert_allclose(result.path.scores, expected, rtol=1e-8)
     rss = np.linalg.lstsq(np.c_[X[:, result.support], np.ones(60)], y, rcond=None)[1][0]
     assert result.noise_sd**2 == pytest.approx(rss / (59 - result.support.sum()))
 
 
+def test_the_second_start_finds_effects_that_show_only_together():
+    X, y, beta = simulations.diet(np.random.default_rng(0), kappa=4)
+    assert_array_equal(SpikeSlabEM().fit(X, y).support_, beta != 0)
+    assert not SpikeSlabEM(start=np.zeros(41)).fit(X, y).support_[beta != 0].all()
+
+
 def test_summary_statistics_give_what_the_n_by_n_form_gives(rng):
     X, y, _ = simulations.large_p(rng, 80, 200)
-    from_rows = SpikeSlabEM().fit(X, y).result_
-    from_stats = SpikeSlabEM().fit_stats(SummaryStats.from_data(X, y)).result_
+    from_rows = SpikeSlabEM(screen_size=0).fit(X, y).result_
+    from_stats = SpikeSlabEM(screen_size=0).fit_stats(SummaryStats.from_data(X, y)).result_
     assert from_rows.support.any()
     assert_allclose(from_stats.path.scores, from_rows.path.scores, rtol=1e-7)
 
@@ -166,7 +176,11 @@ def test_the_ensemble_agrees_with_the_reference(rng, size, power):
 
 def test_all_spike_variances_see_the_same_replicates(rng):
     X, y, _ = simulations.large_p(rng)
-    path = EnsembleEM(spike_variance=[0.01, 0.03], random_state=3).fit(X, y).result_.path
+    path = (
+        EnsembleEM(spike_variance=[0.01, 0.03], screen_size=0, random_state=3)
+        .fit(X, y)
+        .result_.path
+    )
     alone = EnsembleEM(spike_variance=0.03, random_state=3).fit(X, y)
     assert_array_equal(path.scores[1], alone.scores_)
     assert (alone.result_.replicate_size, alone.result_.weight_power) == (50, 1)
@@ -183,15 +197,10 @@ def test_cross_validation_keeps_more_of_a_correlated_group(rng):
     assert predictive > cautious + 1.5
 
 
-@pytest.mark.parametrize("estimator", [SpikeSlabEM(), EnsembleEM(random_state=0)])
-def test_noise_with_many_columns(rng, estimator):
-    noise = ((rng.normal(size=(100, 1000)), rng.normal(size=100)) for _ in range(100))
-    assert np.mean([estimator.fit(X, y).support_.sum() for X, y in noise]) <= 0.25
-
-
 def test_the_ensemble_sharpens_its_weights_for_very_many_columns(rng):
     X = rng.normal(size=(200, 20_000))
-    result = EnsembleEM(random_state=0).fit(X, X[:, :3].sum(axis=1) + rng.normal(size=200)).result_
+    y = X[:, :3].sum(axis=1) + rng.normal(size=200)
+    result = EnsembleEM(screen_size=0, random_state=0).fit(X, y).result_
     assert result.selected == ("x0", "x1", "x2")
     assert result.times_sampled[:3].min() >= 15
     assert f"raised to the power {result.weight_power:g}" in repr(result)

@@ -144,12 +144,6 @@ def test_selection_by_size_and_by_credible_level(data, region):
         CredibleRegion(shape=region, credible_level=0.5, max_size=1).fit(*data)
 
 
-@pytest.mark.parametrize("region", ["joint", "marginal"])
-def test_noise_with_many_columns(rng, region):
-    noise = ((rng.normal(size=(100, 1000)), rng.normal(size=100)) for _ in range(200))
-    assert np.mean([CredibleRegion(shape=region).fit(*d).support_.sum() for d in noise]) <= 0.4
-
-
 @pytest.mark.parametrize(
     ("settings", "message"),
     [

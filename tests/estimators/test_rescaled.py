@@ -47,13 +47,15 @@ def test_every_sampler_agrees_with_the_reference_on_correlated_columns(rng, samp
     assert_allclose(result.z, draws.mean(axis=0), atol=0.12)
 
 
+@pytest.mark.parametrize("screen_size", [None, 0])
 @pytest.mark.parametrize("sampler", ["collapsed", "blocked"])
-def test_more_columns_than_rows(rng, sampler):
+def test_more_columns_than_rows(rng, sampler, screen_size):
     X, y, _ = simulations.sparse_normal(rng, 80, 200, (3, -2, 2))
-    model = RescaledSpikeSlab(sampler=sampler, random_state=0)
+    model = RescaledSpikeSlab(sampler=sampler, screen_size=screen_size, random_state=0)
     result = model.fit(X, y).result_
     assert result.selected == ("x0", "x1", "x2")
-    assert result.noise_sd == pytest.approx(reference.forward_noise_sd(*standardize(X, y, False)))
+    rss = np.linalg.lstsq(np.c_[np.ones(80), X[:, :3]], y, rcond=None)[1][0]
+    assert result.noise_sd == pytest.approx(np.sqrt(rss / (80 - 4)))
     assert_same_fit(model.fit_stats(SummaryStats.from_data(X, y)).result_, result)
     assert result.ols_z is None
     with pytest.raises(ValueError, match="needs more rows than columns"):
@@ -139,12 +141,9 @@ def test_warns_when_the_chains_have_not_settled(rng):
         RescaledSpikeSlab(n_warmup=0, n_draws=10, random_state=0).fit(X, y)
 
 
-@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
-@pytest.mark.parametrize(("shape", "count"), [((200, 100), 60), ((100, 1000), 10)])
-def test_noise(rng, shape, count):
-    model = RescaledSpikeSlab(n_chains=2, n_draws=500, random_state=0)
-    noise = ((rng.normal(size=shape), rng.normal(size=shape[0])) for _ in range(count))
-    assert np.mean([model.fit(X, y).support_.sum() for X, y in noise]) <= 0.3
+def test_many_large_effects_are_not_taken_for_noise(rng):
+    X, y, _ = simulations.sparse_normal(rng, 200, 60, rng.choice([-3, 3], 50))
+    assert RescaledSpikeSlab(random_state=0).fit(X, y).support_[:50].all()
 
 
 @pytest.mark.parametrize(
@@ -172,5 +171,5 @@ def test_sparse_data_too_large_to_copy_give_the_dense_result(rng, sampler):
     X = sparse.random_array((400, 22_000), density=0.05, format="csc", rng=rng)
     y = 9 * X[:, [3]].toarray()[:, 0] + rng.normal(size=400)
     length = {"n_chains": 2, "n_warmup": 0, "n_draws": 10}
-    model = RescaledSpikeSlab(sampler=sampler, noise_sd=1, random_state=0, **length)
+    model = RescaledSpikeSlab(sampler=sampler, noise_sd=1, screen_size=0, random_state=0, **length)
     assert_allclose(model.fit(X, y).result_.z, model.fit(X.toarray(), y).result_.z, atol=1e-7)

@@ -147,11 +147,14 @@ def test_redundant_covariates_are_named(model, frame, rng):
     assert "ones, months" in repr(result)
 
 
-@pytest.mark.parametrize("shape", [(30, 10), (200, 5), (100, 300)])
-def test_selects_next_to_nothing_from_noise(gram_model, rng, shape):
-    if getattr(gram_model, "search", None) == "stepwise":
-        gram_model.set_params(slab_variance=10)
-    noise = [(rng.normal(size=shape), rng.normal(size=shape[0])) for _ in range(60)]
-    # A BIC's price lets the best noise column in more often than a prior over the models does.
-    limit = 0.6 if hasattr(gram_model, "criterion") else 0.2
-    assert np.mean([gram_model.fit(X, y).support_.sum() for X, y in noise]) <= limit
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.parametrize(
+    ("shape", "count"), [((30, 10), 100), ((200, 5), 100), ((30, 100), 40), ((100, 300), 30)]
+)
+def test_selects_next_to_nothing_from_noise(model, rng, shape, count):
+    if getattr(model, "criterion", None) == "cv":
+        pytest.skip("cross-validation serves prediction, and puts no price on a false column")
+    if getattr(model, "search", None) == "stepwise":
+        model.set_params(slab_variance=10)
+    noise = ((rng.normal(size=shape), rng.normal(size=shape[0])) for _ in range(count))
+    assert np.mean([model.fit(X, y).support_.sum() for X, y in noise]) <= 0.2

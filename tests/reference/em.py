@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tests.reference.selection import bic, scouted_model
+
 SLAB, SHAPE = 100.0, 1.1
 
 
@@ -25,23 +27,27 @@ def log_posterior(X, y, spike, included, noise, rate):
     return -fit / 2 + (k + SHAPE - 1) * np.log(rate) + (p - k + SHAPE - 1) * np.log1p(-rate)
 
 
-def em(X, y, spike, start=None, rate=None, woodbury=False, patience=3):
-    """Algorithm 1. Unless `woodbury`, every change of the model takes a fresh inverse."""
-    n, p = X.shape
-    included = np.zeros(p, bool) if start is None else start
-    rate, noise = rate or min(np.sqrt(n) / p, 0.5), 1.0
+def em(X, y, spike, start=None, rate=None, woodbury=False, patience=3, noise=1.0, p=None):
+    """Algorithm 1. Unless `woodbury`, every change of the model takes a fresh inverse.
+
+    `p` also counts columns that a screen left out.
+    """
+    n, kept = X.shape
+    p = p or kept
+    included = np.zeros(kept, bool) if start is None else start
+    rate = rate or min(np.sqrt(n) / p, 0.5)
     G, c, d = X.T @ X, X.T @ y, np.where(included, SLAB, spike)
     V = np.linalg.inv(G + np.diag(1 / d))
     mean, unchanged, states = V @ c, 0, [(included, noise, rate)]
     while unchanged < patience and len(states) <= 100:
         residual = y - X @ mean
         second_moment = mean**2 + noise * V.diagonal()
-        rss = residual @ residual + noise * (p - V.diagonal() @ (1 / d))
+        rss = residual @ residual + noise * (kept - V.diagonal() @ (1 / d))
         odds = np.log(SLAB / spike) - 2 * np.log(rate / (1 - rate))
         threshold = noise * odds / (1 / spike - 1 / SLAB)
         new = second_moment > threshold
         new_d = np.where(new, SLAB, spike)
-        noise = (rss + second_moment @ (1 / new_d) + 1) / (n + p + 1)
+        noise = (rss + second_moment @ (1 / new_d) + 1) / (n + kept + 1)
         rate = (new.sum() + SHAPE - 1) / (p + 2 * SHAPE - 2)
         flipped = np.flatnonzero(new != included)
         unchanged = 0 if flipped.size else unchanged + 1
@@ -74,13 +80,20 @@ def ensemble(X, y, spike, rng, replicates=100, size=None, power=1.0):
     return selected / times, total / times, sampled
 
 
-def bic(X, y, included, extension=0.0):
-    """Of the least-squares refit, less the empty model's; infinite past n / 2 columns."""
-    (n, p), k = X.shape, included.sum()
-    if k > n // 2:
-        return np.inf
-    residual = y - X[:, included] @ np.linalg.lstsq(X[:, included], y, rcond=None)[0]
-    return n * np.log(residual @ residual / (y @ y)) + k * (np.log(n) + 2 * extension * np.log(p))
+def path(X, y, spikes, p=None):
+    """The fits that the extended BIC chooses among, for columns that a screen kept of `p`.
+
+    They start from the scouted model if that leads to a better one than the paper's start does.
+    """
+    n, p, model = len(y), p or X.shape[1], scouted_model(X, y)
+    rate = (model.sum() + SHAPE - 1) / (p + 2 * SHAPE - 2)
+    paper = [em(X, y, spike, p=p) for spike in spikes]
+    scouted = []
+    for spike in spikes:
+        C = np.eye(n) + (X * np.where(model, SLAB, spike)) @ X.T
+        noise = (y @ np.linalg.solve(C, y) + 1) / (n + 1)
+        scouted.append(em(X, y, spike, model, rate, noise=noise, p=p))
+    return min(paper, scouted, key=lambda fits: min(0, *(bic(X, y, f.included, p) for f in fits)))
 
 
 def cv_error(X, y, spike, folds=5):

@@ -1,9 +1,12 @@
 """Bondell and Reich (2012) in plain NumPy, for centred data and all prior constants 0.01."""
 
 from dataclasses import dataclass
+from itertools import takewhile
 
 import numpy as np
 from scipy.linalg import cho_solve, solve_triangular
+
+from tests.reference.selection import bic
 
 PRIOR = 0.01
 
@@ -93,13 +96,8 @@ def joint_supports(post):
         yield A
 
 
-def select(X, y):
-    """The default: the best least-squares refit of up to n / 2 columns on the joint path."""
-    n, p = X.shape
-    values = {}
-    for A in joint_supports(posterior(X, y)):
-        if len(A) > n // 2:
-            break
-        residual = y - X[:, A] @ np.linalg.lstsq(X[:, A], y, rcond=None)[0]
-        values[tuple(A)] = n * np.log(residual @ residual) + len(A) * np.log(max(n, p**2))
-    return np.isin(np.arange(p), min(values, key=values.get))
+def select(X, y, p=None):
+    """The best model on the joint path by the extended BIC, for columns that were kept of `p`."""
+    supports = takewhile(lambda A: len(A) <= len(y) // 2, joint_supports(posterior(X, y)))
+    models = (np.isin(np.arange(X.shape[1]), A) for A in supports)
+    return min(models, key=lambda model: bic(X, y, model, p or X.shape[1]))

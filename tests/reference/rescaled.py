@@ -52,20 +52,6 @@ def orthogonal_posterior(t):
     return gamma / (1 + gamma), posterior, posterior[:, 2000:].sum(axis=1)
 
 
-def forward_noise_sd(X, y):
-    """Where a forward regression of at most n / 4 steps minimises n log RSS + k log(n p^2)."""
-    n, p = X.shape
-    best, sd = n * np.log(y @ y), np.sqrt(y @ y / (n - 1))
-    for k in range(1, min(p, n // 4) + 1):
-        norms = np.sum(X**2, axis=0)
-        j = np.argmax(np.where(norms > 1e-8 * n, (y @ X) ** 2 / np.maximum(norms, 1e-8 * n), 0))
-        u = X[:, j] / np.sqrt(norms[j])
-        y, X = y - u * (u @ y), X - np.outer(u, u @ X)
-        if (value := n * np.log(y @ y) + k * np.log(n * p**2)) < best:
-            best, sd = value, np.sqrt(y @ y / (n - k - 1))
-    return sd
-
-
 def ols_z(X, y, noise_sd):
     inverse = np.linalg.inv(X.T @ X)
     return inverse @ (X.T @ y) / (noise_sd * np.sqrt(np.diag(inverse)))

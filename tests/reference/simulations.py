@@ -30,6 +30,13 @@ def diet_with_outliers(rng):
     return X, y, beta
 
 
+def crime(table):
+    """Ormerod et al., Section 5.3: the standardised predictors and response of the UCI table."""
+    predictors = table.iloc[:, 5:-18].dropna(axis=1).drop(columns=["RentLowQ", "MedRent"])
+    known = table["nonViolPerPop"].notna()
+    return standardize(predictors[known].to_numpy(float), table["nonViolPerPop"][known].to_numpy())
+
+
 def snp(rng, n=500, p=1000, m=20, sigma=3.0):
     """Ormerod et al., Section 5.4."""
     X = rng.binomial(2, rng.uniform(0.05, 0.5, p), (n, p)).astype(float)
@@ -82,6 +89,27 @@ def _autoregressive(rng, n, p, correlation):
 def _respond(rng, X, leading, sigma):
     beta = np.r_[leading, np.zeros(X.shape[1] - len(leading))]
     return X, X @ beta + sigma * rng.normal(size=len(X)), beta
+
+
+NOISES = {
+    "normal": lambda rng, X: rng.normal(size=len(X)),
+    "t(3)": lambda rng, X: rng.standard_t(3, len(X)) / np.sqrt(3),
+    # These come on top of the stated share of noise.
+    "outliers": lambda rng, X: rng.normal(size=len(X)) * np.where(rng.random(len(X)) < 0.05, 10, 1),
+    "uneven": lambda rng, X: rng.normal(size=len(X)) * np.exp(X[:, 0] - 1),
+}
+
+
+def scattered(rng, n, p, correlation, n_effects, share, noise="normal", equal=False):
+    """Effects at random places among autoregressive columns explain `share` of the variance.
+
+    Unless `equal`, their sizes are uniform from 0.5 to 1.5.
+    """
+    X, beta = _autoregressive(rng, n, p, correlation), np.zeros(p)
+    sizes = 1 if equal else rng.uniform(0.5, 1.5, n_effects)
+    beta[rng.choice(p, n_effects, replace=False)] = sizes * rng.choice([-1, 1], n_effects)
+    signal = X @ beta
+    return X, signal + signal.std() * np.sqrt(1 / share - 1) * NOISES[noise](rng, X), beta
 
 
 def eight_columns(rng, n, sigma):

@@ -16,7 +16,7 @@ namespace slabwise::em {
 
 /// How one of several spike variances is chosen.
 enum class Criterion : std::uint8_t {
-  /// BIC plus log p for each column. The empty model competes too.
+  /// BIC plus twice the log of the number of models of that size. The empty model competes too.
   ebic,
   bic,
   /// Row i is in fold i mod `n_folds`.
@@ -40,10 +40,14 @@ struct CommonOptions {
   /// k0: a run ends when its model has not changed for this many iterations.
   std::int64_t patience = 3;
   std::int64_t max_iterations = 100;
+  /// The columns that a screen keeps for the fit; 0 keeps all. When absent, more than 100 columns
+  /// are screened if `Criterion::ebic` chooses among spike variances and there is no `start`.
+  std::optional<std::int64_t> screen_size = std::nullopt;
 };
 
 struct Options : CommonOptions {
-  /// The first model, as 0 or 1 for each column. Empty means the empty model.
+  /// The first model, as 0 or 1 for each column. Empty means the empty model and, if
+  /// `Criterion::ebic` chooses among spike variances, also the model of a look-ahead search.
   std::vector<double> start;
   /// False factorises afresh at every iteration, to check or time the updates.
   bool woodbury = true;
@@ -52,7 +56,7 @@ struct Options : CommonOptions {
 struct EnsembleOptions : CommonOptions {
   /// K.
   std::int64_t n_replicates = 100;
-  /// L. When absent: p if p <= n, else n / 2, and at most 500.
+  /// L. When absent: p if p <= n or after a screen, else n / 2; and at most 500.
   std::optional<std::int64_t> replicate_size;
   /// Columns are drawn in proportion to their marginal slope to this power. When absent it is 1,
   /// or more if strong columns would otherwise be drawn seldom.
@@ -83,6 +87,8 @@ struct CommonResult {
   /// True if the model there lost to the empty one, so that nothing is selected.
   bool lost_to_empty = false;
   Path path;
+  /// The columns that the screen left out. Their score and coef are 0.
+  std::int64_t n_screened_out = 0;
 };
 
 /// `scores` holds E[beta^2] over the threshold r.

@@ -63,13 +63,20 @@ struct Options {
   /// Whether the slab variances are for standardised data. If not, they are for centred columns in
   /// the caller's units, and y as it is.
   bool standardize = true;
-  /// Columns forced into the mean once the forward search stops. The paper has 0.
+  /// How far the search looks on once the forward search stops: it forces this many columns into
+  /// the mean, and then follows a beam of models for twice as many steps. The paper has 0.
   std::int64_t patience = 10;
   /// For each model of a search. n / 2 when absent.
   std::optional<std::int64_t> max_size;
   /// A fit ends when the bound moves by less than this.
   double tolerance = 1e-6;
   std::int64_t max_iterations = 200;
+  /// The multiplications after which a search stops with its best model so far, and warns. When
+  /// absent: 1e12, or 1e5 for each value of X if that is more.
+  std::optional<double> max_work = std::nullopt;
+  /// The models in the beam; 0 for none. When absent there is a beam only with more columns than
+  /// rows, of up to 32 models, and fewer as X grows.
+  std::optional<std::int64_t> beam_width = std::nullopt;
 };
 
 /// One of the two models.

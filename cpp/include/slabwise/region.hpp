@@ -21,7 +21,7 @@ enum class Shape : std::uint8_t {
 };
 
 enum class Criterion : std::uint8_t {
-  /// BIC with the price max(log n, 2 log p) for each column.
+  /// BIC plus twice the log of the number of models of that size.
   ebic,
   bic,
 };
@@ -44,6 +44,9 @@ struct Options {
   std::vector<double> noise_prior{0.01, 0.01};
   /// Scale the columns and y to standard deviation 1.
   bool standardize = true;
+  /// The columns that a screen keeps for the fit; 0 keeps all. When absent, more than 100 columns
+  /// are screened if `Criterion::ebic` chooses, without `max_size` or `prior_precision`.
+  std::optional<std::int64_t> screen_size = std::nullopt;
 };
 
 /// One entry or row for each step, from the empty model on.
@@ -73,6 +76,8 @@ struct Result {
   Path path;
   /// The step that was chosen.
   std::int64_t step = 0;
+  /// The columns that the screen left out. Their score and coef are 0.
+  std::int64_t n_screened_out = 0;
 };
 
 [[nodiscard]] SLABWISE_API Result fit(const Problem& problem, const Options& options,

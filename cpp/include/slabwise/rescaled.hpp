@@ -44,6 +44,9 @@ struct Options : RuleOptions {
   std::optional<std::int64_t> n_warmup;
   std::int64_t n_draws = 1000;
   bool keep_draws = false;
+  /// The columns that a screen keeps for the fit; 0 keeps all. When absent, more than 100 columns
+  /// are screened for `Rule::zcut`, if they are too many for least squares.
+  std::optional<std::int64_t> screen_size = std::nullopt;
 };
 
 /// The least-squares fits on the first 1, 2, 3, ... columns of a ranking, from one orthogonal
@@ -79,7 +82,7 @@ struct Result {
   /// `shrinkage_grid`.
   Table shrinkage_distribution;
   std::vector<double> shrinkage_grid;
-  /// (12). Empty unless there are at most n - 2 columns.
+  /// (12). Empty unless there are at most n - 2 columns, and no screen.
   std::vector<double> ols_z;
   /// Sigma-hat, in the units of y.
   double noise_sd = 0;
@@ -92,6 +95,8 @@ struct Result {
   Diagnostics diagnostics;
   /// If asked for: one row for each draw of z, chain after chain.
   Table draws;
+  /// The columns that the screen left out. Their score and coef are 0.
+  std::int64_t n_screened_out = 0;
 };
 
 [[nodiscard]] SLABWISE_API Result fit(const Problem& problem, const Options& options,

@@ -44,6 +44,9 @@ struct Options {
   /// A run ends when the bound moves by less than this.
   double tolerance = 1e-6;
   std::int64_t max_iterations = 1000;
+  /// The multiplications after which a fit stops with its best model so far, and warns. When
+  /// absent: 1e12, or 1e5 for each value of X if that is more.
+  std::optional<double> max_work = std::nullopt;
 };
 
 struct Result {

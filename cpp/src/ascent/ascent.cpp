@@ -70,7 +70,9 @@ class Run {
       const Index count = std::ssize(fit_.trace);
       fit_.converged =
           count > 1 && std::abs(fit_.trace[count - 1] - fit_.trace[count - 2]) < options_.tolerance;
-      if (fit_.converged || count == options_.max_iterations) {
+      fit_.work += WorkLimit::of_iteration(2 * x_.rows(), w_.size());
+      fit_.cut_short = !fit_.converged && count > 1 && fit_.work >= ascent_.work_limit().limit();
+      if (fit_.converged || fit_.cut_short || count == options_.max_iterations) {
         break;
       }
       update_inclusion();
@@ -276,7 +278,8 @@ Ascent::Ascent(GramCache& gram, const Options& options)
     : gram_(gram),
       options_(options),
       response_scale_(options.scale_response ? 1 : gram.design().y_scale()),
-      n_candidates_(gram.design().n_varying()) {
+      n_candidates_(gram.design().n_varying()),
+      work_limit_(gram.design(), options.max_work) {
   check(options, design().n_columns());
 }
 

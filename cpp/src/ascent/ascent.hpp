@@ -4,6 +4,7 @@
 
 #include "core/types.hpp"
 #include "models/gram_cache.hpp"
+#include "models/work_limit.hpp"
 #include "slabwise/variational.hpp"
 
 namespace slabwise::variational {
@@ -25,6 +26,9 @@ struct Approximation {
   double shape = 0;
   std::vector<double> trace;
   bool converged = false;
+  /// What the run cost, and whether it or the search for its start reached the limit on that.
+  double work = 0;
+  bool cut_short = false;
 
   /// With Laplace noise: the rows' weights and residuals, and the coefficients of the design's
   /// basis if they were fitted.
@@ -54,6 +58,8 @@ class Ascent {
   [[nodiscard]] double response_scale() const { return response_scale_; }
   /// The model's p: a constant column is no candidate.
   [[nodiscard]] Index n_candidates() const { return n_candidates_; }
+  /// With nothing spent. A search spends from a copy, and no single run passes it either.
+  [[nodiscard]] const WorkLimit& work_limit() const { return work_limit_; }
   /// The paper's first lambda, unless the options fix it.
   [[nodiscard]] double first_log_odds() const;
 
@@ -75,6 +81,7 @@ class Ascent {
   const Options& options_;
   double response_scale_;
   Index n_candidates_;
+  WorkLimit work_limit_;
 };
 
 }  // namespace slabwise::variational

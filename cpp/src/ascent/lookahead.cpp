@@ -6,6 +6,7 @@
 #include <cmath>
 #include <limits>
 #include <map>
+#include <numeric>
 
 #include "core/dense.hpp"
 #include "core/scalar.hpp"
@@ -17,6 +18,14 @@ namespace {
 
 // The closed form ignores that a run can switch columns off, so its first choices are all tried.
 constexpr Index removals_tried = 2;
+// A run costs the cube of its size, so from this size on a step may move several columns.
+constexpr Index least_size_for_strides = 64;
+
+/// `wanted`, as far as a model of this size allows.
+Index stride(const Columns& model, Index wanted) {
+  const Index size = std::ssize(model);
+  return size < least_size_for_strides ? 1 : std::clamp<Index>(wanted, 1, size / 4);
+}
 
 /// What the search keeps of a run.
 struct Visit {
@@ -26,7 +35,7 @@ struct Visit {
   double ridge = 0;
   /// That regression's response, if it is not y.
   Vector response;
-  /// The steps from this model, once known.
+  /// The steps of one column from this model, once known.
   Index to_add = -1;
   Index to_remove = -1;
 };
@@ -46,7 +55,8 @@ class Lookahead {
         grid_(log_odds_grid(ascent.options())),
         max_size_(std::min({max_size, ascent.n_candidates(), static_cast<Index>(design_.n() / 2)})),
         xty_(design_.xty()),
-        regression_(ascent.gram(), xty_) {
+        regression_(ascent.gram(), xty_),
+        work_(ascent.work_limit()) {
     // Above even odds, pure noise now and then ends in the full model.
     if (!ascent.options().log_prior_odds) {
       std::erase_if(grid_, [](double value) { return value > 0; });
@@ -57,21 +67,38 @@ class Lookahead {
     best_bound_ = visit(best_).bound;
     for (bool improved = true; improved;) {
       const double before = best_bound_;
-      Columns model = best_;
-      for (Index idle = 0; idle < ascent_.options().patience && std::ssize(model) < max_size_;) {
-        model = flipped(model, addition(model));
-        idle = consider(model) ? 0 : idle + 1;
-      }
-      while (!model.empty()) {
-        model = flipped(model, removal(model));
-        consider(model);
-      }
+      prune(grow());
       improved = best_bound_ > before;
     }
-    return ascent_.run(best_, log_odds_for(best_));
+    Approximation fit = ascent_.run(best_, log_odds_for(best_));
+    fit.cut_short = fit.cut_short || work_.reached();
+    return fit;
   }
 
  private:
+  /// Strides double for as long as they pay. Returns the last model.
+  Columns grow() {
+    Columns model = best_;
+    Index wanted = 1;
+    Index idle = 0;
+    while (idle < ascent_.options().patience && std::ssize(model) < max_size_ && !work_.reached()) {
+      const Index count = std::min(stride(model, wanted), max_size_ - std::ssize(model));
+      model = with_additions(model, count);
+      idle = consider(model) ? 0 : idle + count;
+      wanted = idle == 0 ? 2 * count : 1;
+    }
+    return model;
+  }
+
+  /// Strides are short near the best size, where a better model is likeliest.
+  void prune(Columns model) {
+    while (!model.empty() && !work_.reached()) {
+      const Index count = stride(model, std::abs(std::ssize(model) - std::ssize(best_)) / 2);
+      model = count == 1 ? flipped(model, removal(model)) : without_weakest(model, count);
+      consider(model);
+    }
+  }
+
   [[nodiscard]] double log_odds_for(const Columns& model) const {
     return std::ranges::max(grid_, {}, [&](double log_odds) {
       return (static_cast<double>(model.size()) * log_odds) -
@@ -97,6 +124,7 @@ class Lookahead {
     }
     runtime_.report("searching models", std::ssize(visits_));
     const Approximation fit = ascent_.run(model, log_odds_for(model));
+    work_.spend(fit.work);
     Visit& result = visits_[model];
     result.bound = fit.bound();
     double tau = fit.tau;
@@ -116,30 +144,90 @@ class Lookahead {
     return result;
   }
 
-  Index addition(const Columns& model) {
+  Columns with_additions(Columns model, Index count) {
     Visit& from = visit(model);
-    if (from.to_add >= 0) {
-      return from.to_add;
+    if (count == 1 && from.to_add >= 0) {
+      return flipped(model, from.to_add);
     }
     if (from.response.size() > 0) {
       xty_ = design_.rows("Laplace noise").transposed_times({from.response}, runtime_)[0];
     }
     regression_.reset(model, from.ridge);
+    work_.spend(static_cast<double>(xty_.size()) * std::pow(std::ssize(model) + count, 2) / 2);
+    from.to_add = best_addition(from);
+    for (Index column = from.to_add;; column = best_addition(from)) {
+      model = flipped(model, column);
+      if (--count == 0) {
+        return model;
+      }
+      regression_.add(column, ascent_.gram().get(column, {}));
+    }
+  }
+
+  /// To the members of `regression_`.
+  Index best_addition(const Visit& from) {
     Vector gains = gain(from, regression_.score().array(), regression_.unexplained().array());
     constexpr double never = -std::numeric_limits<double>::infinity();
-    gains(model).setConstant(never);
+    gains(regression_.members()).setConstant(never);
     for (Index j = 0; j < gains.size(); ++j) {
       gains[j] = design_.varies(j) ? gains[j] : never;
     }
-    from.to_add = first_near_maximum(gains);
+    const Index column = first_near_maximum(gains);
 
     // The runners-up are the likeliest next steps: fetch their Gram columns in the same pass.
-    if (!ascent_.gram().find(from.to_add)) {
+    if (!ascent_.gram().find(column)) {
       const Eigen::VectorXf promise = (gains.array() + std::log(design_.n())).cast<float>();
       static_cast<void>(
-          ascent_.gram().get(from.to_add, {promise.data(), promise.data() + promise.size()}));
+          ascent_.gram().get(column, {promise.data(), promise.data() + promise.size()}));
     }
-    return from.to_add;
+    return column;
+  }
+
+  /// The Gaussian regression that stands in for the run on a model.
+  struct Members {
+    Matrix inverse;
+    Vector coef;
+    /// What the removal of each gains. Reversed, so that of two duplicates the later one goes.
+    Vector saving;
+  };
+
+  Members members_of(const Columns& model) {
+    const Visit& from = visit(model);
+    Vector xty = design_.xty()(model);
+    for (Index i = 0; i < xty.size() && from.response.size() > 0; ++i) {
+      xty[i] = design_.rows("Laplace noise").column(model[i]).dot(from.response);
+    }
+    Members members{.inverse = ascent_.gram().block(model), .coef = {}, .saving = {}};
+    members.inverse.diagonal().array() += from.ridge;
+    invert_positive_definite(members.inverse, runtime_);
+    members.coef = members.inverse * xty;
+    set_saving(from, members);
+    return members;
+  }
+
+  static void set_saving(const Visit& from, Members& members) {
+    const Eigen::ArrayXd unexplained = members.inverse.diagonal().cwiseInverse();
+    members.saving = -gain(from, members.coef.array() * unexplained, unexplained).reverse();
+  }
+
+  Columns without_weakest(Columns model, Index count) {
+    const Visit& from = visit(model);
+    Members members = members_of(model);
+    for (; count > 0; --count) {
+      runtime_.poll();
+      const Index position = std::ssize(model) - 1 - first_near_maximum(members.saving);
+      model.erase(model.begin() + position);
+      Columns rest(model.size());
+      std::iota(rest.begin(), rest.begin() + position, 0);
+      std::iota(rest.begin() + position, rest.end(), position + 1);
+      const Vector column = members.inverse.col(position)(rest);
+      const Vector share = column / members.inverse(position, position);
+      members.coef = (members.coef(rest) - members.coef[position] * share).eval();
+      members.inverse =
+          (members.inverse(rest, rest) - column.lazyProduct(share.transpose())).eval();
+      set_saving(from, members);
+    }
+    return model;
   }
 
   Index removal(const Columns& model) {
@@ -148,17 +236,7 @@ class Lookahead {
       return from.to_remove;
     }
     const Index k = std::ssize(model);
-    Vector xty = design_.xty()(model);
-    for (Index i = 0; i < k && from.response.size() > 0; ++i) {
-      xty[i] = design_.rows("Laplace noise").column(model[i]).dot(from.response);
-    }
-    Matrix inverse = ascent_.gram().block(model);
-    inverse.diagonal().array() += from.ridge;
-    invert_positive_definite(inverse, runtime_);
-    const Vector coef = inverse * xty;
-    const Vector unexplained = inverse.diagonal().cwiseInverse();
-    // Reversed, so that of two duplicates the later one goes.
-    Vector saving = -gain(from, coef.array() * unexplained.array(), unexplained.array()).reverse();
+    Vector saving = members_of(model).saving;
 
     double best = -std::numeric_limits<double>::infinity();
     for (Index trial = 0; trial < std::min(removals_tried, k); ++trial) {
@@ -181,6 +259,7 @@ class Lookahead {
   Index max_size_;
   Vector xty_;
   RidgeModel regression_;
+  WorkLimit work_;
   std::map<Columns, Visit> visits_;
   Columns best_;
   double best_bound_ = 0;

@@ -38,4 +38,9 @@ inline double log_gamma(double x) {
          std::log(shifted);
 }
 
+/// The log of the number of ways to choose k of n.
+inline double log_choose(double n, double k) {
+  return log_gamma(n + 1) - log_gamma(k + 1) - log_gamma(n - k + 1);
+}
+
 }  // namespace slabwise

@@ -48,7 +48,9 @@ ColumnSampler::ColumnSampler(const WorkingData& data, const EnsembleOptions& opt
                              const TrainingRows& training) {
   const Index p = data.size();
   const auto n = static_cast<Index>(training.n);
-  const Index usual = std::min(p <= n ? p : std::max<Index>(n / 2, 1), largest_default_size);
+  // A screen has done the work of the draw, and by more than marginal slopes.
+  const bool takes_all = p <= n || data.n_screened_out() > 0;
+  const Index usual = std::min(takes_all ? p : std::max<Index>(n / 2, 1), largest_default_size);
   size_ = std::min(p, options.replicate_size.value_or(usual));
   power_ = options.weight_power.value_or(1);
   if (size_ == p) {

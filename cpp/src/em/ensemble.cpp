@@ -2,6 +2,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "ascent/scout.hpp"
 #include "core/dense.hpp"
 #include "core/random.hpp"
 #include "core/require.hpp"
@@ -107,7 +108,8 @@ class Ensemble {
 
     GramEquations equations(products, training_.n, runtime);
     RunSettings settings;
-    settings.inclusion_rate = first_inclusion_rate(training_.n, data_.size());
+    settings.inclusion_rate = first_inclusion_rate(training_.n, data_.n_candidates());
+    settings.n_screened_out = data_.n_screened_out();
     for (const double spike : data_.spikes()) {
       settings.spike = spike;
       replicate.runs.push_back(run_em(equations, options_, settings, runtime));
@@ -142,17 +144,21 @@ EnsembleResult fit(const Problem& problem, const EnsembleOptions& options, const
   check_ensemble(options);
   Workspace workspace(problem, control);
   static_cast<void>(workspace.design->rows("the ensemble"));
-  const WorkingData data(*workspace.design, options, workspace.runtime);
+  WorkingData data(*workspace.design, options, workspace.runtime);
+  Scout scout(data, workspace.gram);
+  scout.screen(options.screen_size, data.prices_search());
+  Refits refits(data);
   Ensemble ensemble(data, options, data.all_rows());
 
   EnsembleResult result;
   const Index best = choose_spike(
-      data, ensemble.run(options.n_replicates),
+      data, refits, ensemble.run(options.n_replicates),
       [&](const TrainingRows& rows) {
         return Ensemble(data, options, rows)
             .run(std::min(options.n_replicates, most_replicates_a_fold));
       },
       result);
+  scout.add_warning(result.selection);
   const Vector times = data.spread(ensemble.times_sampled);
   for (const double count : times) {
     result.times_sampled.push_back(static_cast<Index>(count));

@@ -20,6 +20,7 @@ class Iteration {
         settings_(settings),
         runtime_(runtime),
         p_(static_cast<double>(equations.xty.size())),
+        n_candidates_(p_ + static_cast<double>(settings.n_screened_out)),
         woodbury_(equations, settings.spike, options.slab_variance, runtime),
         rate_(settings.inclusion_rate) {
     run_.included = settings.start.size() > 0 ? settings.start : Vector::Zero(equations.xty.size());
@@ -27,6 +28,10 @@ class Iteration {
             run_.included.sum(), " columns, and with more columns than rows the limit is ",
             equations.max_size());
     woodbury_.solve_afresh(prior_of(run_.included));
+    if (settings.fitted_noise) {
+      noise_variance_ = (penalised_rss() + (2 * options.noise_prior[1])) /
+                        (equations.n + (2 * options.noise_prior[0]));
+    }
     record();
   }
 
@@ -73,7 +78,7 @@ class Iteration {
     const double spare = equations_.n - 1 - run_.included.sum();
     const double noise = spare >= 1 ? penalised_rss() / spare : equations_.yty / equations_.n;
     const Solution& now = woodbury_.solution();
-    const double price = std::log(std::max({equations_.n, p_ * p_, 3.0}));
+    const double price = std::log(std::max({equations_.n, n_candidates_ * n_candidates_, 3.0}));
     return now.mean.array().square() / (now.variance.array() * (noise * price) + 1e-300);
   }
 
@@ -98,8 +103,7 @@ class Iteration {
     const double degrees = 2 * options_.noise_prior[0];
     noise_variance_ =
         (std::max(expected, 0.0) + (2 * options_.noise_prior[1])) / (equations_.n + p_ + degrees);
-    const auto& shapes = options_.inclusion_prior;
-    rate_ = (size + shapes[0] - 1) / (p_ + shapes[0] + shapes[1] - 2);
+    rate_ = best_inclusion_rate(options_, size, n_candidates_);
 
     const bool changed = included != run_.included;
     run_.included = included;
@@ -120,7 +124,7 @@ class Iteration {
            ((penalised_rss() + (2 * options_.noise_prior[1])) / noise_variance_)) /
          2) +
         ((size + options_.inclusion_prior[0] - 1) * std::log(rate_)) +
-        ((p_ - size + options_.inclusion_prior[1] - 1) * std::log1p(-rate_)));
+        ((n_candidates_ - size + options_.inclusion_prior[1] - 1) * std::log1p(-rate_)));
   }
 
   Equations& equations_;
@@ -128,6 +132,7 @@ class Iteration {
   const RunSettings& settings_;
   Runtime& runtime_;
   double p_;
+  double n_candidates_;
   Woodbury woodbury_;
   double rate_;
   double noise_variance_ = 1;
@@ -138,6 +143,11 @@ class Iteration {
 
 double first_inclusion_rate(double n, Index p) {
   return std::min(std::sqrt(n) / static_cast<double>(p), 0.5);
+}
+
+double best_inclusion_rate(const CommonOptions& options, double size, double p) {
+  const auto& shapes = options.inclusion_prior;
+  return (size + shapes[0] - 1) / (p + shapes[0] + shapes[1] - 2);
 }
 
 Run run_em(Equations& equations, const CommonOptions& options, const RunSettings& settings,

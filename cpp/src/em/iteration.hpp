@@ -34,11 +34,18 @@ struct RunSettings {
   double inclusion_rate = 0;
   /// 1 or 0 for each position. Empty means all 0.
   Vector start;
+  /// Whether sigma^2 starts at its best value for `start`, and not at the paper's 1.
+  bool fitted_noise = false;
+  /// Columns outside the equations, which count towards theta as unselected.
+  Index n_screened_out = 0;
   bool woodbury = true;
 };
 
 /// The paper's first theta.
 [[nodiscard]] double first_inclusion_rate(double n, Index p);
+
+/// (2.9): the best theta for `size` of `p` columns.
+[[nodiscard]] double best_inclusion_rate(const CommonOptions& options, double size, double p);
 
 /// Algorithm 1.
 [[nodiscard]] Run run_em(Equations& equations, const CommonOptions& options,

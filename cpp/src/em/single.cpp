@@ -1,4 +1,8 @@
 // Algorithm 1 over the spike variances.
+#include <algorithm>
+#include <utility>
+
+#include "ascent/scout.hpp"
 #include "core/require.hpp"
 #include "em/iteration.hpp"
 #include "em/tuning.hpp"
@@ -17,20 +21,44 @@ Vector starting_model(const WorkingData& data, const std::vector<double>& start)
   return model;
 }
 
-std::vector<Run> run_each_spike(const WorkingData& data, const Options& options,
-                                const TrainingRows& training) {
-  RunSettings settings{.inclusion_rate = first_inclusion_rate(training.n, data.size()),
-                       .start = starting_model(data, options.start),
-                       .woodbury = options.woodbury};
-  data.runtime().report("forming the equations", 0);
-  const std::unique_ptr<Equations> equations = Equations::create(data, training);
+std::vector<Run> run_each_spike(const WorkingData& data, Equations& equations,
+                                RunSettings settings) {
   std::vector<Run> runs;
   for (const double spike : data.spikes()) {
     data.runtime().report("trying spike variances", std::ssize(runs), std::ssize(data.spikes()));
     settings.spike = spike;
-    runs.push_back(run_em(*equations, options, settings, data.runtime()));
+    runs.push_back(run_em(equations, data.options(), settings, data.runtime()));
   }
   return runs;
+}
+
+/// The runs from the paper's start, unless those from `second_start` reach a better model.
+std::vector<Run> best_runs(const WorkingData& data, const Options& options,
+                           const TrainingRows& training, const Vector& second_start,
+                           Refits& refits) {
+  RunSettings settings{.inclusion_rate = first_inclusion_rate(training.n, data.n_candidates()),
+                       .start = starting_model(data, options.start),
+                       .n_screened_out = data.n_screened_out(),
+                       .woodbury = options.woodbury};
+  data.runtime().report("forming the equations", 0);
+  const std::unique_ptr<Equations> equations = Equations::create(data, training);
+  std::vector<Run> runs = run_each_spike(data, *equations, settings);
+  if (second_start.sum() == 0) {
+    return runs;
+  }
+  settings.inclusion_rate =
+      best_inclusion_rate(options, second_start.sum(), static_cast<double>(data.n_candidates()));
+  settings.start = second_start;
+  settings.fitted_noise = true;
+  std::vector<Run> rivals = run_each_spike(data, *equations, settings);
+  const auto least_criterion = [&](const std::vector<Run>& each) {
+    double least = 0;
+    for (const Run& run : each) {
+      least = std::min(least, refits.criterion(run.included));
+    }
+    return least;
+  };
+  return least_criterion(rivals) < least_criterion(runs) ? std::move(rivals) : std::move(runs);
 }
 
 std::vector<Estimate> as_estimates(const std::vector<Run>& runs) {
@@ -59,14 +87,20 @@ const char* warning_for(Ending ending) {
 
 Result fit(const Problem& problem, const Options& options, const Control& control) {
   Workspace workspace(problem, control);
-  const WorkingData data(*workspace.design, options, workspace.runtime);
-  const std::vector<Run> runs = run_each_spike(data, options, data.all_rows());
+  WorkingData data(*workspace.design, options, workspace.runtime);
+  const bool helped = data.prices_search() && options.start.empty();
+  Scout scout(data, workspace.gram);
+  scout.screen(options.screen_size, helped);
+  Refits refits(data);
+  const std::vector<Run> runs =
+      best_runs(data, options, data.all_rows(), helped ? scout.included() : Vector(), refits);
 
   Result result;
-  const Run& chosen = runs[choose_spike(
-      data, as_estimates(runs),
-      [&](const TrainingRows& rows) { return as_estimates(run_each_spike(data, options, rows)); },
-      result)];
+  const auto on_fold = [&](const TrainingRows& rows) {
+    return as_estimates(best_runs(data, options, rows, {}, refits));
+  };
+  const Run& chosen = runs[choose_spike(data, refits, as_estimates(runs), on_fold, result)];
+  scout.add_warning(result.selection);
   result.log_posterior_trace = chosen.log_posterior_trace;
   if (chosen.ending != Ending::settled) {
     result.selection.warnings.emplace_back(warning_for(chosen.ending));

@@ -2,37 +2,9 @@
 
 #include <algorithm>
 #include <cmath>
-#include <map>
-
-#include "models/least_squares.hpp"
 
 namespace slabwise::em {
 namespace {
-
-/// Least-squares refits of selections. Neighbouring spike variances often select alike.
-class Refits {
- public:
-  explicit Refits(const WorkingData& data) : data_(data) {}
-
-  [[nodiscard]] double criterion(const Vector& selected) {
-    const bool extended = data_.options().criterion == Criterion::ebic;
-    const double price = std::log(data_.n() * (extended ? static_cast<double>(data_.size()) : 1));
-    return information(data_.n(), static_cast<Index>(selected.sum()), price,
-                       [&] { return of(selected).rss; });
-  }
-
-  const LeastSquares& of(const Vector& selected) {
-    const auto [entry, is_new] = known_.try_emplace(data_.columns_where(selected));
-    if (is_new) {
-      entry->second = least_squares(data_.design(), entry->first, data_.runtime());
-    }
-    return entry->second;
-  }
-
- private:
-  const WorkingData& data_;
-  std::map<Columns, LeastSquares> known_;
-};
 
 /// The mean squared error of held-out predictions, in the units of y, for each spike variance.
 Vector cross_validate(const WorkingData& data, const Estimator& estimator) {
@@ -84,10 +56,24 @@ Path make_path(const WorkingData& data, const std::vector<Estimate>& estimates,
 
 }  // namespace
 
-Index choose_spike(const WorkingData& data, const std::vector<Estimate>& estimates,
+double Refits::criterion(const Vector& selected) {
+  const bool extended = data_.options().criterion == Criterion::ebic;
+  return information(data_.n(), static_cast<Index>(selected.sum()),
+                     extended ? std::optional(data_.n_candidates()) : std::nullopt,
+                     [&] { return of(selected).rss; });
+}
+
+const LeastSquares& Refits::of(const Vector& selected) {
+  const auto [entry, is_new] = known_.try_emplace(data_.columns_where(selected));
+  if (is_new) {
+    entry->second = least_squares(data_.design(), entry->first, data_.runtime());
+  }
+  return entry->second;
+}
+
+Index choose_spike(const WorkingData& data, Refits& refits, const std::vector<Estimate>& estimates,
                    const Estimator& estimator, CommonResult& result) {
   const Criterion kind = data.options().criterion;
-  Refits refits(data);
   Vector criterion(std::ssize(estimates));
   if (kind == Criterion::cv) {
     criterion = cross_validate(data, estimator);
@@ -110,6 +96,7 @@ Index choose_spike(const WorkingData& data, const std::vector<Estimate>& estimat
   result.noise_sd = noise_sd(data.design(), refits.of(selected));
   result.spike_variance = data.spikes()[best];
   result.path = make_path(data, estimates, criterion);
+  result.n_screened_out = data.n_screened_out();
   return best;
 }
 

@@ -28,6 +28,11 @@ class WorkingData : public WorkingColumns {
 
   [[nodiscard]] const CommonOptions& options() const { return options_; }
   [[nodiscard]] const std::vector<double>& spikes() const { return spikes_; }
+  /// Whether the extended BIC chooses among models. Only it allows for a search over all columns,
+  /// so only then may the fit take help from one.
+  [[nodiscard]] bool prices_search() const {
+    return options_.criterion == Criterion::ebic && spikes_.size() > 1;
+  }
   [[nodiscard]] TrainingRows all_rows() const { return {.mask = {}, .n = n()}; }
 
  private:

@@ -29,6 +29,7 @@ void check(const Options& options, bool separate) {
   require(!separate || options.variance_model == VarianceModel::free,
           "variance_predictors needs variance_model to be 'free': the others never use them");
   require_at_least(0, options.patience, "patience");
+  require_at_least(0, options.beam_width.value_or(0), "beam_width");
   require_at_least(1, options.max_size.value_or(1), "max_size");
   require_stopping_rule(options.tolerance, options.max_iterations);
 }
@@ -229,6 +230,9 @@ Result fit_models(const Problem& problem, const Predictors* separate, const Opti
   add_path(steps, variance, &Step::variance, &Step::alpha, result.variance);
 
   result.converged = state.fit.converged;
+  if (options.search != Search::none && models.work().reached()) {
+    result.selection.warnings.push_back(models.work().warning());
+  }
   add_warnings(options, mean, state.fit, tied, result);
   return result;
 }

@@ -9,8 +9,6 @@
 namespace slabwise::heteroscedastic {
 namespace {
 
-constexpr double barred = -std::numeric_limits<double>::infinity();
-
 /// -1 if the column is no member.
 Index position_of(const Columns& members, Index column) {
   const auto found = std::ranges::find(members, column);
@@ -62,8 +60,6 @@ Step step_from(const State& state, Move move, Index column) {
   return step;
 }
 
-Vector scaled_errors(const Fit& fit) { return fit.squared_errors.cwiseProduct(fit.precisions); }
-
 }  // namespace
 
 Models::Models(MeanData& data, const Side& mean, const Side& variance, const Options& options,
@@ -73,7 +69,8 @@ Models::Models(MeanData& data, const Side& mean, const Side& variance, const Opt
       variance_(variance),
       options_(options),
       runtime_(runtime),
-      max_size_(options.max_size.value_or(static_cast<Index>(mean.design().n()) / 2)) {
+      max_size_(options.max_size.value_or(static_cast<Index>(mean.design().n()) / 2)),
+      work_(mean.design(), options.max_work) {
   if (options.variance_model != VarianceModel::constant) {
     variance_rows_ = &variance.design().rows("the variance model");
     variance_store_ = std::make_unique<ColumnStore>(*variance_rows_, data.variance_intercept().z);
@@ -110,6 +107,9 @@ State Models::refit(Step step, Normal start, const Fit* earlier, const Vector& p
   Fit fit =
       ascend(*data_.terms(step.mean, promise), variance_terms(step.variance), std::move(beta_prior),
              std::move(alpha_prior), std::move(start), options_, runtime_);
+  work_.spend(static_cast<double>(fit.bounds.size()) *
+              WorkLimit::of_iteration(2 * fit.precisions.size(),
+                                      std::ssize(step.mean) + std::ssize(step.variance)));
   step.beta = fit.beta.mean.tail(std::ssize(step.mean));
   step.alpha = fit.alpha.mean.tail(std::ssize(step.variance));
   step.objective = fit.bounds.back() + mean_.log_model_prior(step.mean);
@@ -121,7 +121,7 @@ State Models::refit(Step step, Normal start, const Fit* earlier, const Vector& p
 
 std::optional<State> Models::attempt(const State& state, Move move) {
   const Index size = std::ssize(move.in_variance ? state.step->variance : state.step->mean);
-  if (move.adds ? size >= max_size_ : size == 0) {
+  if (work_.reached() || (move.adds ? size >= max_size_ : size == 0)) {
     return std::nullopt;
   }
   if (move.in_variance) {
@@ -130,7 +130,7 @@ std::optional<State> Models::attempt(const State& state, Move move) {
   return move.adds ? add_to_mean(state) : remove_from_mean(state);
 }
 
-std::optional<State> Models::add_to_mean(const State& state) {
+Vector Models::mean_entry_gains(const State& state) {
   Vector gains = mean_gains(state);
   for (Index j = 0; j < gains.size(); ++j) {
     gains[j] = mean_.allows(j) ? gains[j] + mean_.log_odds(j) : barred;
@@ -138,6 +138,31 @@ std::optional<State> Models::add_to_mean(const State& state) {
   for (const Index j : state.step->mean) {
     gains[j] = barred;
   }
+  return gains;
+}
+
+State Models::with(const State& state, const Addition& addition) {
+  const Index j = addition.column;
+  State from = state;
+  if (addition.to_mean) {
+    from = refit(step_from(state, {}, j), state.fit.alpha, &state.fit, {});
+  }
+  if (!addition.to_variance) {
+    return from;
+  }
+  const VarianceStep step =
+      variance_steps({j}, scaled_errors(from.fit), from.fit.variance_slab_variance)[0];
+  return refit(step_from(from, {.in_variance = true}, j), extended(from.fit.alpha, step), &from.fit,
+               {});
+}
+
+double Models::variance_guess(const Moments& moments, Index column) const {
+  const double product = moments.products[column];
+  return variance_.log_odds(column) + (0.25 * product * product / moments.squares[column]);
+}
+
+std::optional<State> Models::add_to_mean(const State& state) {
+  Vector gains = mean_entry_gains(state);
   const Index best = first_near_maximum(gains);
   if (gains[best] == barred) {
     return std::nullopt;
@@ -270,11 +295,10 @@ Columns Models::contenders(const Columns& columns, const Vector& v, double slab)
   runtime_.parallel_ranges(guesses.size(), 16384, [&](Index first, Index count) {
     for (Index i = first; i < first + count; ++i) {
       const Index j = columns[i];
-      const double product = moments.products[j];
-      guesses[i] = variance_.log_odds(j) + (0.25 * product * product / moments.squares[j]);
+      guesses[i] = variance_guess(moments, j);
       ceilings[i] =
-          variance_.log_odds(j) +
-          variance_gain_ceiling(product, moments.squares[j], reach_[j], slab * variance_.spread(j));
+          variance_.log_odds(j) + variance_gain_ceiling(moments.products[j], moments.squares[j],
+                                                        reach_[j], slab * variance_.spread(j));
     }
   });
   const Index likeliest = columns[first_near_maximum(guesses)];

@@ -1,10 +1,16 @@
 #include <array>
 #include <utility>
 
+#include "heteroscedastic/beam.hpp"
 #include "heteroscedastic/models.hpp"
 
 namespace slabwise::heteroscedastic {
 namespace {
+
+// Noise columns that a beam took on early can hide that it has got through.
+constexpr Index steps_between_prunings = 4;
+// Pruning may lead back to the start, whose objective then differs by the tolerance of a fit.
+constexpr double least_beam_gain = 0.01;
 
 class Climber {
  public:
@@ -45,14 +51,10 @@ class Climber {
   Index attempts_ = 0;
 };
 
-}  // namespace
-
-State search(Models& models, const Options& options, Runtime& runtime) {
-  Climber climber(models, runtime);
-  State best = models.fit({}, {});
-  climber.climb(best, true);
+/// Forces columns into the mean, and goes on from there if the objective passes its best.
+void force_columns(Climber& climber, State& best, Index patience) {
   State probe = best;
-  for (Index misses = 0; misses < options.patience;) {
+  for (Index misses = 0; misses < patience;) {
     const std::optional<State>& forced = climber.attempt(probe, {});
     if (!forced) {
       break;
@@ -66,8 +68,46 @@ State search(Models& models, const Options& options, Runtime& runtime) {
       misses = 0;
     }
   }
-  if (options.search == Search::forward_backward) {
-    climber.climb(best, false);
+}
+
+/// The first state on a beam from `start` that beats it. A step adds to one of two models, so the
+/// beam goes twice as far as the forced columns do.
+std::optional<State> better_on_beam(Models& models, Climber& climber, const State& start,
+                                    const Options& options, Runtime& runtime) {
+  const Index width = beam_width(options, models.design());
+  const Index depth = width > 0 ? 2 * options.patience : 0;
+  std::vector<State> beam{start};
+  for (Index step = 1; step <= depth; ++step) {
+    runtime.report("following a beam", step, depth);
+    beam = advance(models, beam, width);
+    if (beam.empty()) {
+      break;
+    }
+    State leader = beam.front();
+    if (options.search == Search::forward_backward && step % steps_between_prunings == 0) {
+      climber.climb(leader, false);
+    }
+    if (leader.step->objective > start.step->objective + least_beam_gain) {
+      return leader;
+    }
+  }
+  return std::nullopt;
+}
+
+}  // namespace
+
+State search(Models& models, const Options& options, Runtime& runtime) {
+  Climber climber(models, runtime);
+  std::optional<State> next = models.fit({}, {});
+  State best;
+  while (next) {
+    best = *next;
+    climber.climb(best, true);
+    force_columns(climber, best, options.patience);
+    if (options.search == Search::forward_backward) {
+      climber.climb(best, false);
+    }
+    next = better_on_beam(models, climber, best, options, runtime);
   }
   return best;
 }

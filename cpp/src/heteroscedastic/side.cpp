@@ -64,6 +64,7 @@ Side Side::variance(const Design& design, double y_scale, const Options& options
   side.base_ = Vector::Constant(1, 2 * std::log(y_scale));
   side.set_model_prior(options.variance_inclusion_probability, "variance_inclusion_probability",
                        matrix);
+  side.draws_on_x_ = matrix == InvalidInput::Matrix::x;
   return side;
 }
 
@@ -108,7 +109,7 @@ double Side::log_model_prior(const Columns& columns) const {
   if (!log_prior_of_none_) {
     const auto p = static_cast<double>(design_.n_varying());
     const auto k = static_cast<double>(columns.size());
-    return log_gamma(k + 1) + log_gamma(p - k + 1) - log_gamma(p + 1);
+    return -log_choose(p, k);
   }
   double total = *log_prior_of_none_;
   for (const Index j : columns) {

@@ -19,6 +19,8 @@ class Side {
                        InvalidInput::Matrix matrix);
 
   [[nodiscard]] const Design& design() const { return design_; }
+  /// False for a variance model with predictors of its own.
+  [[nodiscard]] bool draws_on_x() const { return draws_on_x_; }
   [[nodiscard]] bool allows(Index column) const {
     return design_.varies(column) && std::isfinite(log_odds_[column]);
   }
@@ -57,6 +59,7 @@ class Side {
   const NormalPrior* general_ = nullptr;
   const char* general_name_ = "";
   Index n_fixed_ = 1;
+  bool draws_on_x_ = true;
   /// With all its coefficients at 0, the model is `base_` in the caller's units: the intercept and
   /// the covariates' coefficients. One unit on the design's scale is `scale_` of the caller's.
   Vector base_;

@@ -36,6 +36,16 @@ WorkingColumns::WorkingColumns(const Design& design, Runtime& runtime, std::opti
   }
 }
 
+void WorkingColumns::keep(const Columns& positions) {
+  n_screened_out_ += size() - std::ssize(positions);
+  x_scale_ = x_scale_(positions).eval();
+  Columns kept;
+  for (const Index position : positions) {
+    kept.push_back(columns_[position]);
+  }
+  columns_ = std::move(kept);
+}
+
 bool WorkingColumns::is_wide() const {
   return design_.has_rows() && size() > std::max(static_cast<Index>(n()), always_square);
 }
@@ -85,12 +95,20 @@ Matrix WorkingColumns::outer(const char* remedy) const {
 }
 
 Matrix WorkingColumns::transposed_times(const Matrix& vectors) const {
+  Matrix result(size(), vectors.cols());
+  // After a screen, a pass over X would be spent on columns that are left out.
+  if (n_screened_out_ > 0) {
+    for (Index first = 0; first < size(); first += gathered_width) {
+      const Index count = std::min(gathered_width, size() - first);
+      result.middleRows(first, count) = cross_product(gather(first, count), vectors);
+    }
+    return result;
+  }
   std::vector<Vector> inputs(vectors.cols());
   for (Index v = 0; v < vectors.cols(); ++v) {
     inputs[v] = vectors.col(v);
   }
   const std::vector<Vector> products = rows().transposed_times(std::move(inputs), runtime_);
-  Matrix result(size(), vectors.cols());
   runtime_.parallel_ranges(size(), 8192, [&](Index first, Index count) {
     for (Index v = 0; v < vectors.cols(); ++v) {
       for (Index i = first; i < first + count; ++i) {

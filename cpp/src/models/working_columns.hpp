@@ -16,10 +16,16 @@ class WorkingColumns {
   /// the caller's units.
   WorkingColumns(const Design& design, Runtime& runtime, std::optional<double> y_sd);
 
+  /// Leaves out all but the sorted `positions`.
+  void keep(const Columns& positions);
+
   [[nodiscard]] const Design& design() const { return design_; }
   [[nodiscard]] Runtime& runtime() const { return runtime_; }
   [[nodiscard]] double n() const { return design_.n(); }
   [[nodiscard]] Index size() const { return std::ssize(columns_); }
+  /// The columns that `keep` left out, and the size before it did.
+  [[nodiscard]] Index n_screened_out() const { return n_screened_out_; }
+  [[nodiscard]] Index n_candidates() const { return size() + n_screened_out_; }
   /// The design's column at each position.
   [[nodiscard]] const Columns& columns() const { return columns_; }
   /// The working columns and y are the design's times these.
@@ -63,6 +69,7 @@ class WorkingColumns {
   Columns duplicates_;
   Vector x_scale_;
   double y_scale_;
+  Index n_screened_out_ = 0;
 };
 
 }  // namespace slabwise

@@ -2,6 +2,7 @@
 #include <cmath>
 #include <limits>
 
+#include "ascent/scout.hpp"
 #include "core/dense.hpp"
 #include "core/require.hpp"
 #include "models/least_squares.hpp"
@@ -30,10 +31,18 @@ void check(const Options& options, const Design& design) {
   require_pair_above(options.noise_prior, 0, "noise_prior");
 }
 
+/// Only the extended BIC allows for the screen's search. The other settings ask about the posterior
+/// or the path of all columns.
+bool screens_by_default(const Options& options) {
+  return options.criterion == Criterion::ebic && !options.credible_level && !options.size &&
+         !options.max_size && !options.prior_precision;
+}
+
 Index path_length(const WorkingColumns& data, const Options& options) {
   const Index size = options.size.value_or(0);
   require(size <= data.size(), "size is ", size, ", but only ", data.size(),
-          " columns vary and differ from one another");
+          data.n_screened_out() > 0 ? " columns pass the screen"
+                                    : " columns vary and differ from one another");
   const Index usual = std::min(static_cast<Index>(data.n() / 2), longest_default_path);
   const Index length = std::min(options.max_size.value_or(std::max(usual, size)), data.size());
   require_affordable_square(length, "columns on the path", "lower max_size");
@@ -60,8 +69,8 @@ std::vector<double> criteria(const WorkingColumns& data, const Options& options,
                              const std::vector<Step>& steps, const Columns& places,
                              const Columns& ranking) {
   const double n = data.n();
-  const auto p = static_cast<double>(data.size());
-  const double price = std::log(options.criterion == Criterion::ebic ? std::max(n, p * p) : n);
+  const auto chosen_from =
+      options.criterion == Criterion::ebic ? std::optional(data.n_candidates()) : std::nullopt;
   const Matrix gram = data.design().block(ranking, data.runtime());
   const Vector xty = data.design().xty()(ranking);
   ActiveCholesky cholesky;
@@ -70,7 +79,7 @@ std::vector<double> criteria(const WorkingColumns& data, const Options& options,
   std::vector<double> values;
   for (const Step& step : steps) {
     data.runtime().poll();
-    values.push_back(information(n, std::ssize(step.support), price, [&] {
+    values.push_back(information(n, std::ssize(step.support), chosen_from, [&] {
       for (Index i = 0; i < std::ssize(step.support); ++i) {
         const Index place = places[step.support[i]];
         while (i < std::ssize(held) && held[i] != place) {
@@ -145,10 +154,13 @@ Result fit(const Problem& problem, const Options& options, const Control& contro
   Workspace workspace(problem, control);
   const Design& design = *workspace.design;
   check(options, design);
-  const WorkingColumns data(design, workspace.runtime,
-                            options.standardize ? std::optional(1.0) : std::nullopt);
+  WorkingColumns data(design, workspace.runtime,
+                      options.standardize ? std::optional(1.0) : std::nullopt);
+  Scout scout(data, workspace.gram);
+  scout.screen(options.screen_size, screens_by_default(options));
   Result result;
-  const auto [steps, scores] = follow(data, options, result);
+  result.n_screened_out = data.n_screened_out();
+  const auto [steps, scores, cycled] = follow(data, options, result);
   result.path = describe(data, options, steps);
   const Index wanted = choose_step(result.path, options);
   result.step = std::min(wanted, std::ssize(steps) - 1);
@@ -163,6 +175,12 @@ Result fit(const Problem& problem, const Options& options, const Control& contro
       data.selection(selected, scores,
                      Vector(coef(data.columns())).cwiseQuotient(data.x_scale()) * data.y_scale());
   result.noise_sd = noise_sd(design, refit);
+  scout.add_warning(result.selection);
+  if (cycled) {
+    result.selection.warnings.push_back(
+        join("the path was stopped after ", steps.size(),
+             " steps, as columns kept entering and leaving; remove near-duplicate columns"));
+  }
   if (wanted != result.step) {
     result.selection.warnings.push_back(
         join("the path ended at ", columns.size(),

@@ -156,6 +156,7 @@ Steps joint_path(RidgePosterior& posterior, Index max_size, Runtime& runtime) {
     lars.advance();
     path.steps.push_back(lars.step());
   }
+  path.cycled = !lars.finished() && std::ssize(path.steps) == most_steps;
   return path;
 }
 

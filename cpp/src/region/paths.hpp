@@ -18,6 +18,8 @@ struct Step {
 struct Steps {
   std::vector<Step> steps;
   Vector scores;
+  /// Whether the path was stopped for taking too many steps.
+  bool cycled = false;
 };
 
 /// The knots of (9), by LARS with the lasso modification.

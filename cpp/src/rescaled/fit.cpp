@@ -48,23 +48,27 @@ Result fit(const Problem& problem, const Options& options, const Control& contro
   Workspace workspace(problem, control);
   const Design& design = *workspace.design;
   check(options, design);
-  const WorkingColumns data(design, workspace.runtime, 1);
-  const bool has_ols = static_cast<double>(data.size()) <= data.n() - 2;
-  require(has_ols || !uses_ols(options.rule),
+  WorkingColumns data(design, workspace.runtime, 1);
+  const bool fits_ols = static_cast<double>(data.size()) <= data.n() - 2;
+  require(fits_ols || !uses_ols(options.rule),
           "this rule ranks by least squares, which needs at least ", data.size() + 2, " rows for ",
           data.size(), " columns");
+  Scout scout(data, workspace.gram);
+  // The other rules test least-squares fits, in which every column that passes a screen does well.
+  scout.screen(options.screen_size, !fits_ols && options.rule == Rule::zcut);
+  const bool has_ols = fits_ols && data.n_screened_out() == 0;
+  require(has_ols || !uses_ols(options.rule),
+          "this rule ranks by least squares on all columns; leave screen_size out");
 
   // Every step takes this, and does without it if the data are wide.
   const char* remedy =
       design.has_rows() ? "use fewer columns" : "fit from the rows, or use fewer columns";
   const Matrix xtx = data.is_wide() ? Matrix() : data.gram(remedy);
-  const double noise_sd = options.noise_sd ? *options.noise_sd / design.y_scale()
-                                           : estimate_noise_sd(data, xtx, workspace.gram);
+  const Start start = first_fit(data, xtx, options, scout);
+  const double noise_sd = start.noise_sd;
   Result result;
   result.noise_sd = noise_sd * design.y_scale();
-  // With few rows to spare the spike would absorb the noise, and sigma^2 would sink toward 0.
-  const Vector z =
-      sample(data, xtx, options, noise_sd, !options.noise_sd && has_spare_rows(data), result);
+  const Vector z = sample(data, xtx, options, start, result);
   result.z = to_std(data.spread(z));
   result.posterior_mean = to_std(data.in_callers_units(z * (noise_sd / std::sqrt(data.n()))));
 
@@ -77,6 +81,8 @@ Result fit(const Problem& problem, const Options& options, const Control& contro
   }
   result.selection =
       select(data, options, z, uses_ols(options.rule) ? result.by_ols : result.by_posterior);
+  result.n_screened_out = data.n_screened_out();
+  scout.add_warning(result.selection);
   if (!result.diagnostics.converged) {
     result.selection.warnings.push_back(unsettled_warning(
         result.diagnostics, "raise n_draws and n_warmup, or try another sampler"));

@@ -43,17 +43,19 @@ Sampler choose_sampler(const WorkingColumns& data, Sampler asked) {
 }  // namespace
 
 Model::Model(const WorkingColumns& working, const Matrix& xtx, const Options& options,
-             double noise_sd)
+             const Start& from)
     : data(working),
       n(data.n()),
       sampler(choose_sampler(data, options.sampler)),
-      zty(data.xty() / (std::sqrt(n) * noise_sd)),
-      yty(n / (noise_sd * noise_sd)),
+      zty(data.xty() / (std::sqrt(n) * from.noise_sd)),
+      yty(n / (from.noise_sd * from.noise_sd)),
+      sample_noise(from.sample_noise),
       by_rows(sampler == Sampler::dual || data.is_wide()) {
   signs = zty.unaryExpr([](double value) { return value < 0 ? -1.0 : 1.0; });
   zty = zty.cwiseAbs();
+  first_beta = from.coef.cwiseProduct(signs) * (std::sqrt(n) / from.noise_sd);
   if (by_rows) {
-    start = data.design().rows("the dual sampler").y() / noise_sd;
+    start = data.design().rows("the dual sampler").y() / from.noise_sd;
     const Index bytes = start.size() * size() * Index{sizeof(double)};
     if (sampler == Sampler::dual ||
         bytes <= std::max(always_held_bytes, 2 * data.design().stored_bytes())) {

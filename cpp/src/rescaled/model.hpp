@@ -7,14 +7,23 @@
 
 namespace slabwise::rescaled {
 
+/// What the chains start from, on the design's scale.
+struct Start {
+  Vector coef;
+  /// Sigma-hat.
+  double noise_sd = 1;
+  /// If not, sigma^2 stays at 1.
+  bool sample_noise = false;
+};
+
 /// Model (6), divided through by sqrt(n): y = Z beta + N(0, sigma^2 I), where Z has columns of unit
 /// norm and y is in units of sigma-hat. Chains share it, and only read it.
 ///
 /// Each column is signed to have a positive product with y, so that the draws, and not only their
 /// distribution, are the same however the caller signed it.
 struct Model {
-  /// `noise_sd` is sigma-hat on the design's scale.
-  Model(const WorkingColumns& working, const Matrix& xtx, const Options& options, double noise_sd);
+  Model(const WorkingColumns& working, const Matrix& xtx, const Options& options,
+        const Start& from);
 
   [[nodiscard]] Index size() const { return signs.size(); }
 
@@ -27,6 +36,8 @@ struct Model {
   Vector signs;
   Vector zty;
   double yty;
+  bool sample_noise;
+  Vector first_beta;
   /// With rows, `columns` is Z and `start` is y. Otherwise they are Z'Z and Z'y. Either way a chain
   /// keeps `start` less `columns` times beta.
   bool by_rows;

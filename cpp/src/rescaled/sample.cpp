@@ -113,20 +113,20 @@ void add_shrinkage(const WorkingColumns& data, const std::vector<Tally>& tallies
 }  // namespace
 
 Vector sample(const WorkingColumns& data, const Matrix& xtx, const Options& options,
-              double noise_sd, bool sample_noise, Result& result) {
+              const Start& start, Result& result) {
   Runtime& runtime = data.runtime();
   const Index p = data.design().n_columns();
   const double kept =
       static_cast<double>(options.n_chains * options.n_draws) * static_cast<double>(p);
   require(!options.keep_draws || kept <= most_kept_values, "keep_draws would take ", kept * 8e-9,
           " GB, and the limit is 8; lower n_draws or n_chains");
-  const Model model(data, xtx, options, noise_sd);
+  const Model model(data, xtx, options, start);
   const Index n_warmup = options.n_warmup.value_or(model.sampler == Sampler::dual ? 1000 : 300);
 
   std::vector<Tally> tallies(options.n_chains,
                              Tally(data.size(), options.n_draws, options.keep_draws));
   runtime.parallel_for(options.n_chains, [&](Index c) {
-    Svs chain(model, options, sample_noise, Random(runtime.seed(), c), runtime);
+    Svs chain(model, options, Random(runtime.seed(), c), runtime);
     const Index length = n_warmup + options.n_draws;
     for (Index sweep = 0; sweep < length; ++sweep) {
       runtime.report("sampling", (c * length) + sweep, options.n_chains * length);

@@ -11,28 +11,37 @@ namespace {
 
 // b1 and b2, of the gamma prior on 1 / sigma^2.
 constexpr double noise_prior = 1e-4;
+// sigma^2 is sampled only if sigma-hat has over 25 degrees of freedom, so it is near 1. Left free,
+// it grows to swallow effects that are many and far outside the slab.
+constexpr double largest_noise_variance = 3;
 
 /// exp(-x) for x >= 0, without the slow path that an underflow takes.
 double decay(double x) { return std::exp(-std::min(x, 200.0)); }
 
 }  // namespace
 
-// A chain starts with every column in the spike.
-Svs::Svs(const Model& model, const Options& options, bool sample_noise, const Random& random,
-         Runtime& runtime)
+// A chain starts with every column in the spike, but for those that the model starts away from 0.
+Svs::Svs(const Model& model, const Options& options, const Random& random, Runtime& runtime)
     : model_(model),
       options_(options),
-      sample_noise_(sample_noise),
       random_(random),
       runtime_(runtime),
-      beta_(Vector::Zero(model.size())),
+      beta_(model.first_beta),
       left_(model.start),
       slab_variances_(Vector::Constant(
           model.size(), options.slab_variance_prior[1] / options.slab_variance_prior[0])),
       levels_(Vector::Constant(model.size(), options.spike_ratio)),
       variances_(options.spike_ratio * slab_variances_),
       slab_chances_(model.size()),
-      prior_odds_against_(static_cast<double>(model.size())) {}
+      prior_odds_against_(static_cast<double>(model.data.n_candidates())) {
+  for (Index j = 0; j < beta_.size(); ++j) {
+    if (beta_[j] != 0) {
+      left_ -= beta_[j] * model.panel(j, 1, scratch_).col(0);
+      slab_variances_[j] += beta_[j] * beta_[j] / (2 * options.slab_variance_prior[0]);
+      variances_[j] = slab_variances_[j];
+    }
+  }
+}
 
 void Svs::sweep() {
   in_slab_ = 0;
@@ -146,12 +155,14 @@ void Svs::draw_hyperparameters() {
         random_.gamma(options_.slab_variance_prior[0] + 0.5);
   }
   variances_ = levels_.cwiseProduct(slab_variances_);
-  const double out = random_.gamma(1 + static_cast<double>(beta_.size()) - in_slab_);
+  const double out = random_.gamma(1 + static_cast<double>(model_.data.n_candidates()) - in_slab_);
   prior_odds_against_ = out / random_.gamma(1 + in_slab_);
   rss_ = model_.by_rows ? left_.squaredNorm()
                         : checked_rss(model_.yty - beta_.dot(model_.zty + left_), model_.yty);
-  if (sample_noise_) {
-    noise_variance_ = (noise_prior + (rss_ / 2)) / random_.gamma(noise_prior + (model_.n / 2));
+  if (model_.sample_noise) {
+    noise_variance_ =
+        std::min((noise_prior + (rss_ / 2)) / random_.gamma(noise_prior + (model_.n / 2)),
+                 largest_noise_variance);
   }
 }
 

@@ -9,9 +9,7 @@ namespace slabwise::rescaled {
 /// One chain of the paper's SVS Gibbs sampler.
 class Svs {
  public:
-  /// With `sample_noise` false, sigma^2 stays at 1.
-  Svs(const Model& model, const Options& options, bool sample_noise, const Random& random,
-      Runtime& runtime);
+  Svs(const Model& model, const Options& options, const Random& random, Runtime& runtime);
 
   void sweep();
 
@@ -36,7 +34,6 @@ class Svs {
 
   const Model& model_;
   const Options& options_;
-  bool sample_noise_;
   Random random_;
   Runtime& runtime_;
 

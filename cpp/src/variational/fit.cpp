@@ -53,7 +53,9 @@ Result fit(const Problem& problem, const Options& options, const Control& contro
   result.slab_variance = best.slab;
   result.noise_precision = best.tau;
   result.converged = best.converged;
-  if (!best.converged) {
+  if (best.cut_short) {
+    result.selection.warnings.push_back(ascent.work_limit().warning());
+  } else if (!best.converged) {
     result.selection.warnings.push_back(join("the bound was still moving after ",
                                              options.max_iterations,
                                              " iterations; raise max_iterations or tolerance"));

@@ -122,7 +122,9 @@ class Estimator(SelectorMixin, RegressorMixin, BaseEstimator, Generic[ResultT]):
         """The result with what the data add to it. Its warnings are not raised."""
         result = self._solve(problem)
         doubts = problem.warnings + result.warnings
-        return cast(ResultT, result._with_data(warnings=doubts, **problem.described))
+        notes = (*problem.described.get("notes", ()), *result.notes)
+        described = problem.described | {"notes": notes}
+        return cast(ResultT, result._with_data(warnings=doubts, **described))
 
     def _fit(self, problem: Problem) -> Self:
         result = self.result_ = self._described(problem)

@@ -4,6 +4,7 @@ from slabwise._core.native import core
 from slabwise._core.types import Progress, RandomState
 from slabwise.data.problem import Problem
 from slabwise.estimators.base import Estimator
+from slabwise.estimators.screen import with_screen_note
 from slabwise.results.em import EMResult, EnsembleResult, SpikePath
 
 Criterion = Literal["ebic", "bic", "cv"]
@@ -12,8 +13,7 @@ Criterion = Literal["ebic", "bic", "cv"]
 class SpikeSlabEM(Estimator[EMResult]):
     """The most probable model by EM: Algorithm 1 of Wang, Ouyang, Ji and Liang.
 
-    It is meant for fewer columns than rows. With many more it runs, but misses effects that
-    `EnsembleEM` finds.
+    By default it also starts from the model of a look-ahead search, and screens many columns.
 
     Parameters
     ----------
@@ -23,8 +23,9 @@ class SpikeSlabEM(Estimator[EMResult]):
     slab_variance : float, default 100
         v1, the same for a selected coefficient.
     criterion : {"ebic", "bic", "cv"}, default "ebic"
-        "ebic" adds log p for each column to the BIC, and lets the empty model compete. "bic" and
-        "cv" are the paper's; "cv" keeps more of a correlated group, and more noise.
+        "ebic" is the extended BIC, which allows for the number of columns, and lets the empty model
+        compete. "bic" and "cv" are the paper's; "cv" keeps more of a correlated group, and more
+        noise.
     n_folds : int, default 5
         For "cv". Row i is in fold i mod `n_folds`.
     standardize : bool, default True
@@ -38,9 +39,14 @@ class SpikeSlabEM(Estimator[EMResult]):
         k0: a run ends when its model has not changed for this many iterations.
     max_iterations : int, default 100
     start : array-like of bool, shape (p,), optional
-        The first model; empty by default.
+        The first model. By default the empty one and, if "ebic" chooses among spike variances, also
+        that of a look-ahead search.
     woodbury : bool, default True
         False factorises afresh at every iteration, to check or time the updates.
+    screen_size : int, optional
+        The most columns that a screen keeps for the fit; 0 keeps all. By default it keeps 100, or
+        four for each effect that it finds, if "ebic" chooses among spike variances and there is no
+        `start`. The others get the score 0.
     n_threads : int, optional
         All that OpenMP offers by default. The result does not depend on it.
     progress : bool or callable, optional
@@ -80,6 +86,7 @@ class SpikeSlabEM(Estimator[EMResult]):
         max_iterations: int = 100,
         start: Any = None,
         woodbury: bool = True,
+        screen_size: int | None = None,
         n_threads: int | None = None,
         progress: Progress = None,
     ) -> None:
@@ -99,12 +106,13 @@ class EnsembleEM(Estimator[EnsembleResult]):
     Parameters
     ----------
     spike_variance, slab_variance, criterion, n_folds, standardize
-    inclusion_prior, noise_prior, patience, max_iterations
+    inclusion_prior, noise_prior, patience, max_iterations, screen_size
         As for `SpikeSlabEM`. All spike variances see the same replicates.
     n_replicates : int, default 100
         K. A fold of the cross-validation takes at most 30.
     replicate_size : int, optional
-        L, the columns in a replicate. By default p if p <= n, else n / 2, and at most 500.
+        L, the columns in a replicate. By default all if p <= n or after a screen, else n / 2; and
+        at most 500.
     weight_power : float, optional
         Columns are drawn in proportion to their marginal slope to this power. By default it is the
         paper's 1, unless strong columns would then be drawn seldom; the report says if it is more.
@@ -151,6 +159,7 @@ class EnsembleEM(Estimator[EnsembleResult]):
         replicate_size: int | None = None,
         weight_power: float | None = None,
         min_frequency: float = 0.5,
+        screen_size: int | None = None,
         random_state: RandomState = None,
         n_threads: int | None = None,
         progress: Progress = None,
@@ -165,4 +174,4 @@ class EnsembleEM(Estimator[EnsembleResult]):
 
 def _with_path(fields: dict[str, Any], problem: Problem) -> dict[str, Any]:
     path = SpikePath(column_names=problem.column_names, **fields["path"])
-    return {**fields, **problem.names(), "path": path}
+    return {**with_screen_note(fields), **problem.names(), "path": path}

@@ -39,12 +39,19 @@ class HeteroscedasticRegression(Estimator[HeteroscedasticResult]):
         Whether the slabs are for standardised data. If not, they are for centred columns in their
         own units, and y as it is.
     patience : int, default 10
-        Columns forced into the mean once the forward search stops. The paper has 0.
+        How far the search looks on once the forward search stops: it forces this many columns into
+        the mean, and then follows a beam of models for twice as many steps. The paper has 0.
+    beam_width : int, optional
+        The models in that beam; 0 for none. By default there is one only with more columns than
+        rows, of 2,000,000 / (n p) models and at most 32. A wider one finds more when rows are few.
     max_size : int, optional
         Of each model in a search; n / 2 by default.
     tolerance : float, default 1e-6
         A fit ends when the bound rises by less than this.
     max_iterations : int, default 200
+    max_work : float, optional
+        The multiplications after which a search stops with its best model so far, and warns. By
+        default 1e12, which is a few minutes, or 1e5 for each value of X if that is more.
     n_threads, progress
         As for `SpikeSlab`.
 
@@ -88,9 +95,11 @@ class HeteroscedasticRegression(Estimator[HeteroscedasticResult]):
         variance_coef_prior: tuple[Any, Any] | None = None,
         standardize: bool = True,
         patience: int = 10,
+        beam_width: int | None = None,
         max_size: int | None = None,
         tolerance: float = 1e-6,
         max_iterations: int = 200,
+        max_work: float | None = None,
         n_threads: int | None = None,
         progress: Progress = None,
     ) -> None:

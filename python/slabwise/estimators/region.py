@@ -4,6 +4,7 @@ from slabwise._core.native import core
 from slabwise._core.types import Progress
 from slabwise.data.problem import Problem
 from slabwise.estimators.base import Estimator
+from slabwise.estimators.screen import with_screen_note
 from slabwise.results.region import RegionPath, RegionResult
 
 
@@ -18,8 +19,9 @@ class CredibleRegion(Estimator[RegionResult]):
     shape : {"joint", "marginal"}, default "joint"
         Ellipsoids, or one interval for each column.
     criterion : {"ebic", "bic"}, default "ebic"
-        Chooses the model, unless `credible_level` or `size` does. "ebic" charges
-        max(log n, 2 log p) for each column; "bic" is the paper's log n.
+        Chooses the model, unless `credible_level` or `size` does. "ebic" is the extended BIC, which
+        allows for the number of columns. "bic" is the paper's; it predicts better, and takes more
+        false columns.
     credible_level : float, optional
         Take the sparsest model on the path inside the region of this probability.
     size : int, optional
@@ -33,6 +35,10 @@ class CredibleRegion(Estimator[RegionResult]):
         The shape and rate of the gamma priors on tau and on the noise's precision.
     standardize : bool, default True
         Scale the columns and y to standard deviation 1, so that nothing depends on units.
+    screen_size : int, optional
+        The most columns that a screen keeps for the fit; 0 keeps all. By default it keeps 100, or
+        four for each effect that it finds, if "ebic" chooses the model and neither `max_size` nor
+        `prior_precision` is given. The others get the score 0.
     n_threads, progress
         As for `SpikeSlab`.
 
@@ -68,6 +74,7 @@ class CredibleRegion(Estimator[RegionResult]):
         precision_prior: tuple[float, float] = (0.01, 0.01),
         noise_prior: tuple[float, float] = (0.01, 0.01),
         standardize: bool = True,
+        screen_size: int | None = None,
         n_threads: int | None = None,
         progress: Progress = None,
     ) -> None:
@@ -76,4 +83,4 @@ class CredibleRegion(Estimator[RegionResult]):
     def _solve(self, problem: Problem) -> RegionResult:
         fields = self._call(core.region.fit, problem, self._options(core.region.Options(), problem))
         path = RegionPath(column_names=problem.column_names, **fields.pop("path"))
-        return RegionResult(path=path, **problem.names(), **fields)
+        return RegionResult(path=path, **problem.names(), **with_screen_note(fields))

@@ -4,6 +4,7 @@ from slabwise._core.native import core
 from slabwise._core.types import Progress, RandomState
 from slabwise.data.problem import Problem
 from slabwise.estimators.base import Estimator
+from slabwise.estimators.screen import with_screen_note
 from slabwise.results.diagnostics import Diagnostics
 from slabwise.results.rescaled import NestedFits, RescaledResult, Rule
 
@@ -41,6 +42,10 @@ class RescaledSpikeSlab(Estimator[RescaledResult]):
     n_draws : int, default 1000
         For each chain.
     keep_draws : bool, default False
+    screen_size : int, optional
+        The most columns that a screen keeps for the fit; 0 keeps all. By default it keeps 100, or
+        four for each effect that it finds, for "zcut" with more than n - 2 columns. The others get
+        the score 0.
     random_state, n_threads, progress
         As for `SpikeSlab`.
 
@@ -79,6 +84,7 @@ class RescaledSpikeSlab(Estimator[RescaledResult]):
         n_warmup: int | None = None,
         n_draws: int = 1000,
         keep_draws: bool = False,
+        screen_size: int | None = None,
         random_state: RandomState = None,
         n_threads: int | None = None,
         progress: Progress = None,
@@ -98,5 +104,5 @@ class RescaledSpikeSlab(Estimator[RescaledResult]):
             _by_posterior=NestedFits(**fields.pop("by_posterior")),
             _by_ols=NestedFits(**fields.pop("by_ols")),
             **problem.names(),
-            **fields,
+            **with_screen_note(fields),
         )

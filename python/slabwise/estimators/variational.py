@@ -46,6 +46,9 @@ class VariationalSpikeSlab(UncertainEstimator[VariationalResult]):
         A run ends when its bound moves by less than this (epsilon).
     max_iterations : int, default 1000
         The most iterations of one run.
+    max_work : float, optional
+        The multiplications after which a search stops with its best model so far, and warns. By
+        default 1e12, which is a few minutes, or 1e5 for each value of X if that is more.
     n_threads : int, optional
         All that OpenMP offers by default. The result does not depend on it.
     progress : bool or callable, optional
@@ -86,6 +89,7 @@ class VariationalSpikeSlab(UncertainEstimator[VariationalResult]):
         patience: int = 10,
         tolerance: float = 1e-6,
         max_iterations: int = 1000,
+        max_work: float | None = None,
         n_threads: int | None = None,
         progress: Progress = None,
     ) -> None:

@@ -64,7 +64,7 @@ class RegionResult(Result):
     Attributes
     ----------
     posterior_mean : ndarray of shape (p,)
-        Under the ridge prior, with all columns.
+        Under the ridge prior, with all columns that pass the screen.
     posterior_sd : ndarray of shape (p,), or None
         For marginal regions alone.
     noise_sd : float
