@@ -114,11 +114,20 @@ def riboflavin(count: Count) -> None:
         x, response = simulations.standardize(X[train], y[train])
         screened = X[:, np.argsort(-np.abs(response @ x))[:2000]]
         found = lasso_bic(screened[train], y[train], screened[test])
-        cases = {"Joint": screened, "Marginal": screened, "Marginal, all 4088 columns": X}
-        for name, columns in cases.items():
-            model = CredibleRegion(shape=name.split(",")[0].lower(), criterion="bic")
+        marginal = CredibleRegion(shape="marginal", criterion="bic")
+        cases = {
+            "Joint": (screened, CredibleRegion(criterion="bic")),
+            "Marginal": (screened, marginal),
+            "Marginal, all 4088 columns": (X, marginal),
+            "Joint, our screen of all 4088": (X, CredibleRegion(criterion="bic", screen_size=100)),
+            "Our default, all 4088": (X, CredibleRegion()),
+        }
+        for name, (columns, model) in cases.items():
             model.fit(columns[train], y[train])
             found[name] = model.predict(columns[test]), model.support_.sum()
+        mean = model.result_.posterior_mean
+        centred = X[test] - X[train].mean(axis=0)
+        found["Its posterior mean"] = y[train].mean() + centred @ mean, np.count_nonzero(mean)
         for name, (predicted, size) in found.items():
             errors[name].append(np.mean(np.square(y[test] - predicted)))
             sizes[name].append(size)

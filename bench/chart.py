@@ -1,11 +1,15 @@
-"""Draws accuracy against time from the tables in docs/benchmarks.md, so the two cannot differ."""
+"""Draws the charts from the figures in docs/benchmarks.md and bench/results."""
 
+import re
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 DOCS = Path(__file__).parent.parent / "docs"
+RESULTS = Path(__file__).with_name("results")
 # Each table's first words, its panel's title, and its columns of accuracy and of time.
 PANELS = [
     ("Diet, kappa = 7", "Diet, 80 x 41", "F1 (s.e.)", "ms"),
@@ -40,5 +44,45 @@ def draw() -> Figure:
     return figure
 
 
+def draw_cells(axes: Axes, values: pd.DataFrame, labels: pd.DataFrame, title: str) -> None:
+    """`values` are shortfalls, from 0 for the best in a row to 1."""
+    axes.imshow(1 - values.clip(0, 1), cmap="Blues", vmin=0, vmax=1.15, aspect="auto")
+    for (row, column), label in np.ndenumerate(labels):
+        colour = "white" if values.iloc[row, column] < 0.3 else "black"
+        axes.text(column, row, label, ha="center", va="center", color=colour, fontsize=9)
+    axes.set_yticks(range(len(values)), values.index)
+    axes.set_xticks([])
+    axes.axvline(list(values.columns).index("susieR") - 0.5, color="white", linewidth=5)
+    axes.set_title(title, loc="left", fontsize=11, fontweight="bold")
+    axes.tick_params(length=0)
+    axes.spines[:].set_visible(False)
+
+
+def draw_choice() -> Figure:
+    grid, real = (
+        pd.read_csv(RESULTS / f"{name}.csv", index_col=[0, 1]).unstack(sort=False)
+        for name in ("grid", "real")
+    )
+    figure = Figure(figsize=(11, 10), layout="constrained")
+    selection, prediction, cost = figure.subplots(3, height_ratios=[len(grid), len(real), 2])
+    f1, r2 = grid["f1"], real["r2"]
+    title = "Selection: F1. The base is 200 x 1000, correlation 0.5, 5 effects, R² 0.6"
+    draw_cells(selection, f1.rsub(f1.max(axis=1), axis=0) / 0.3, f1.map("{:.2f}".format), title)
+    labels = r2.map("{:.2f}".format) + real["size"].map(" ({:.0f})".format)
+    title = "Prediction on real data: R² of held-out rows (columns selected)"
+    draw_cells(prediction, r2.rsub(r2.max(axis=1), axis=0) / 0.3, labels, title)
+    false, seconds = grid["false"].median(), grid["seconds"].median()
+    names = ["False columns", "Milliseconds"]
+    values = pd.DataFrame([false / 3, np.log10(seconds / seconds.min()) / 3], names)
+    labels = pd.DataFrame([false.map("{:.1f}".format), (1000 * seconds).map("{:.0f}".format)])
+    draw_cells(cost, values, labels, "Medians over the simulated conditions")
+    headings = [re.sub(r"(?<=[a-z])(?=Spike|Reg)|(?<=,) ", "\n", name) for name in f1.columns]
+    for axes in (selection, cost):
+        axes.set_xticks(range(len(headings)), headings, fontsize=8)
+    selection.xaxis.tick_top()
+    return figure
+
+
 if __name__ == "__main__":
     draw().savefig(DOCS / "images" / "accuracy-and-time.png", dpi=110)
+    draw_choice().savefig(DOCS / "images" / "choosing.png", dpi=100)

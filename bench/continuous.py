@@ -59,7 +59,7 @@ def region(count: Count) -> None:
     def design(seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         return simulations.sparse_normal(np.random.default_rng(seed), 100, 100_000, (3, -3, 2))
 
-    model = CredibleRegion(n_threads=1)
+    model = CredibleRegion(screen_size=0, n_threads=1)
     X, y, _ = design(0)
     before = reset_peak_memory()
     model.fit(X, y)

@@ -22,7 +22,7 @@ def numpy_ensemble(X: np.ndarray, y: np.ndarray) -> Outcome:
 
 def speed(count: Count) -> None:
     table4 = partial(EnsembleEM, spike_variance=0.03, standardize=False, random_state=0)
-    single = partial(SpikeSlabEM, n_threads=1)
+    single = partial(SpikeSlabEM, start=np.zeros(1000), n_threads=1)
     tall = partial(simulations.large_p, n=2000, p=1000)
     comparisons: list[tuple[str, Callable[..., Any], int, Any, Any, float]] = [
         (

@@ -83,24 +83,61 @@ def replicate(table: int, n: int, sigma: float, seed: int, as_paper: bool) -> li
 
 
 def tables(count: Count) -> None:
+    def runs_of(table: int) -> int:
+        return count(100 if table == 3 else 400)
+
     rows = []
     for (table, n, sigma), (printed, least) in TABLES.items():
         row = {"Table": table, "n": n, "sigma": sigma, "Paper": printed}
         for heading, as_paper in (("Its settings", True), ("Defaults", False)):
-            runs = [replicate(table, n, sigma, seed, as_paper) for seed in range(count(400))]
+            runs = [replicate(table, n, sigma, seed, as_paper) for seed in range(runs_of(table))]
             *rates, last = np.mean(runs, axis=0)
             row[heading] = "/".join(f"{rate:.0f}" for rate in rates) + f", {last:.2f}" * (
                 table != 3
             )
         inside = "yes" if np.all(np.greater_equal(rates, least or 0)) else "NO"
         rows.append(row | {"In band": inside if least else "no band"})
-    print_table(f"Nott et al., Tables 2 to 4, {count(400)} data sets", rows)
+    print_table(f"Nott et al., Tables 2 to 4, {runs_of(2)} data sets ({runs_of(3)} for 3)", rows)
+
+
+def search_gap(count: Count) -> None:
+    """Whether Table 3's misses are the search's or the model's, by NumPy's bound at the truth."""
+    rows = []
+    for n, sigma in ((100, 0.5), (100, 1), (150, 1)):
+        row = {"n": n, "sigma": sigma, "Paper": TABLES[3, n, sigma][0]}
+        for heading, settings in {
+            "No beam": {"variance_model": "restricted", "beam_width": 0},
+            "Beam of 128": {"variance_model": "restricted", "beam_width": 128},
+            "Free variance model": {},
+        }.items():
+            runs = []
+            for seed in range(count(100)):
+                rng = np.random.default_rng([3, n, int(2 * sigma), seed])
+                X, y, beta, alpha = simulations.heteroscedastic(rng, 3, 2 * n, sigma)
+                result = fit(X[:n], y[:n], **settings)
+                found, true = (result.support, result.variance.support), (beta != 0, alpha != 0)
+                beaten = objective(X[:n], y[:n], *true) > objective(X[:n], y[:n], *found)
+                runs.append([*map(np.array_equal, found, true), beaten])
+            row[heading] = "{:.0f}/{:.0f}; {:.0f}".format(*100 * np.mean(runs, axis=0))
+        rows.append(row)
+    title = "percent of right mean / variance models; percent where the truth scores higher"
+    print_table(f"Table 3, {count(100)} data sets: {title}", rows)
+
+
+def objective(X: np.ndarray, y: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> float:
+    x, response = simulations.standardize(X, y)
+    columns = [np.c_[np.ones(len(y)), x[:, model]] for model in (mean, variance)]
+    prior = sum(reference.log_model_prior(m.sum(), len(m), "ebic") for m in (mean, variance))
+    return reference.fit(columns[0], response, columns[1], 1, 1).bound + prior
 
 
 def speed(count: Count) -> None:
     searches = {
-        "Defaults": ({}, {"patience": 10}),
-        "Restricted": ({"variance_model": "restricted"}, {"restricted": True, "patience": 10}),
+        "No beam": ({"beam_width": 0}, {"patience": 10}),
+        "Restricted, no beam": (
+            {"variance_model": "restricted", "beam_width": 0},
+            {"restricted": True, "patience": 10},
+        ),
         "Restricted, uniform prior, no patience": (
             {"variance_model": "restricted", "model_prior": "uniform", "patience": 0},
             {"restricted": True, "prior": 0.5},

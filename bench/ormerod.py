@@ -13,6 +13,7 @@ from bench.common import Count, data_file, mean_and_error, print_table
 from bench.peers import lasso_ebic
 from slabwise import VariationalSpikeSlab
 from tests.reference import simulations
+from tests.reference import variational as reference
 
 Design = Callable[[np.random.Generator], tuple[np.ndarray, np.ndarray, np.ndarray]]
 
@@ -97,15 +98,11 @@ def diet(count: Count) -> None:
     print_table(f"Diet (Table 1), ours / printed, {count(100)} data sets", rows)
 
 
-def crime(count: Count) -> None:
-    table = pd.read_csv(data_file("communities_crime.csv.gz"))
-    predictors = table.iloc[:, 5:-18].dropna(axis=1).drop(columns=["RentLowQ", "MedRent"])
-    known = table["nonViolPerPop"].notna()
-    X, y = simulations.standardize(
-        predictors[known].to_numpy(float), table["nonViolPerPop"][known].to_numpy()
-    )
+def crime_designs() -> dict[int, Design]:
+    """For each of the first 20 steps of the lasso's path."""
+    X, y = simulations.crime(pd.read_csv(data_file("communities_crime.csv.gz")))
     path = lars_path(X, y, method="lasso", max_iter=20)[2]
-    rows = []
+    designs = {}
     for step in range(1, 21):
         on, beta = np.abs(path[:, step]) > 1e-12, np.zeros(X.shape[1])
         beta[on] = np.linalg.lstsq(X[:, on], y)[0]
@@ -113,9 +110,57 @@ def crime(count: Count) -> None:
         def design(rng: np.random.Generator, beta: np.ndarray = beta) -> Any:
             return X, X @ beta + rng.normal(size=len(X)), beta
 
-        rows.append({"Step": step} | beside_gibbs(design, count(30), column(CRIME, step)))
-    size = f"{X.shape[0]} x {X.shape[1]}"
-    print_table(f"Crime (Table 2), {size}, ours / printed, {count(30)} data sets", rows)
+        designs[step] = design
+    return designs
+
+
+def crime(count: Count) -> None:
+    rows = [
+        {"Step": step} | beside_gibbs(design, count(30), column(CRIME, step))
+        for step, design in crime_designs().items()
+    ]
+    print_table(f"Crime (Table 2), ours / printed, {count(30)} data sets", rows)
+
+
+def best_near_truth(X: np.ndarray, y: np.ndarray, beta: np.ndarray) -> np.ndarray:
+    """From the true model, the swaps that lower the residual sum of squares, until none does."""
+    gram, xty, model = X.T @ X, X.T @ y, list(np.flatnonzero(beta))
+
+    def explained(columns: list[int]) -> float:
+        return xty[columns] @ np.linalg.solve(gram[np.ix_(columns, columns)], xty[columns])
+
+    while True:
+        outside = [j for j in range(len(beta)) if j not in model]
+        swaps = ([*model[:i], j, *model[i + 1 :]] for i in range(len(model)) for j in outside)
+        if (best := max([model, *swaps], key=explained)) == model:
+            return np.isin(np.arange(len(beta)), model)
+        model = best
+
+
+def gap(count: Count) -> None:
+    """Why Algorithm 2 is below its printed F1, with the NumPy version as the witness."""
+    designs = crime_designs()
+    cases = {"Diet, kappa = 7": (partial(simulations.diet, kappa=7), DIET["F1"][6])}
+    cases |= {f"Crime, step {k}": (designs[k], CRIME["F1"][k - 1]) for k in (2, 5)}
+    rows = []
+    for name, (design, printed) in cases.items():
+        figures = defaultdict(list)
+        for seed in range(count(30)):
+            X, y, beta = design(np.random.default_rng(seed))
+            slow = reference.algorithm2(X, y - y.mean())[0]
+            wider = as_printed().set_params(search="lookahead").fit(X, y)
+            models = {
+                "Algorithm 2": as_printed().fit(X, y).support_,
+                "In NumPy": slow.w > 0.5,
+                "Look-ahead": wider.support_,
+                "Told the truth": best_near_truth(X, y - y.mean(), beta),
+            }
+            for heading, model in models.items():
+                figures[heading].append(simulations.f1(model, beta))
+            figures["Higher bound"].append(wider.result_.bound > slow.bound + 1e-3)
+        cells = {heading: mean_and_error(values, 2) for heading, values in figures.items()}
+        rows.append({"Data": name, "Printed": f"{printed:.2f}"} | cells)
+    print_table(f"Algorithm 2's F1 beside other searches, {count(30)} data sets", rows)
 
 
 def both_searches(title: str, design: Design, count: int) -> None:
@@ -128,7 +173,7 @@ def snp(count: Count) -> None:
 
 
 def qtl(count: Count) -> None:
-    both_searches("QTL (Figure 5)", simulations.qtl, count(10))
+    both_searches("QTL (Figure 5)", simulations.qtl, count(50))
 
 
 def laplace(count: Count) -> None:

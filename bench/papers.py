@@ -7,16 +7,17 @@ if __name__ == "__main__":
         {
             "ormerod-diet": ormerod.diet,
             "ormerod-crime": ormerod.crime,
+            "ormerod-gap": ormerod.gap,
             "ormerod-snp": ormerod.snp,
             "ormerod-qtl": ormerod.qtl,
             "ormerod-laplace": ormerod.laplace,
             "wang-tables": wang.tables,
-            "wang-defaults": wang.defaults,
             "ishwaran": ishwaran.breiman,
             "bondell-ranking": bondell.ranking,
             "bondell-selection": bondell.selection,
             "bondell-riboflavin": bondell.riboflavin,
             "nott-biscuit": nott.biscuit,
             "nott-tables": nott.tables,
+            "nott-gap": nott.search_gap,
         },
     )

@@ -1,16 +1,24 @@
 # Serves the R peers to peers.py. A request is one line: peer, n, p, L and a file that holds X by
-# columns, then y. The answer is one line: seconds, scores, and credible sets, split by semicolons.
+# columns, then y. The answer is one line: seconds, scores, the intercept and coefficients if the
+# peer gives them, and credible sets, split by semicolons.
 
 susieR <- function(X, y, L) {
   fit <- susieR::susie(X, y, L = L)
-  list(scores = fit$pip, sets = fit$sets$cs)
+  list(scores = fit$pip, sets = fit$sets$cs, coef = coef(fit))
 }
 
 glmnet <- function(X, y, L) {
   fit <- glmnet::glmnet(X, y)
   n <- nrow(X)
   ebic <- n * log(deviance(fit) / n) + fit$df * (log(n) + 2 * log(ncol(X)))
-  list(scores = as.numeric(fit$beta[, which.min(ebic)] != 0))
+  best <- which.min(ebic)
+  list(scores = as.numeric(fit$beta[, best] != 0), coef = as.numeric(coef(fit)[, best]))
+}
+
+cv.glmnet <- function(X, y, L) {
+  set.seed(0)
+  coef <- as.numeric(coef(glmnet::cv.glmnet(X, y), s = "lambda.min"))
+  list(scores = as.numeric(coef[-1] != 0), coef = coef)
 }
 
 BMS <- function(X, y, L) {
@@ -31,11 +39,12 @@ while (length(line <- readLines(input, 1)) > 0) {
     X <- data[, seq_len(size[2])]
     y <- data[, size[2] + 1]
     invisible(gc())
-    start <- Sys.time()
+    start <- proc.time()
     result <- suppressMessages(get(peer)(X, y, size[3]))
-    seconds <- as.numeric(Sys.time() - start, units = "secs")
+    seconds <- sum((proc.time() - start)[c("user.self", "sys.self")])
     sets <- vapply(result$sets, function(set) paste(set - 1, collapse = " "), "")
-    cat(seconds, paste(result$scores, collapse = " "), sets, sep = ";")
+    coef_text <- paste(result$coef, collapse = " ")
+    cat(seconds, paste(result$scores, collapse = " "), coef_text, sets, sep = ";")
     cat("\n")
   }
   flush(stdout())

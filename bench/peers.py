@@ -1,4 +1,7 @@
-"""One adapter for each contender. Each times its whole call in its own process, on one thread."""
+"""One adapter for each contender. Each times its whole call in its own process, on one thread.
+
+The time is the processor's.
+"""
 
 import atexit
 import os
@@ -27,15 +30,23 @@ class Outcome:
     selected: np.ndarray
     scores: np.ndarray
     sets: Sequence[np.ndarray] = ()
+    predict: Callable[[np.ndarray], np.ndarray] | None = None
 
 
 Contender = Callable[[np.ndarray, np.ndarray], Outcome]
 
 
-def timed(call: Callable[[], Any]) -> tuple[float, Any]:
-    start = time.perf_counter()
+def timed(
+    call: Callable[[], Any], clock: Callable[[], float] = time.perf_counter
+) -> tuple[float, Any]:
+    start = clock()
     value = call()
-    return time.perf_counter() - start, value
+    return clock() - start, value
+
+
+def cpu_timed(call: Callable[[], Any]) -> tuple[float, Any]:
+    """For work on one thread. Other load on the machine does not count."""
+    return timed(call, time.process_time)
 
 
 def estimator(method: str, n_threads: int = 1) -> Any:
@@ -45,9 +56,9 @@ def estimator(method: str, n_threads: int = 1) -> Any:
 
 def ours(model: Any) -> Contender:
     def run(X: np.ndarray, y: np.ndarray) -> Outcome:
-        seconds, _ = timed(lambda: model.fit(X, y))
+        seconds, _ = cpu_timed(lambda: model.fit(X, y))
         sets = [found.indices for found in getattr(model, "credible_sets_", [])]
-        return Outcome(seconds, model.support_, model.scores_, sets)
+        return Outcome(seconds, model.support_, model.scores_, sets, model.predict)
 
     return run
 
@@ -60,8 +71,8 @@ def abess() -> Contender:
     from abess import LinearRegression
 
     def run(X: np.ndarray, y: np.ndarray) -> Outcome:
-        seconds, model = timed(lambda: LinearRegression(thread=1).fit(X, y))
-        return Outcome(seconds, model.coef_ != 0, np.abs(model.coef_))
+        seconds, model = cpu_timed(lambda: LinearRegression(thread=1).fit(X, y))
+        return Outcome(seconds, model.coef_ != 0, np.abs(model.coef_), predict=model.predict)
 
     return run
 
@@ -77,7 +88,7 @@ def lasso_ebic(X: np.ndarray, y: np.ndarray) -> Outcome:
         ebic = n * np.log(rss / n) + (path != 0).sum(axis=0) * (np.log(n) + 2 * np.log(p))
         return path[:, ebic.argmin()]
 
-    seconds, coef = timed(choose)
+    seconds, coef = cpu_timed(choose)
     return Outcome(seconds, coef != 0, np.abs(coef))
 
 
@@ -103,8 +114,8 @@ def _ask_r(*request: object) -> str:
     return answer.strip()
 
 
-def r_peer(package: str, max_effects: int = 10) -> Contender:
-    """susieR (with L = `max_effects`), glmnet or BMS; see peers.R."""
+def r_peer(package: str, max_effects: int = 10, call: str | None = None) -> Contender:
+    """susieR (with L = `max_effects`), glmnet or BMS, or another `call` of it; see peers.R."""
     if not (found := shutil.which("Rscript") and _ask_r(package)):
         raise UnavailableError(f"install the R package {package} (r-cran-{package.lower()})")
     print(f"Peer {package} {found}")
@@ -112,11 +123,14 @@ def r_peer(package: str, max_effects: int = 10) -> Contender:
     def run(X: np.ndarray, y: np.ndarray) -> Outcome:
         with tempfile.NamedTemporaryFile() as file:
             np.column_stack([X, y]).T.astype(np.float64).tofile(file.name)
-            answer = _ask_r(package, *X.shape, max_effects, file.name)
-        seconds, score_text, *set_texts = answer.split(";")
+            answer = _ask_r(call or package, *X.shape, max_effects, file.name)
+        seconds, score_text, coef_text, *set_texts = answer.split(";")
         scores = np.array(score_text.split(), dtype=float)
         sets = [np.array(text.split(), dtype=int) for text in set_texts if text]
-        return Outcome(float(seconds), scores > 0.5, scores, sets)
+        coef = np.array(coef_text.split(), dtype=float)
+        return Outcome(
+            float(seconds), scores > 0.5, scores, sets, lambda new: coef[0] + new @ coef[1:]
+        )
 
     return run
 

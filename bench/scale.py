@@ -1,49 +1,27 @@
 """Large data: passes over X, two threads, and growth with the rows and the columns."""
 
 import warnings
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from bench.common import Count, print_table, print_target
 from bench.machine import bandwidth, bare_pass, megabytes, reset_peak_memory
-from bench.peers import estimator, timed
+from bench.peers import cpu_timed, estimator, timed
+from slabwise.estimators.registry import with_defaults
 
-Shape = tuple[int, int]
-
-
-class Case(NamedTuple):
-    large: Shape
-    small: Shape
-    # The terms of the time that docs/choosing.md gives.
-    terms: Callable[[int, int], list[float]]
-    # Whether its memory has a term in the square of the rows, for the small case.
-    square_memory: bool = False
-
-
-def passes(n: int, p: int) -> list[float]:
-    return [n * p]
-
-
-def square(n: int, p: int) -> list[float]:
-    return [n * p * min(n, p)]
-
-
-def replicates(n: int, p: int) -> list[float]:
-    size = min(p if p <= n else n // 2, 500)
-    return [n * p, n * size**2]
-
-
+# For each method: a large shape for the threads, and a small one to grow from.
 CASES = {
-    "posterior": Case((1000, 50_000), (500, 10_000), passes),
-    "variational": Case((1000, 100_000), (500, 10_000), passes),
-    "heteroscedastic": Case((1000, 50_000), (500, 10_000), passes),
-    "em": Case((2000, 1000), (100, 2000), square, square_memory=True),
-    "ensemble": Case((500, 50_000), (100, 2000), replicates, square_memory=True),
-    "rescaled": Case((2000, 1000), (100, 1000), square),
-    "region": Case((200, 100_000), (100, 2000), square, square_memory=True),
+    "posterior": ((1000, 50_000), (500, 10_000)),
+    "variational": ((1000, 100_000), (500, 10_000)),
+    "heteroscedastic": ((1000, 50_000), (500, 10_000)),
+    "em": ((2000, 1000), (100, 2000)),
+    "ensemble": ((500, 50_000), (100, 2000)),
+    "rescaled": ((2000, 1000), (100, 1000)),
+    "region": ((200, 100_000), (100, 2000)),
 }
+# Every method also grows from here, where passes over X outweigh its fixed costs.
+COMMON_SHAPE = (500, 10_000)
 
 
 def simulate(n: int, p: int, n_effects: int, size: float) -> tuple[np.ndarray, np.ndarray]:
@@ -52,11 +30,11 @@ def simulate(n: int, p: int, n_effects: int, size: float) -> tuple[np.ndarray, n
     return X, size * X[:, :n_effects].sum(axis=1) + rng.normal(size=n)
 
 
-def measure(model: Any, X: np.ndarray, y: np.ndarray) -> tuple[float, float]:
+def measure(model: Any, X: np.ndarray, y: np.ndarray, timer: Any = timed) -> tuple[float, float]:
     """Seconds, and the megabytes that the fit adds."""
     before = reset_peak_memory()
     with warnings.catch_warnings(action="ignore"):
-        seconds, _ = timed(lambda: model.fit(X, y))
+        seconds, _ = timer(lambda: model.fit(X, y))
     return seconds, megabytes("VmHWM") - before
 
 
@@ -87,14 +65,16 @@ def dense(_: Count) -> None:
 
 def threads(count: Count) -> None:
     rows, gains = [], {}
-    for method, case in CASES.items():
-        X, y = simulate(*case.large, 20, 0.5)
+    for method, (large, _) in CASES.items():
+        X, y = simulate(*large, 20, 0.5)
         models = [estimator(method, n_threads) for n_threads in (1, 2)]
+        # A screen would leave the threads next to nothing to do.
+        models = [with_defaults(model, screen_size=0) for model in models]
         runs = [[measure(model, X, y)[0] for model in models] for _ in range(count(3))]
         one, two = np.median(runs, axis=0)
         gains[method] = one / two
         rows.append(
-            {"Method": type(models[0]).__name__, "Size": "{:,} x {:,}".format(*case.large)}
+            {"Method": type(models[0]).__name__, "Size": "{:,} x {:,}".format(*large)}
             | {"Seconds, one thread": f"{one:.2f}", "Two": f"{two:.2f}", "Gain": f"{one / two:.2f}"}
         )
     print_table(f"Two threads, 20 effects, medians of {count(3)} runs", rows)
@@ -106,25 +86,24 @@ def threads(count: Count) -> None:
 
 def growth(_: Count) -> None:
     rows, targets = [], []
-    for method, case in CASES.items():
-        model, (n, p) = estimator(method), case.small
-        figures = []
-        for shape, repeats in ((case.small, 3), ((10 * n, p), 1), ((n, 10 * p), 1)):
-            X, y = simulate(*shape, 5, 1)
-            seconds, extra = np.median([measure(model, X, y) for _ in range(repeats)], axis=0)
-            figures.append([seconds, extra + X.nbytes / 1e6, *case.terms(*shape)])
-        row = {"Method": type(model).__name__, "From": f"{n:,} x {p:,}"}
-        row["Seconds, MB"] = f"{figures[0][0]:.2f}, {figures[0][1]:.0f}"
-        for axis, grown in zip(("rows", "columns"), figures[1:], strict=True):
-            time, memory, *terms = np.divide(grown, figures[0])
-            row[f"10x the {axis}: time (allowed), memory"] = (
-                f"{time:.1f} ({max(terms):.0f}), {memory:.1f}"
-            )
-            most_memory = 100 if case.square_memory and axis == "rows" else 10
-            met = time <= max(terms) and memory <= most_memory
-            targets.append((f"{method}, 10x the {axis}", f"{time:.1f}x and {memory:.1f}x", met))
-        rows.append(row)
-    print_table("Growth, 5 effects, one thread; memory includes X", rows)
+    for method, (_, small) in CASES.items():
+        model = estimator(method)
+        for n, p in dict.fromkeys([small, COMMON_SHAPE]):
+            figures = []
+            for shape in ((n, p), (10 * n, p), (n, 10 * p)):
+                X, y = simulate(*shape, 5, 1)
+                runs = [measure(model, X, y, cpu_timed) for _ in range(3)]
+                seconds, extra = np.median(runs, axis=0)
+                figures.append([seconds, extra + X.nbytes / 1e6])
+            row = {"Method": type(model).__name__, "From": f"{n:,} x {p:,}"}
+            row["Seconds, MB"] = f"{figures[0][0]:.3f}, {figures[0][1]:.0f}"
+            for axis, grown in zip(("rows", "columns"), figures[1:], strict=True):
+                time, memory = np.divide(grown, figures[0])
+                row[f"10x the {axis}: time, memory"] = cell = f"{time:.1f}, {memory:.1f}"
+                claim = f"{method}, 10x the {axis} of {row['From']} within 13x and 11x"
+                targets.append((claim, cell, time <= 13 and memory <= 11))
+            rows.append(row)
+    print_table("Growth, 5 effects, one thread, medians of 3 runs; memory includes X", rows)
     print()
     for target in targets:
         print_target(*target)

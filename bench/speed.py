@@ -1,4 +1,5 @@
 from bench import (
+    choosing,
     continuous,
     em,
     finemap,
@@ -22,6 +23,7 @@ if __name__ == "__main__":
             "diet": selection.diet,
             "snp": selection.snp,
             "qtl": selection.qtl,
+            **choosing.STUDIES,
             "finemap": finemap.finemap,
             "em": em.speed,
             "rescaled": continuous.rescaled,

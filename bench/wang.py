@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bench.common import Count, mean_and_error, print_table, print_target
-from bench.peers import timed
+from bench.common import Count, print_table
 from slabwise import EnsembleEM, SpikeSlabEM
 from tests.reference import simulations
 
@@ -103,40 +102,3 @@ def tables(count: Count) -> None:
             }
         )
     print_table("Tables 1 to 4: counts selected, or least/median/most percent of runs", rows)
-
-
-def defaults(count: Count) -> None:
-    def noise(rng: np.random.Generator) -> Any:
-        return rng.normal(size=(100, 1000)), rng.normal(size=100), np.zeros(1000)
-
-    def five_strong(rng: np.random.Generator) -> Any:
-        X, beta = rng.normal(size=(500, 50_000)), np.zeros(50_000)
-        beta[::10_000] = [1, -1, 1, -1, 1]
-        return X, X @ beta + rng.normal(size=500), beta
-
-    studies = {
-        "Noise, 100 x 1000": (noise, count(200)),
-        "Table 4": (simulations.large_p, count(100)),
-        "Five strong effects, 500 x 50,000": (five_strong, count(3)),
-    }
-    rows, means = [], {}
-    for name, (design, runs) in studies.items():
-        for model in (SpikeSlabEM(), EnsembleEM()):
-            seconds, found = timed(partial(selections, design, model, runs))
-            true, false = (part.sum(axis=1) for part in found)
-            means[name, type(model)] = true.mean(), false.mean()
-            rows.append(
-                {
-                    "Data": f"{name} ({runs})",
-                    "Method": type(model).__name__,
-                    "True": mean_and_error(true, 2),
-                    "False": mean_and_error(false, 2),
-                    "Seconds a data set": f"{seconds / runs:.2f}",
-                }
-            )
-    print_table("Default settings: columns selected (s.e.)", rows)
-    print()
-    false = max(means["Noise, 100 x 1000", method][1] for method in (SpikeSlabEM, EnsembleEM))
-    print_target("at most 0.25 false columns on noise", f"{false:.2f}", false <= 0.25)
-    true = means["Five strong effects, 500 x 50,000", EnsembleEM][0]
-    print_target("the ensemble finds five strong effects", f"{true:.2f}", true == 5)
