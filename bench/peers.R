@@ -7,6 +7,11 @@ susieR <- function(X, y, L) {
   list(scores = fit$pip, sets = fit$sets$cs, coef = coef(fit))
 }
 
+susie_rss <- function(R, z, n) {
+  fit <- susieR::susie_rss(z, R, n = n)
+  list(scores = fit$pip, sets = fit$sets$cs)
+}
+
 glmnet <- function(X, y, L) {
   fit <- glmnet::glmnet(X, y)
   n <- nrow(X)

@@ -114,8 +114,8 @@ def _ask_r(*request: object) -> str:
     return answer.strip()
 
 
-def r_peer(package: str, max_effects: int = 10, call: str | None = None) -> Contender:
-    """susieR (with L = `max_effects`), glmnet or BMS, or another `call` of it; see peers.R."""
+def r_peer(package: str, setting: int = 10, call: str | None = None) -> Contender:
+    """A `call` in peers.R, by default the package's own. `setting` is its third argument."""
     if not (found := shutil.which("Rscript") and _ask_r(package)):
         raise UnavailableError(f"install the R package {package} (r-cran-{package.lower()})")
     print(f"Peer {package} {found}")
@@ -123,7 +123,7 @@ def r_peer(package: str, max_effects: int = 10, call: str | None = None) -> Cont
     def run(X: np.ndarray, y: np.ndarray) -> Outcome:
         with tempfile.NamedTemporaryFile() as file:
             np.column_stack([X, y]).T.astype(np.float64).tofile(file.name)
-            answer = _ask_r(call or package, *X.shape, max_effects, file.name)
+            answer = _ask_r(call or package, *X.shape, setting, file.name)
         seconds, score_text, coef_text, *set_texts = answer.split(";")
         scores = np.array(score_text.split(), dtype=float)
         sets = [np.array(text.split(), dtype=int) for text in set_texts if text]

@@ -1,6 +1,5 @@
 """Fine-mapping from summary statistics on real genotypes: false alarms, power and the sets."""
 
-import time
 import warnings
 from collections.abc import Iterator
 
@@ -9,7 +8,7 @@ import numpy as np
 import slabwise
 from bench.common import Count, data_file, print_table
 from tests.reference import simulations
-from tests.reference.marginal import linked_genotypes, regressions
+from tests.reference.marginal import regressions
 
 Panel = tuple[str, np.ndarray, np.ndarray, float]
 
@@ -77,26 +76,3 @@ def accuracy(count: Count) -> None:
             {"LD": name} | measure(study, ld, cases, size) for name, (ld, size) in sources.items()
         ]
         print_table(f"{title}; {len(cases)} traits", rows)
-
-
-def speed(count: Count) -> None:
-    X = np.load(data_file("finemap_n3.npz"))["X"].astype(np.float64)
-    own, cases = np.corrcoef(X.T), list(traits(X, 0, count(15)))
-    # The small shift keeps a variant that is constant in the panel.
-    other = np.corrcoef((X[:400] + 1e-6 * np.random.default_rng(0).normal(size=X[:400].shape)).T)
-    sources = {"Exact": own, "6 decimals": own.round(6), "2 decimals": own.round(2), "Panel": other}
-    runs = {name: (ld, len(X), cases) for name, ld in sources.items()}
-    wide = linked_genotypes(np.random.default_rng(0), 3000, 4000, 0.02)
-    runs["Exact, 3000 x 4000 simulated"] = np.corrcoef(wide.T), 3000, list(traits(wide, 0, 3))
-    rows = []
-    for name, (ld, n, tests) in runs.items():
-        marks = []
-        for z, _ in tests:
-            start = time.perf_counter()
-            stats = slabwise.SummaryStats.from_z(z, ld, n)
-            middle = time.perf_counter()
-            slabwise.SpikeSlab(random_state=0, n_threads=1).fit_stats(stats)
-            marks.append((middle - start, time.perf_counter() - middle))
-        check, fit = 1000 * np.median(marks, axis=0)
-        rows.append({"LD": name, "from_z, ms": f"{check:.0f}", "The fit, ms": f"{fit:.0f}"})
-    print_table("574 x 1001 genotypes, one thread, medians", rows)

@@ -11,6 +11,7 @@
 #include "slabwise/data.hpp"
 #include "slabwise/diagnostics.hpp"
 #include "slabwise/selection.hpp"
+#include "slabwise/summary.hpp"
 
 namespace slabwise::bindings {
 
@@ -20,6 +21,11 @@ namespace py = pybind11;
 struct HeldProblem {
   Problem problem;
   py::tuple arrays;
+};
+
+struct HeldLocus {
+  std::shared_ptr<const summary::Locus> locus;
+  py::array values;
 };
 
 struct HeldPredictors {
@@ -56,6 +62,7 @@ py::object to_array_or_none(const std::vector<double>& values);
 py::dict to_dict(const Diagnostics& diagnostics);
 py::dict to_dict(const Selection& selection);
 py::dict to_dict(const Adjustment& adjustment);
+py::dict to_dict(const summary::Report& report);
 
 template <class Call>
 auto without_gil(const Call& call) {
@@ -72,6 +79,7 @@ void bind_loci(py::module_& module);
 void bind_posterior(py::module_& module);
 void bind_region(py::module_& module);
 void bind_rescaled(py::module_& module);
+void bind_summary(py::module_& parent);
 void bind_text(py::module_& module);
 void bind_variational(py::module_& module);
 

@@ -54,6 +54,7 @@ PYBIND11_MODULE(_core, module) {
   bindings::bind_posterior(module);
   bindings::bind_region(module);
   bindings::bind_rescaled(module);
+  bindings::bind_summary(module);
   bindings::bind_text(module);
   bindings::bind_variational(module);
 }

@@ -24,9 +24,16 @@ py::dict draws_fields(const posterior::Draws& draws) {
   return fields;
 }
 
-py::dict fit_posterior(const HeldProblem& data, const posterior::Options& options,
-                       const Control& control) {
-  const auto result = without_gil([&] { return posterior::fit(data.problem, options, control); });
+py::dict background_fields(const posterior::Background& background) {
+  py::dict fields;
+  fields["probability"] = background.probability;
+  fields["variance_explained"] = background.variance_explained;
+  fields["coef"] = to_array(background.coef);
+  fields["coef_sd"] = to_array(background.coef_sd);
+  return fields;
+}
+
+py::dict posterior_fields(const posterior::Result& result) {
   py::list sets;
   for (const auto& set : result.credible_sets) {
     sets.append(set_fields(set));
@@ -57,7 +64,23 @@ py::dict fit_posterior(const HeldProblem& data, const posterior::Options& option
   fields["draws"] = draws_fields(result.draws);
   fields["adjustment"] = to_dict(result.adjustment);
   fields["diagnostics"] = to_dict(result.diagnostics);
+  fields["background"] =
+      result.background ? py::object(background_fields(*result.background)) : py::none();
+  fields["reached_bound"] = result.reached_bound;
+  fields["report"] = result.report ? py::object(to_dict(*result.report)) : py::none();
   return fields;
+}
+
+py::dict fit_posterior(const HeldProblem& data, const posterior::Options& options,
+                       const Control& control) {
+  return posterior_fields(
+      without_gil([&] { return posterior::fit(data.problem, options, control); }));
+}
+
+py::dict fit_posterior_locus(const HeldLocus& data, const posterior::Options& options,
+                             const Control& control) {
+  return posterior_fields(
+      without_gil([&] { return posterior::fit_locus(*data.locus, options, control); }));
 }
 
 }  // namespace
@@ -69,6 +92,14 @@ void bind_posterior(py::module_& module) {
       .value("auto", posterior::Algorithm::automatic)
       .value("sample", posterior::Algorithm::sample)
       .value("enumerate", posterior::Algorithm::enumerate);
+  py::enum_<posterior::Slab>(method, "Slab", py::module_local())
+      .value("auto", posterior::Slab::automatic)
+      .value("each", posterior::Slab::each)
+      .value("shared", posterior::Slab::shared);
+  py::enum_<posterior::Polygenic>(method, "Polygenic", py::module_local())
+      .value("auto", posterior::Polygenic::automatic)
+      .value("on", posterior::Polygenic::on)
+      .value("off", posterior::Polygenic::off);
   py::class_<Options>(method, "Options", py::module_local())
       .def(py::init())
       .def_readwrite("expected_size", &Options::expected_size)
@@ -79,8 +110,11 @@ void bind_posterior(py::module_& module) {
       .def_readwrite("n_chains", &Options::n_chains)
       .def_readwrite("tolerance", &Options::tolerance)
       .def_readwrite("max_sweeps", &Options::max_sweeps)
-      .def_readwrite("max_size", &Options::max_size);
+      .def_readwrite("max_size", &Options::max_size)
+      .def_readwrite("slab", &Options::slab)
+      .def_readwrite("background", &Options::background);
   method.def("fit", &fit_posterior);
+  method.def("fit", &fit_posterior_locus);
 }
 
 }  // namespace slabwise::bindings

@@ -3,6 +3,7 @@
 from slabwise import _core, _moved
 from slabwise._core.native import build_info
 from slabwise.data.genotypes import Genotypes
+from slabwise.data.ld import LDMatrix
 from slabwise.data.summary import SummaryStats
 from slabwise.data.variants import Variants
 from slabwise.estimators.comparison import compare
@@ -50,6 +51,7 @@ __all__ = [
     "Genotypes",
     "HeteroscedasticRegression",
     "HeteroscedasticResult",
+    "LDMatrix",
     "PosteriorResult",
     "RegionResult",
     "RescaledResult",

@@ -126,6 +126,16 @@ class posterior:
         sample = 1
         enumerate = 2
 
+    class Slab(Enum):
+        auto = 0
+        each = 1
+        shared = 2
+
+    class Polygenic(Enum):
+        auto = 0
+        on = 1
+        off = 2
+
     class Options:
         expected_size: float | None
         prior_weights: list[float]
@@ -136,9 +146,34 @@ class posterior:
         tolerance: float
         max_sweeps: int
         max_size: int
+        slab: posterior.Slab
+        background: posterior.Polygenic
 
     @staticmethod
-    def fit(problem: Problem, options: posterior.Options, control: Control, /) -> _Fields: ...
+    def fit(
+        problem: Problem | summary.Locus, options: posterior.Options, control: Control, /
+    ) -> _Fields: ...
+
+class summary:
+    class LD:
+        def __init__(self, values: _Array, labels: list[str], control: Control, /) -> None: ...
+
+    class Locus:
+        def __init__(
+            self,
+            ld: summary.LD,
+            z: _Array,
+            n: _Array,
+            standard_errors: _Array,
+            y_sd: float,
+            n_reference: int,
+            cohorts: _Array,
+            labels: list[str],
+            control: Control,
+            /,
+        ) -> None: ...
+        def report(self) -> _Fields: ...
+        def fill_cross_products(self, xtx: _Array, xty: _Array, control: Control, /) -> float: ...
 
 class variational:
     class Noise(Enum):

@@ -166,7 +166,15 @@ def test_a_flipped_allele_is_reported(finemap, method):
     write(STUDY.assign(BETA=STUDY["BETA"] * np.where(STUDY.index == 5, -1, 1)))
     found, notes = finemap(*LISTED, "--method", method)
     assert np.isfinite(found[["score", "coef"]]).all(axis=None)
-    assert "unreliable: the z-scores disagree with the LD at 1 of 12 variants: 'rs5'" in notes
+    assert "set aside the z-score of 1 variant, at odds with the LD: 'rs5'" in notes
+
+
+def test_strict_gives_an_unreliable_result_its_own_status(finemap):
+    assert {*finemap(*LISTED, "--strict")[0]["verdict"]} == {"sound"}
+    write(STUDY.assign(A2=np.where(STUDY.index == 4, "C", "G")))
+    with pytest.raises(SystemExit) as ended:
+        finemap(*LISTED, "--strict")
+    assert ended.value.code == 3
 
 
 def test_losing_the_strongest_variant_is_a_warning(finemap):
@@ -186,7 +194,7 @@ def test_a_genome_wide_file_needs_a_region(finemap, refusal):
 
 def test_a_small_panel_is_known_not_to_be_the_study(finemap):
     write_panel(X[:200])
-    assert "their covariance was multiplied by" in finemap("--ld", "panel")[1]
+    assert "the covariance of z was multiplied by" in finemap("--ld", "panel")[1]
 
 
 def cells(column, value):

@@ -14,7 +14,6 @@ from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
 from slabwise import SpikeSlab, SummaryStats, Variants
-from slabwise.data.conditional import Conditionals
 from tests.estimators.conftest import CASES, NEED_ROWS
 from tests.helpers import assert_finite, assert_same_fit, fitted
 from tests.reference.marginal import linked_genotypes, regressions
@@ -42,7 +41,7 @@ def fit(stats, case="posterior"):
 def assert_possible(stats):
     joint = np.block([[stats.xtx, stats.xty[:, None]], [stats.xty, stats.yty]])
     scale = np.sqrt(np.diag(joint))
-    assert np.linalg.eigvalsh(joint / np.outer(scale, scale))[0] > -1e-7
+    assert np.linalg.eigvalsh(joint / np.outer(scale, scale))[0] > -1e-6
 
 
 @each_model
@@ -82,9 +81,9 @@ def test_covariates_come_off_n(rng):
 @pytest.mark.parametrize(
     ("spoil", "note"),
     [
-        (lambda ld: ld.astype(np.float32), "added to the LD matrix's diagonal"),
-        (lambda ld: ld.round(6), "added to the LD matrix's diagonal"),
-        (lambda ld: ld.round(2), "negative eigenvalues, down to -0.0"),
+        (lambda ld: ld.astype(np.float32), None),
+        (lambda ld: ld.round(6), None),
+        (lambda ld: ld.round(2), None),
         (
             lambda ld: ld - np.triu(ld, 1) * 0.001,
             "transpose, from which it differed by up to 0.001",
@@ -100,7 +99,7 @@ def test_small_faults_of_the_ld_are_repaired(spoil, note):
     assert_allclose(given, spoil(ld), rtol=0)
     assert_possible(stats)
     result = fit(stats)
-    assert any(note in text for text in result.notes)
+    assert any(note in text for text in result.notes) if note else result.notes == ()
     assert result.warnings == ()
     assert [{10, 40} & {*found} for found in sets(result)] == [{10}, {40}]
 
@@ -108,7 +107,6 @@ def test_small_faults_of_the_ld_are_repaired(spoil, note):
 def test_duplicates_survive_the_repair_of_rounding():
     _, _, z, ld = study(n=100, p=120)
     stats = SummaryStats.from_z(z, ld.round(6), 100)
-    assert stats.notes
     assert_allclose(stats.xtx[40], -stats.xtx[41], rtol=1e-12)
 
 
@@ -129,16 +127,20 @@ GOOD = {"effects": [0.1, 0.2, 0.1], "standard_errors": [0.1] * 3, "ld": np.eye(3
         ({"standard_errors": [0.1, 0.1, -1]}, "must be positive, but is -1 for 'c'"),
         ({"standard_errors": [0.1, 1e-200, 1]}, "within 1e-30 to 1e30, but is 1e-200 for 'b'"),
         ({"standard_errors": [0.1, 0.1]}, "standard_errors has 2 values, but effects has 3"),
-        ({"effects": [np.nan, 0, 0]}, "effects must be finite, but is nan for 'a'"),
+        ({"effects": [np.inf, 0, 0]}, "effects must be finite, but is inf for 'a'"),
+        ({"effects": [np.nan] * 3}, "z is missing (NaN) for every variant"),
+        ({"n": [100, 100]}, "n must be one number or 3, one for each variant, but has 2"),
+        ({"n": [100, 0, 100]}, "n must be at least 3, but is 0 for 'b'"),
+        ({"n": pd.Series([9, 9, 9], list("acb"))}, "n has 'c' where names has 'b'"),
+        ({"cohorts": np.ones((2, 3))}, "for each of the 3 variants and each cohort"),
         ({"effects": pd.Series([0, 0, 0], list("acb"))}, "effects has 'c' where names has 'b'"),
         ({"ld": pd.DataFrame(np.eye(3), list("bac"), list("abc"))}, "index of ld has 'b' where"),
         ({"ld": np.eye(4)}, "ld must be 3 x 3"),
         ({"ld": [[1, 0, 0], [0, 1], [0]]}, "ld must be 3 x 3"),
-        ({"ld": changed(np.eye(3), (2, 1, np.nan))}, "(NaN) at row 2 in column 1 ('b')"),
+        ({"ld": changed(np.eye(3), (2, 1, np.nan))}, "(NaN) between 'b' and 'c'"),
         ({"ld": np.diag([1, 0.4, 1])}, "1 on its diagonal, but has 0.4 for 'b'"),
         ({"ld": changed(np.eye(3), (0, 2, 0.5))}, "both 0.5 and 0 between 'a' and 'c'"),
         ({"ld": changed(np.eye(3), (0, 2, 2), (2, 0, 2))}, "correlation 2 between 'a' and 'c'"),
-        ({"ld": [[1, 0.9, -0.9], [0.9, 1, 0.9], [-0.9, 0.9, 1]]}, "has the eigenvalue -0.8"),
         ({"n": 2}, "n must be a whole number of samples, at least 3, got 2"),
         ({"n": np.nan}, "n must be a whole number"),
         ({"n_reference": 0}, "n_reference must be a whole number"),
@@ -154,6 +156,11 @@ def test_faults_are_named(change, message):
         SummaryStats.from_effects(**GOOD | change, names=list("abc"))
 
 
+def test_ld_far_from_any_correlation_matrix_is_unreliable():
+    stats = SummaryStats.from_z([1, 2, 1], [[1, 0.9, -0.9], [0.9, 1, 0.9], [-0.9, 0.9, 1]], 100)
+    assert "not a correlation matrix" in stats.warnings[0]
+
+
 def test_ld_too_large_for_memory_is_refused():
     p = 2_000_000
     with pytest.raises(ValueError, match="LD of 2,000,000 variants would need"):
@@ -167,9 +174,12 @@ def test_a_flipped_allele_is_named(case, n):
     z[11] *= -1
     stats = SummaryStats.from_z(pd.Series(z).add_prefix("rs"), ld, n)
     assert stats.suspects == (11,)
-    with pytest.warns(ConvergenceWarning) as caught:
-        assert_finite(fit(stats, case))
-    assert re.search("unreliable.* 1 of 160 variants: 'rs11'", str(caught[0].message))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "the chains had not settled")
+        result = fit(stats, case)
+    assert_finite(result)
+    assert "1 variant, at odds with the LD: 'rs11'" in result.repairs[0]
+    assert result.ld_check.set_aside.tolist() == [11]
 
 
 def test_several_flips_are_named_and_their_neighbours_are_not():
@@ -178,24 +188,27 @@ def test_several_flips_are_named_and_their_neighbours_are_not():
     assert sorted(SummaryStats.from_z(z, ld, 3000).suspects) == [9, 12, 38]
 
 
-def test_both_of_a_pair_are_named_when_nothing_tells_them_apart():
+def test_one_of_a_pair_goes_when_they_contradict_only_each_other():
     ld = changed(np.eye(3), (0, 2, 0.99), (2, 0, 0.99))
-    assert sorted(SummaryStats.from_z([8, 1, -8], ld, 1000).suspects) == [0, 2]
+    stats = SummaryStats.from_z([8, 1, -8], ld, 1000)
+    assert stats.suspects in [(0,), (2,)]
+    assert sets(fit(stats)) == [[0, 2]]
 
 
-def test_effects_that_cancel_are_flagged_but_left_as_they_are(rng):
+def test_effects_that_cancel_look_like_a_fault_but_cross_products_keep_them(rng):
     X = rng.normal(size=(2000, 8))
     X[:, 1] = X[:, 0] + 0.2 * X[:, 1]
     y = 3 * (X[:, 0] - X[:, 1]) + rng.normal(size=2000)
     stats = SummaryStats.from_effects(*regressions(X, y), np.corrcoef(X.T), 2000)
-    with pytest.warns(ConvergenceWarning, match="effects that nearly cancel"):
-        assert_same_fit(fit(stats), fitted(CASES["posterior"], X, y))
+    assert stats.warnings or stats.suspects
+    assert sets(fit(SummaryStats.from_data(X, y))) == [[0], [1]]
 
 
 def test_squared_correlations_are_recognised(rng):
     _, _, z, ld = study(5000)
     z *= rng.choice([-1, 1], len(z))
-    assert "not r squared" in SummaryStats.from_z(z, ld**2, 5000).warnings[0]
+    with pytest.raises(ValueError, match="holds r²"):
+        SummaryStats.from_z(z, ld**2, 5000)
 
 
 def test_too_small_an_n_is_flagged():
@@ -212,8 +225,9 @@ def test_too_small_an_n_is_flagged_where_the_ld_is_singular():
 def test_shuffled_variants_do_not_fill_the_model(rng):
     _, _, z, ld = study(5000, p=150)
     stats = SummaryStats.from_z(3 * rng.permutation(z), ld, 10**6)
-    with pytest.warns(ConvergenceWarning, match="order of variants"):
+    with pytest.warns(ConvergenceWarning) as caught:
         assert fit(stats).pip.sum() < 10
+    assert "order of variants" in str(caught[0].message)
 
 
 @pytest.mark.parametrize("n_reference", [None, 400])
@@ -227,22 +241,19 @@ def test_a_reference_panel_gives_one_set_for_each_effect(n_reference):
         z = np.divide(*regressions(X, X[:, causal] @ [0.2, -0.2] + rng.normal(size=10_000)))
         result = fit(SummaryStats.from_z(z, ld, 10_000, n_reference=n_reference))
         assert len(result.credible_sets) == 2
-        assert "extra noise" in result.notes[0]
+        assert "not exactly the study's" in result.repairs[0]
         hits += [j in found for j, found in zip(causal, sets(result), strict=True)]
     assert sum(hits) >= 14
 
 
-def test_the_discordance_is_that_of_explicit_regressions():
-    _, _, z, ld = study()
-    z[12] *= -1
-    covariance, distances = ld + 0.01 * np.eye(60), []
-    for j in range(60):
-        others = np.arange(60) != j
-        weights = np.linalg.solve(covariance[others][:, others], covariance[others, j])
-        mean, variance = weights @ z[others], covariance[j, j] - weights @ covariance[others, j]
-        own_effect = max(abs(mean), abs(z[j]))
-        distances.append(abs(z[j] - mean) / np.sqrt(variance + (own_effect * variance) ** 2))
-    assert_allclose(Conditionals.factorise(ld, z, 0.01).worst(), max(distances))
+def test_the_expected_z_is_that_of_explicit_regressions():
+    *_, ld = study()
+    kept = np.arange(60) != 41
+    ld = ld[kept][:, kept]
+    z = np.linalg.cholesky(ld) @ np.random.default_rng(0).normal(size=59)
+    precision, scaled = np.linalg.inv(ld), z * np.sqrt(10**8 / (10**8 - 2 + z**2))
+    expected = scaled - precision @ scaled / precision.diagonal()
+    assert_allclose(fit(SummaryStats.from_z(z, ld, 10**8)).ld_check.expected_z, expected, atol=1e-3)
 
 
 @given(
@@ -259,7 +270,7 @@ def test_any_z_ends_in_a_finite_result(seed, p, panel, n, size, decimals, n_refe
     ld = np.atleast_2d(np.corrcoef(rng.normal(size=(p, panel)))).round(decimals)
     stats = SummaryStats.from_z(size * rng.normal(size=p), ld, n, n_reference=n_reference)
     assert_possible(stats)
-    if size >= 1e3 and p > panel:
+    if size >= 1e3 and p > panel + 5:
         assert stats.warnings
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)

@@ -109,7 +109,7 @@ def test_the_sampler_agrees_with_enumeration(name):
 def test_the_sampler_agrees_with_enumeration_when_it_forecasts_and_skips_columns(rng):
     # Only past 200 columns are improbable ones drawn ahead; two at a time can still be enumerated.
     X, y, _ = simulations.sparse_normal(rng, 40, 250, (0.8,))
-    result = long_run(max_size=2).fit(X, y).result_
+    result = long_run(max_size=2, slab="shared").fit(X, y).result_
     exact = reference.enumerate_models(X, y, max_size=2)
     assert exact.pip[exact.pip < 0.02].sum() > 0.2
     assert_within_error(result, exact)

@@ -12,6 +12,7 @@
 #include "slabwise/diagnostics.hpp"
 #include "slabwise/error.hpp"
 #include "slabwise/selection.hpp"
+#include "slabwise/summary.hpp"
 
 namespace slabwise::posterior {
 
@@ -21,6 +22,23 @@ enum class Algorithm : std::uint8_t {
   sample,
   /// For up to 20 candidate columns.
   enumerate,
+};
+
+enum class Slab : std::uint8_t {
+  /// Shared up to 20 candidate columns, and one for each effect beyond.
+  automatic,
+  /// Each effect draws its own slab variance. Such a model is always sampled.
+  each,
+  /// All effects have one slab variance, and there is no background.
+  shared,
+};
+
+/// Whether the model allows for a small effect at every column.
+enum class Polygenic : std::uint8_t {
+  /// Where each effect has its own slab, and the columns are correlated as in a genetic locus.
+  automatic,
+  on,
+  off,
 };
 
 struct Options {
@@ -37,10 +55,13 @@ struct Options {
   std::int64_t n_chains = 4;
   /// Sampling ends once the chains agree and no PIP has a larger Monte Carlo standard error.
   double tolerance = 0.02;
-  /// For each chain, after its warm-up.
+  /// For each chain, after its warm-up. A sweep of k columns counts (k / 50)^2 times if k > 50.
   std::int64_t max_sweeps = 2000;
   /// The prior rules out larger models.
   std::int64_t max_size = 500;
+
+  Slab slab = Slab::automatic;
+  Polygenic background = Polygenic::automatic;
 };
 
 struct CredibleSet {
@@ -71,6 +92,17 @@ struct Draws {
   std::vector<double> noise_sd;
 };
 
+/// The small effects of all columns. `coef` and `coef_sd` of the result include them, and its draws
+/// do not.
+struct Background {
+  /// That there is one.
+  double probability = 0;
+  /// Its expected share of the variance of y, after the covariates.
+  double variance_explained = 0;
+  std::vector<double> coef;
+  std::vector<double> coef_sd;
+};
+
 struct Result {
   /// `scores` holds the PIPs, and `coef` model-averaged coefficients. `support` marks the PIPs
   /// above one half and the lead of each credible set.
@@ -94,9 +126,20 @@ struct Result {
   /// For the columns that appear in the draws.
   Adjustment adjustment;
   Diagnostics diagnostics;
+
+  /// Absent if the model had none.
+  std::optional<Background> background;
+  /// Whether sampling ended at `max_sweeps`, short of its tolerance.
+  bool reached_bound = false;
+  /// From `fit_locus`: the locus's report, with what the fit adds to it.
+  std::optional<summary::Report> report;
 };
 
 [[nodiscard]] SLABWISE_API Result fit(const Problem& problem, const Options& options,
                                       const Control& control);
+
+/// From z-scores and LD. Purity is that of the LD as it was given.
+[[nodiscard]] SLABWISE_API Result fit_locus(const summary::Locus& locus, const Options& options,
+                                            const Control& control);
 
 }  // namespace slabwise::posterior

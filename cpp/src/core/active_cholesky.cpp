@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <cmath>
 
-#include "core/require.hpp"
 #include "core/simd.hpp"
 
 namespace slabwise {
@@ -11,9 +10,11 @@ namespace slabwise {
 using simd::Pack;
 
 void require_consistent(double squared_norm, double scale) {
-  require(squared_norm >= -1e-6 * scale,
-          "xtx, xty and yty cannot come from one data set: together they imply a negative sum of "
-          "squares");
+  if (!(squared_norm >= -1e-6 * scale)) {
+    throw InconsistentProducts(
+        "xtx, xty and yty cannot come from one data set: together they imply a negative sum of "
+        "squares");
+  }
 }
 
 double checked_rss(double rss, double yty) {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "core/types.hpp"
+#include "slabwise/error.hpp"
 
 namespace slabwise {
 
@@ -53,8 +54,13 @@ class ActiveCholesky {
   double ridge_ = 1;
 };
 
+class InconsistentProducts : public InvalidInput {
+ public:
+  using InvalidInput::InvalidInput;
+};
+
 /// Rounding cannot make a squared norm clearly negative, but summary statistics that no data set
-/// has can. Throws in that case.
+/// has can. Throws `InconsistentProducts` in that case.
 void require_consistent(double squared_norm, double scale);
 
 /// A residual sum of squares that is checked in that way, and kept above rounding error.

@@ -214,6 +214,23 @@ Matrix product(const MatrixRef& a, const MatrixRef& b) { return a * b; }
 
 Matrix cross_product(const MatrixRef& a, const MatrixRef& b) { return a.transpose() * b; }
 
+void subtract_product(const Eigen::Ref<const Eigen::MatrixXf>& a,
+                      const Eigen::Ref<const Eigen::MatrixXf>& b, Eigen::Ref<Eigen::MatrixXf> sum) {
+  sum.noalias() -= a * b.transpose();
+}
+
+std::optional<Matrix> cholesky_factor(const Matrix& symmetric) {
+  const Eigen::LLT<Matrix> cholesky(symmetric);
+  return cholesky.info() == Eigen::Success ? std::optional<Matrix>(cholesky.matrixL())
+                                           : std::nullopt;
+}
+
+Matrix invert_lower(const Matrix& lower) {
+  Matrix inverse = Matrix::Identity(lower.rows(), lower.rows());
+  lower.triangularView<Eigen::Lower>().solveInPlace(inverse);
+  return inverse;
+}
+
 void add_own_product(const MatrixRef& a, Matrix& sum, Runtime& runtime) {
   constexpr Index row_step = 2048;
   const Index size = a.cols();

@@ -1,6 +1,8 @@
 // Matrix-matrix algebra. Eigen's takes long to compile, so it is instantiated here alone.
 #pragma once
 
+#include <optional>
+
 #include "core/runtime.hpp"
 #include "core/types.hpp"
 
@@ -12,6 +14,14 @@ using MatrixRef = Eigen::Ref<const Matrix>;
 [[nodiscard]] Matrix product(const MatrixRef& a, const MatrixRef& b);
 /// a'b.
 [[nodiscard]] Matrix cross_product(const MatrixRef& a, const MatrixRef& b);
+
+/// Takes a b' from `sum`.
+void subtract_product(const Eigen::Ref<const Eigen::MatrixXf>& a,
+                      const Eigen::Ref<const Eigen::MatrixXf>& b, Eigen::Ref<Eigen::MatrixXf> sum);
+
+/// The lower factor of a small matrix, or nothing if that is not positive definite.
+[[nodiscard]] std::optional<Matrix> cholesky_factor(const Matrix& symmetric);
+[[nodiscard]] Matrix invert_lower(const Matrix& lower);
 
 /// Adds a'a to the symmetric `sum`. Large products use the threads and can be cancelled.
 void add_own_product(const MatrixRef& a, Matrix& sum, Runtime& runtime);

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 #include <span>
 #include <string_view>
 #include <vector>
@@ -82,8 +83,17 @@ class Design {
   [[nodiscard]] Index n_columns() const { return xty_.size(); }
   [[nodiscard]] bool varies(Index column) const { return scaling_.x_scale[column] > 0; }
   [[nodiscard]] Index n_varying() const { return (scaling_.x_scale.array() > 0).count(); }
-  [[nodiscard]] double squared_norm(Index column) const { return varies(column) ? n() : 0; }
+  [[nodiscard]] double squared_norm(Index column) const {
+    if (squared_norms_.size() > 0) {
+      return squared_norms_[column];
+    }
+    return varies(column) ? n() : 0;
+  }
+  [[nodiscard]] Vector squared_norms() const {
+    return Vector::NullaryExpr(n_columns(), [this](Index j) { return squared_norm(j); });
+  }
   [[nodiscard]] const Vector& xty() const { return xty_; }
+  [[nodiscard]] double yty() const { return yty_.value_or(n()); }
 
   /// Columns of X'X. Methods get them through `GramCache`.
   [[nodiscard]] virtual std::vector<Vector> gram_columns(std::span<const Index> columns,
@@ -121,6 +131,9 @@ class Design {
  protected:
   Scaling scaling_;
   Vector xty_;
+  /// Set only where standardised data were reweighted. The exact sampler alone meets such designs.
+  Vector squared_norms_;
+  std::optional<double> yty_;
   std::shared_ptr<GramStore> gram_store_;
 
  private:

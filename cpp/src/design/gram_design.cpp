@@ -42,17 +42,15 @@ GramDesign::GramDesign(const SummaryStats& stats, Runtime& runtime) : xtx_(stats
           stats.yty);
   require(std::isfinite(stats.y_mean), "y_mean must be finite, got ", stats.y_mean);
 
-  scaling_.n_rows = stats.n;
-  scaling_.x_origin =
-      stats.x_mean.empty() ? Vector::Zero(p) : finite_entries(stats.x_mean, "x_mean", p);
-  scaling_.x_loadings = Matrix::Zero(p, 1);
+  set_centred(stats.n, p);
+  if (!stats.x_mean.empty()) {
+    scaling_.x_origin = finite_entries(stats.x_mean, "x_mean", p);
+  }
   scaling_.y_origin = stats.y_mean;
-  scaling_.y_loadings = Vector::Zero(1);
   scaling_.y_scale = std::sqrt(stats.yty / n());
   require_usable_spread(scaling_.y_scale, {.argument = "y"});
   xty_ = finite_entries(stats.xty, "xty", p);
 
-  scaling_.x_scale.setZero(p);
   inverse_scale_.setZero(p);
   for (Index j = 0; j < p; ++j) {
     if (!std::isfinite(xtx_(j, j)) || xtx_(j, j) < 0) {
@@ -70,7 +68,6 @@ GramDesign::GramDesign(const SummaryStats& stats, Runtime& runtime) : xtx_(stats
     }
   }
   check_products(runtime);
-  gram_store_ = std::make_shared<GramStore>(p);
   if (xtx_.column_stride == 1) {
     std::swap(xtx_.row_stride, xtx_.column_stride);
   }
@@ -109,18 +106,12 @@ void GramDesign::check_products(Runtime& runtime) const {
   }
 }
 
-std::vector<Vector> GramDesign::gram_columns(std::span<const Index> columns,
-                                             Runtime& /*runtime*/) const {
-  std::vector<Vector> gram;
-  gram.reserve(columns.size());
-  for (const Index j : columns) {
-    Vector& column = gram.emplace_back(n_columns());
-    for (Index i = 0; i < n_columns(); ++i) {
-      column[i] = xtx_(i, j) * (inverse_scale_[i] * inverse_scale_[j]);
-    }
-    column[j] = squared_norm(j);
+Vector GramDesign::gram_column(Index column) const {
+  Vector values(n_columns());
+  for (Index i = 0; i < n_columns(); ++i) {
+    values[i] = xtx_(i, column) * (inverse_scale_[i] * inverse_scale_[column]);
   }
-  return gram;
+  return values;
 }
 
 Matrix GramDesign::block(std::span<const Index> columns, Runtime& runtime) const {
@@ -134,16 +125,6 @@ Matrix GramDesign::block(std::span<const Index> columns, Runtime& runtime) const
     }
   }
   return gram;
-}
-
-// Comparing two columns in full is a single look-up here, so y's direction is arbitrary enough.
-std::vector<Vector> GramDesign::fingerprints(Runtime& /*runtime*/) const {
-  return {2, xty_ / std::sqrt(n())};
-}
-
-const Rows& GramDesign::rows(std::string_view purpose) const {
-  throw InvalidInput(
-      join(purpose, " needs the rows of X and y; summary statistics are not enough"));
 }
 
 }  // namespace slabwise

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <cstdint>
 #include <memory>
 #include <mutex>
@@ -18,8 +19,17 @@ struct Duplicate {
 
 using DuplicateGroups = std::vector<std::vector<Duplicate>>;
 
-/// What is known so far of X'X: the columns that a `GramCache` holds, and the duplicates. Fits that
-/// share their columns share this too.
+struct Spectrum;
+
+/// It is that of the correlations, so studies of any size with one LD matrix can share it.
+struct SharedSpectrum {
+  std::mutex mutex;
+  /// One for each depth.
+  std::array<std::shared_ptr<const Spectrum>, 2> values;
+};
+
+/// What is known so far of X'X: the columns that a `GramCache` holds, the duplicates and the
+/// leading eigenpairs. Fits that share their columns share this too.
 struct GramStore {
   struct Entry {
     std::shared_ptr<const Vector> values;
@@ -35,6 +45,7 @@ struct GramStore {
   std::uint64_t clock = 0;
   /// Null until they are asked for, and never changed after.
   std::unique_ptr<const DuplicateGroups> duplicates;
+  std::shared_ptr<SharedSpectrum> spectrum = std::make_shared<SharedSpectrum>();
 };
 
 }  // namespace slabwise

@@ -16,17 +16,31 @@ constexpr Index parallel_work = 500'000;
 }  // namespace
 
 void RidgeModel::reset(const Columns& members, double ridge) {
-  gram_columns_ = gram_.get(members);
-  members_ = members;
+  set_members(members, std::vector<double>(members.size()));
+  reset(ridge);
+}
+
+void RidgeModel::reset(GramCache& gram, Columns members, std::vector<double> extras, double ridge) {
+  if (std::exchange(gram_, &gram) != &gram) {
+    squared_norms_.resize(0);
+  }
+  xty_ = &gram.design().xty();
+  set_members(std::move(members), std::move(extras));
+  reset(ridge);
+}
+
+void RidgeModel::set_members(Columns members, std::vector<double> extras) {
+  gram_columns_ = gram_->get(members);
+  members_ = std::move(members);
+  extras_ = std::move(extras);
   gram_pointers_.clear();
   for (const GramCache::Column& column : gram_columns_) {
     gram_pointers_.push_back(column->data());
   }
-  reset(ridge);
 }
 
 void RidgeModel::reset(double ridge) {
-  const Index p = gram_.design().n_columns();
+  const Index p = gram_->design().n_columns();
   const Index k = size();
   reserve_members();
   cholesky_.reset(ridge);
@@ -37,9 +51,9 @@ void RidgeModel::reset(double ridge) {
     cholesky_.orthonormal_column(i, combinations_[i]);
     inverse_diagonal_.head(i + 1) += combinations_[i].head(i + 1).cwiseAbs2();
     combinations_[i].segment(i + 1, k - i - 1).setZero();
-    coef_[i] = xty_[members_[i]];
+    coef_[i] = (*xty_)[members_[i]];
   }
-  const double yty = gram_.design().n();
+  const double yty = gram_->design().yty();
   cholesky_.solve_lower(coef_);
   rss_ = checked_rss(yty - coef_.head(k).squaredNorm(), yty);
   cholesky_.solve_upper(coef_);
@@ -48,10 +62,13 @@ void RidgeModel::reset(double ridge) {
   for (Loading& held : loadings_) {
     held.column = Loading::unused;
   }
+  if (squared_norms_.size() == 0) {
+    squared_norms_ = gram_->design().squared_norms();
+  }
   score_.resize(p);
   unexplained_.resize(p);
   const Index step = strip * (1 + (parallel_work / (strip * (k + 1) * (k + 1))));
-  gram_.runtime().parallel_ranges(
+  gram_->runtime().parallel_ranges(
       p, step, [this](Index first, Index count) { project(first, first + count); });
 }
 
@@ -67,7 +84,7 @@ void RidgeModel::project(Index begin, Index end) {
       rows[i] = gram_pointers_[i] + first;
     }
     auto unexplained = unexplained_.segment(first, count).array();
-    unexplained.setConstant(gram_.design().n());
+    unexplained = squared_norms_.segment(first, count);
     for (Index left = 0; left <= k; left += group) {
       const Index width = std::min(group, k + 1 - left);
       for (Index v = 0; v < width; ++v) {
@@ -81,14 +98,15 @@ void RidgeModel::project(Index begin, Index end) {
     }
     unexplained = unexplained.max(0.0) + ridge();
     score_.segment(first, count) =
-        xty_.segment(first, count) - outputs.col(k % group).head(count).matrix();
+        xty_->segment(first, count) - outputs.col(k % group).head(count).matrix();
   }
 }
 
-void RidgeModel::add(Index column, GramCache::Column gram_column) {
+void RidgeModel::add(Index column, GramCache::Column gram_column, double extra) {
   const Index p = score_.size();
   const Index k = size();
   members_.push_back(column);
+  extras_.push_back(extra);
   gram_pointers_.push_back(gram_column->data());
   gram_columns_.push_back(std::move(gram_column));
   reserve_members();
@@ -98,12 +116,12 @@ void RidgeModel::add(Index column, GramCache::Column gram_column) {
   cholesky_.orthonormal_column(k, scratch_);
   double step = 0;
   for (Index i = 0; i <= k; ++i) {
-    step += scratch_[i] * xty_[members_[i]];
+    step += scratch_[i] * (*xty_)[members_[i]];
   }
   coef_[k] = inverse_diagonal_[k] = 0;
   coef_.head(k + 1) += step * scratch_.head(k + 1);
   inverse_diagonal_.head(k + 1) += scratch_.head(k + 1).cwiseAbs2();
-  rss_ = checked_rss(rss_ - (step * step), gram_.design().n());
+  rss_ = checked_rss(rss_ - (step * step), gram_->design().yty());
 
   // A loading that is not in use is likely to be still in cache.
   Vector& spare = std::ranges::find(loadings_, Loading::unused, &Loading::column)->values;
@@ -153,6 +171,7 @@ void RidgeModel::remove(Index position) {
     }
   }
   members_.erase(members_.begin() + position);
+  extras_.erase(extras_.begin() + position);
   gram_columns_.erase(gram_columns_.begin() + position);
   gram_pointers_.erase(gram_pointers_.begin() + position);
   cholesky_.remove(position);
@@ -227,7 +246,7 @@ void RidgeModel::extend_cholesky() {
   for (Index i = 0; i <= last; ++i) {
     scratch_[i] = gram_pointers_[last][members_[i]];
   }
-  cholesky_.add(scratch_, scratch_[last]);
+  cholesky_.add(scratch_, scratch_[last] + extras_[last]);
 }
 
 }  // namespace slabwise

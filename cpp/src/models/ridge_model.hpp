@@ -14,22 +14,28 @@ namespace slabwise {
 /// A ridge regression on k member columns, with what it takes to score any addition, removal or
 /// swap in O(p). Adding a member or finding its loading costs O(pk), and a new ridge O(pk^2).
 ///
-/// With C the members' Gram columns and S = (C[members] + ridge I)^-1, adding column j lowers `rss`
+/// A member may have an extra ridge of its own.
+/// With C the members' Gram columns and S = (C[members] + ridges)^-1, adding column j lowers `rss`
 /// by score_j^2 / unexplained_j and multiplies the determinant of S^-1 by unexplained_j. A member's
 /// entries are those that a copy of it would have.
 class RidgeModel {
  public:
-  /// `xty` must outlive the model, and belong to a response of squared norm at most n.
-  RidgeModel(GramCache& gram, const Vector& xty) : gram_(gram), xty_(xty) {}
+  /// `xty` must outlive the model, and belong to a response whose squared norm is at most that of
+  /// y.
+  RidgeModel(GramCache& gram, const Vector& xty) : gram_(&gram), xty_(&xty) {}
 
-  /// These two compute everything afresh, which also sheds the rounding that updates have built up.
+  /// These compute everything afresh, which also sheds the rounding that updates have built up.
   void reset(const Columns& members, double ridge);
   void reset(double ridge);
-  void add(Index column, GramCache::Column gram_column);
+  /// Moves to another design of the same columns, and to its y.
+  void reset(GramCache& gram, Columns members, std::vector<double> extras, double ridge);
+  void add(Index column, GramCache::Column gram_column, double extra = 0);
   /// Later members move up by one.
   void remove(Index position);
 
   [[nodiscard]] const Columns& members() const { return members_; }
+  [[nodiscard]] const std::vector<double>& extras() const { return extras_; }
+  [[nodiscard]] GramCache& gram() const { return *gram_; }
   [[nodiscard]] Index size() const { return std::ssize(members_); }
   /// `size()` for a column that is no member.
   [[nodiscard]] Index position_of(Index column) const;
@@ -39,7 +45,7 @@ class RidgeModel {
 
   /// An entry of S X[members]'y.
   [[nodiscard]] double coef(Index position) const { return coef_[position]; }
-  /// The `unexplained` that a member would have if it left.
+  /// The `unexplained` that a member would have if it left, plus its extra ridge.
   [[nodiscard]] double pivot(Index position) const { return 1 / inverse_diagonal_[position]; }
   /// The penalised residual sum of squares.
   [[nodiscard]] double rss() const { return rss_; }
@@ -64,6 +70,7 @@ class RidgeModel {
     Vector inverse;
   };
 
+  void set_members(Columns members, std::vector<double> extras);
   void reserve_members();
   void extend_cholesky();
   /// Sets a range of `score_` and `unexplained_` from `combinations_`.
@@ -71,9 +78,12 @@ class RidgeModel {
   /// Adds `factor` times a member's entry of `scratch_` times `change` to that member's loading.
   void update_loadings(const Vector& change, double factor, Index first, Index count);
 
-  GramCache& gram_;
-  const Vector& xty_;
+  GramCache* gram_;
+  const Vector* xty_;
+  /// Empty until the first reset on a design.
+  Vector squared_norms_;
   Columns members_;
+  std::vector<double> extras_;
   std::vector<GramCache::Column> gram_columns_;
   std::vector<const double*> gram_pointers_;
   ActiveCholesky cholesky_;

@@ -1,6 +1,7 @@
 #include "posterior/chain.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <utility>
 
 namespace slabwise::posterior {
@@ -19,32 +20,31 @@ Chain::Chain(const Target& target, const Random& random, const Columns& start)
     : target_(target),
       random_(random),
       members_(start),
+      extras_(start.size()),
       gram_columns_(target.gram().get(start)),
-      ridge_(target.ridge(n_slabs / 2)),
+      level_(target.extra_ridges().size() == 1 ? n_levels / 2 : 0),
       evidence_(target),
-      history_(Conditional::padded(target.design().n_columns())) {}
+      history_(Conditional::padded(target.design().n_columns()), target.background().rank()) {}
 
 void Chain::restart_history(bool warming_up) {
   warming_up_ = warming_up;
   // Many empty slots let the size move fast; few cost less, and make the PIPs less noisy.
   spare_ = 1.5 + (static_cast<double>(members_.size()) / 2);
   vacant_is_current_ = false;
-  history_ = History(history_.inclusion_by_column.size());
+  history_ = History(history_.inclusion_by_column.size(), target_.background().rank());
 }
 
 void Chain::run(Index sweeps) {
   if (!work_) {
     work_ = std::make_unique<Workings>(target_);
-    work_->model.reset(members_, ridge_);
+    reset_model(members_, extras_);
     gram_columns_.clear();
-    changes_since_reset_ = 0;
-    vacant_is_current_ = false;
   }
   for (Index done = 0; done < sweeps; ++done) {
     sweep();
   }
   members_ = work_->model.members();
-  ridge_ = work_->model.ridge();
+  extras_ = work_->model.extras();
   if (target_.design().n_columns() > most_idle_columns) {
     gram_columns_ = target_.gram().get(members_);
     work_.reset();
@@ -63,7 +63,7 @@ void Chain::sweep() {
     target_.runtime().poll();
     update(rest);
   }
-  update_slab_and_record();
+  update_level_and_record();
 }
 
 void Chain::refresh_vacant() {
@@ -97,7 +97,9 @@ void Chain::update(std::span<const Index> slots) {
   }
 
   const Index chosen = forecast_.redraw(conditional.draw(random_), conditional, was_empty, random_);
-  if (chosen == column) {
+  const double extra = conditional.draw_extra_ridge(chosen, random_);
+  if (chosen == column &&
+      (was_empty || extra == work_->model.extras()[work_->model.position_of(column)])) {
     work_->model.release_loading(column);
     return;
   }
@@ -105,9 +107,7 @@ void Chain::update(std::span<const Index> slots) {
     work_->model.remove(work_->model.position_of(column));
   }
   if (chosen != Conditional::empty) {
-    GramCache::Column values = target_.gram().find(chosen);
-    work_->model.add(chosen, values ? std::move(values)
-                                    : target_.gram().get(chosen, forecast_.promise(conditional)));
+    work_->model.add(chosen, fetch(chosen, conditional), extra);
   }
   // A slot that has just been emptied leaves its conditional to all the empty ones.
   vacant_is_current_ = chosen == Conditional::empty;
@@ -117,19 +117,60 @@ void Chain::update(std::span<const Index> slots) {
   ++changes_since_reset_;
 }
 
-void Chain::update_slab_and_record() {
-  if (history_.models.empty() || evidence_.model() != work_->model.members()) {
-    evidence_.evaluate(work_->model.members(), work_->model.gram_block());
+GramCache::Column Chain::fetch(Index column, Conditional& conditional) {
+  if (GramCache::Column values = work_->model.gram().find(column)) {
+    return values;
   }
-  const Index slab = random_.pick(evidence_.slab_probabilities());
-  if (target_.ridge(slab) != work_->model.ridge() || changes_since_reset_ > most_changes) {
-    work_->model.reset(target_.ridge(slab));
-    changes_since_reset_ = 0;
-    vacant_is_current_ = false;
+  // A level's column comes from the design's own, which is where a pass over X can serve several.
+  const bool in_batches = target_.design().gram_batch() > 1 && !target_.gram().find(column);
+  const GramCache::Column held = target_.gram().get(
+      column, in_batches ? forecast_.promise(conditional) : std::span<const float>());
+  return work_->model.gram().get(column, {});
+}
+
+void Chain::reset_model(Columns members, std::vector<double> extras) {
+  work_->model.reset(target_.background().gram(level_), std::move(members), std::move(extras),
+                     target_.ridges()[level_]);
+  changes_since_reset_ = 0;
+  vacant_is_current_ = false;
+}
+
+// The members' slabs are close to independent given the model, so each is taken given the others.
+double Chain::log_slab_correction() const {
+  const RidgeModel& model = work_->model;
+  const BySlab& extras = target_.extra_ridges();
+  double sum = 0;
+  for (Index i = 0; i < model.size() && extras.size() > 1; ++i) {
+    const Index slab = std::find(extras.begin(), extras.end(), model.extras()[i]) - extras.begin();
+    const double score = model.coef(i) * model.pivot(i);
+    const BySlab given_others = target_.slab_probabilities(
+        model.ridge(), std::max(model.pivot(i) - extras[slab], model.ridge()), score,
+        model.rss() + (score * model.coef(i)));
+    sum += std::log(target_.slab_weights()[slab] / given_others[slab]);
   }
-  std::ranges::sort(history_.models.emplace_back(work_->model.members()));
-  history_.log_posteriors.push_back(evidence_.log_posterior());
-  evidence_.draw(slab, draws_a_sweep, random_, history_.draws);
+  return sum;
+}
+
+void Chain::update_level_and_record() {
+  const RidgeModel& model = work_->model;
+  const BackgroundLevels& background = target_.background();
+  if (!evidence_.is_of(model.members(), model.extras())) {
+    evidence_.evaluate(model.members(), model.extras(), model.gram_block(), level_);
+  }
+  level_ = random_.pick(evidence_.level_probabilities());
+  if (target_.ridges()[level_] != model.ridge() || &background.gram(level_) != &model.gram() ||
+      changes_since_reset_ > most_changes) {
+    reset_model(model.members(), model.extras());
+  }
+  std::ranges::sort(history_.models.emplace_back(model.members()));
+  history_.log_posteriors.push_back(evidence_.log_posterior() + log_slab_correction());
+  history_.level_probabilities += evidence_.level_probabilities();
+  history_.work += target_.sweep_cost(model.size());
+  if (background.rank() > 0) {
+    const Vector coef = Vector::NullaryExpr(model.size(), [&](Index i) { return model.coef(i); });
+    background.add_mean(level_, model.members(), coef, history_.background_mean);
+  }
+  evidence_.draw(level_, draws_a_sweep, random_, history_.draws);
 }
 
 }  // namespace slabwise::posterior

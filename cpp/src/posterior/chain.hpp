@@ -15,10 +15,11 @@ namespace slabwise::posterior {
 
 /// What a chain has seen since its warm-up, or in the current round of it.
 struct History {
-  explicit History(Index padded_size)
+  History(Index padded_size, Index background_rank)
       : moments(padded_size),
         inclusion_by_column(Vector::Zero(padded_size)),
-        times_held(padded_size) {}
+        times_held(padded_size),
+        background_mean(Vector::Zero(background_rank)) {}
 
   /// Sums of the slots' conditionals. They are steady for columns that swap with one another.
   Moments moments;
@@ -30,6 +31,11 @@ struct History {
   std::vector<Columns> models;
   std::vector<double> log_posteriors;
   Draws draws;
+  /// Sums over the sweeps.
+  ByLevel level_probabilities = ByLevel::Zero();
+  Vector background_mean;
+  /// The sweeps, with those of large models counted by their cost.
+  double work = 0;
 };
 
 /// A Gibbs sampler over slots that are empty or hold one column.
@@ -67,15 +73,20 @@ class Chain {
   void draw_slots();
   /// Redraws the first of the sweep's remaining slots.
   void update(std::span<const Index> slots);
-  void update_slab_and_record();
+  [[nodiscard]] GramCache::Column fetch(Index column, Conditional& conditional);
+  void reset_model(Columns members, std::vector<double> extras);
+  /// Turns the posterior of the model with its slabs into that of the model.
+  [[nodiscard]] double log_slab_correction() const;
+  void update_level_and_record();
 
   const Target& target_;
   Random random_;
-  /// Null while a large chain waits for its turn. It then keeps only the three after it.
+  /// Null while a large chain waits for its turn. It then keeps only the four after it.
   std::unique_ptr<Workings> work_;
   Columns members_;
+  std::vector<double> extras_;
   std::vector<GramCache::Column> gram_columns_;
-  double ridge_;
+  Index level_;
   /// Each holds a column, or `Conditional::empty`.
   Columns slots_;
   Evidence evidence_;

@@ -6,6 +6,7 @@
 #include "posterior/conditional.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <numbers>
 
@@ -72,6 +73,8 @@ Conditional::Conditional(const Target& target)
       coef_(prior_),
       gain_(prior_),
       block_gain_(prior_.size() / block),
+      shrinkage_(Eigen::ArrayXf::Ones(prior_.size())),
+      squared_shrinkage_(shrinkage_),
       weights_(prior_.size()) {
   for (Index j = 0; j < target.weights().size(); ++j) {
     prior_[j] = static_cast<float>(target.weights()[j]);
@@ -103,7 +106,7 @@ void Conditional::score_columns(const Vacated& model) {
   }
 }
 
-void Conditional::exclude(Index column) { variance_[column] = gain_[column] = 0; }
+void Conditional::exclude(Index column) { variance_[column] = coef_[column] = gain_[column] = 0; }
 
 void Conditional::compute(RidgeModel& model, std::span<const Index> slots, double spare) {
   active_.clear();
@@ -117,6 +120,8 @@ void Conditional::compute(RidgeModel& model, std::span<const Index> slots, doubl
   }
 
   const Vacated vacated(model, slots);
+  rss_ = vacated.rss;
+  ridge_ = model.ridge();
   score_columns(vacated);
   for (const Index j : ruled_out_) {
     exclude(j);
@@ -126,17 +131,17 @@ void Conditional::compute(RidgeModel& model, std::span<const Index> slots, doubl
       exclude(j);
     }
   }
-  const double best_gain = find_active_blocks(vacated, model.ridge());
+  const double best_gain = find_active_blocks(vacated);
   weigh_blocks();
 
   const double log_odds_of_unit =
-      std::log(std::sqrt(model.ridge()) * prior_odds) +
+      std::log(std::sqrt(ridge_) * prior_odds) +
       (target_.degrees_of_freedom() / 2 * std::log1p(best_gain / least_rss_));
   even_weight_ = std::exp(-std::min(log_odds_of_unit, 200.0));
   filled_probability_ = total_weight_ / (total_weight_ + (spare * even_weight_));
 }
 
-double Conditional::find_active_blocks(const Vacated& model, double ridge) {
+double Conditional::find_active_blocks(const Vacated& model) {
   for (Index b = 0; b < block_gain_.size(); ++b) {
     block_gain_[b] = gain_.segment<block>(b * block).maxCoeff();
   }
@@ -152,13 +157,13 @@ double Conditional::find_active_blocks(const Vacated& model, double ridge) {
       }
     }
   }
-  least_rss_ = checked_rss(model.rss - best_gain, target_.design().n());
+  least_rss_ = checked_rss(model.rss - best_gain, target_.design().yty());
 
   // No column's variance exceeds g, which bounds its weight given its gain alone.
   const double half_m = target_.degrees_of_freedom() / 2;
-  const double best_weight = prior_[best] * std::sqrt(variance_[best]);
+  const double best_weight = target_.slab_weights()[0] * prior_[best] * std::sqrt(variance_[best]);
   const double reach = largest_prior_ * static_cast<double>(padded_size()) /
-                       (std::sqrt(ridge) * best_weight * skipped_share);
+                       (std::sqrt(ridge_) * best_weight * skipped_share);
   const double least_gain =
       best_gain > 0 ? contending - (least_rss_ * std::expm1(std::log(reach) / half_m)) : 0;
   for (Index b = 0; b < block_gain_.size(); ++b) {
@@ -183,28 +188,19 @@ double Conditional::find_active_blocks(const Vacated& model, double ridge) {
   return top_gain_;
 }
 
-void Conditional::weigh_blocks() {
+template <class Exponent>
+void Conditional::weigh_one_slab(const Exponent& exponent) {
   const auto scale = static_cast<float>(1 / least_rss_);
-  const auto power = static_cast<float>(-target_.degrees_of_freedom() / 2);
   const float top = top_gain_;
   const float* gain = gain_.data();
   const float* variance = variance_.data();
   const float* prior = prior_.data();
   float* weights = weights_.data();
-  const auto set_exponents = [&](const auto& exponent) {
-    for (const Index first : active_) {
+  for (const Index first : active_) {
 #pragma omp simd
-      for (Index j = first; j < first + block; ++j) {
-        weights[j] = exponent((top - gain[j]) * scale);
-      }
+    for (Index j = first; j < first + block; ++j) {
+      weights[j] = exponent((top - gain[j]) * scale);
     }
-  };
-  // Most conditionals have no strong column, and then no weight can underflow.
-  if (top > 0 && top * scale < small_share) {
-    set_exponents([=](float x) { return power * log2_one_plus_small(x); });
-  } else {
-    set_exponents(
-        [=](float x) { return std::max(power * fast::log2_one_plus(x), least_exponent); });
   }
   // A loop of its own keeps each chain of dependent operations short.
   for (const Index first : active_) {
@@ -212,6 +208,75 @@ void Conditional::weigh_blocks() {
     for (Index j = first; j < first + block; ++j) {
       weights[j] = prior[j] * std::sqrt(variance[j]) * fast::exp2(weights[j]);
     }
+  }
+}
+
+template <class Exponent>
+void Conditional::weigh_slabs(const Exponent& exponent) {
+  using BySlabAndColumn = std::array<std::array<float, block>, most_slabs>;
+  const auto scale = static_cast<float>(1 / least_rss_);
+  const float top = top_gain_;
+  const Eigen::Array4f extras = target_.extra_ridges().cast<float>();
+  const Eigen::Array4f factors =
+      (target_.slab_weights() * (1 + (target_.extra_ridges() / ridge_)).sqrt()).cast<float>();
+  alignas(32) BySlabAndColumn shrinkages;
+  alignas(32) BySlabAndColumn parts;
+  for (const Index first : active_) {
+    const float* gain = &gain_[first];
+    const float* coef = &coef_[first];
+    const float* variance = &variance_[first];
+    for (int slab = 0; slab < most_slabs; ++slab) {
+      const float extra = extras[slab];
+#pragma omp simd
+      for (Index j = 0; j < block; ++j) {
+        const float shrinkage = shrinkages[slab][j] = 1 / (1 + (extra * variance[j]));
+        parts[slab][j] =
+            exponent((top - gain[j] + (coef[j] * coef[j] * extra * shrinkage)) * scale);
+      }
+    }
+    for (int slab = 0; slab < most_slabs; ++slab) {
+      const float factor = factors[slab];
+#pragma omp simd
+      for (Index j = 0; j < block; ++j) {
+        parts[slab][j] = factor * std::sqrt(shrinkages[slab][j]) * fast::exp2(parts[slab][j]);
+      }
+    }
+    const float* prior = &prior_[first];
+    float* weights = &weights_[first];
+    float* mean = &shrinkage_[first];
+    float* mean_square = &squared_shrinkage_[first];
+#pragma omp simd
+    for (Index j = 0; j < block; ++j) {
+      float sum = 0;
+      float once = 0;
+      float twice = 0;
+      for (int slab = 0; slab < most_slabs; ++slab) {
+        sum += parts[slab][j];
+        once += parts[slab][j] * shrinkages[slab][j];
+        twice += parts[slab][j] * shrinkages[slab][j] * shrinkages[slab][j];
+      }
+      const float inverse = 1 / sum;
+      weights[j] = prior[j] * std::sqrt(variance[j]) * sum;
+      mean[j] = once * inverse;
+      mean_square[j] = twice * inverse;
+    }
+  }
+}
+
+void Conditional::weigh_blocks() {
+  const auto power = static_cast<float>(-target_.degrees_of_freedom() / 2);
+  const auto weigh = [this](const auto& exponent) {
+    if (target_.extra_ridges().size() == 1) {
+      weigh_one_slab(exponent);
+    } else {
+      weigh_slabs(exponent);
+    }
+  };
+  // Most conditionals have no strong column, and then no weight can underflow.
+  if (top_gain_ > 0 && top_gain_ < small_share * least_rss_) {
+    weigh([=](float x) { return power * log2_one_plus_small(x); });
+  } else {
+    weigh([=](float x) { return std::max(power * fast::log2_one_plus(x), least_exponent); });
   }
   block_weights_.resize(active_.size());
   double total = 0;
@@ -229,6 +294,15 @@ Index Conditional::draw(Random& random) const {
   return first + random.pick(weights_.segment<block>(first));
 }
 
+double Conditional::draw_extra_ridge(Index column, Random& random) const {
+  if (column == empty || target_.extra_ridges().size() == 1) {
+    return 0;
+  }
+  const double unexplained = 1.0 / variance_[column];
+  return target_.extra_ridges()[random.pick(
+      target_.slab_probabilities(ridge_, unexplained, coef_[column] * unexplained, rss_))];
+}
+
 void Conditional::accumulate(double times, Moments& moments) const {
   if (filled_probability_ == 0) {
     return;
@@ -241,6 +315,8 @@ void Conditional::accumulate(double times, Moments& moments) const {
   const float* variance = variance_.data();
   const float* coef = coef_.data();
   const float* gain = gain_.data();
+  const float* shrinkage = shrinkage_.data();
+  const float* squared_shrinkage = squared_shrinkage_.data();
   double* inclusion = moments.inclusion.data();
   double* first_moment = moments.first.data();
   double* second_moment = moments.second.data();
@@ -249,10 +325,13 @@ void Conditional::accumulate(double times, Moments& moments) const {
     for (Index j = first; j < first + block; ++j) {
       const double chance = scale * weights[j];
       const double mean = coef[j];
-      const double spread = variance[j] * (least_rss + (top - gain[j])) * per_degree;
+      // The second term is the gain that a narrower slab leaves in the rss.
+      const double spread = ((variance[j] * shrinkage[j] * (least_rss + (top - gain[j]))) +
+                             (coef[j] * coef[j] * (shrinkage[j] - squared_shrinkage[j]))) *
+                            per_degree;
       inclusion[j] += chance;
-      first_moment[j] += chance * mean;
-      second_moment[j] += chance * ((mean * mean) + spread);
+      first_moment[j] += chance * mean * shrinkage[j];
+      second_moment[j] += chance * ((mean * mean * squared_shrinkage[j]) + spread);
     }
   }
 }

@@ -10,7 +10,8 @@
 
 namespace slabwise::posterior {
 
-/// One slot's distribution over "empty" and all free columns, given the other slots and g.
+/// One slot's distribution over "empty" and all free columns, given the other slots and the level.
+/// A column's slab is summed over, and drawn after it.
 class Conditional {
  public:
   static constexpr Index empty = -1;
@@ -29,6 +30,8 @@ class Conditional {
 
   /// A column, or `empty`.
   [[nodiscard]] Index draw(Random& random) const;
+  /// Of the column's slab, if it takes the slot.
+  [[nodiscard]] double draw_extra_ridge(Index column, Random& random) const;
   /// Adds the columns' probabilities and coefficient moments, `times` over.
   void accumulate(double times, Moments& moments) const;
   /// Adds each column's probability against an empty slot alone.
@@ -48,8 +51,13 @@ class Conditional {
   void score_columns(const Vacated& model);
   void exclude(Index column);
   /// Sets `active_`, `top_gain_` and `least_rss_`, and returns the best gain.
-  double find_active_blocks(const Vacated& model, double ridge);
+  double find_active_blocks(const Vacated& model);
   void weigh_blocks();
+  /// `exponent` turns a shortfall, over the rss, into the log2 of its factor.
+  template <class Exponent>
+  void weigh_one_slab(const Exponent& exponent);
+  template <class Exponent>
+  void weigh_slabs(const Exponent& exponent);
 
   const Target& target_;
   Eigen::ArrayXf prior_;
@@ -57,8 +65,9 @@ class Conditional {
   /// Columns that vary but that the prior rules out.
   Columns ruled_out_;
 
-  /// For each column if it took the slot: its coefficient's variance over the noise's, its mean,
-  /// and the fall in the rss. In the active blocks that is `top_gain_` less the column's shortfall.
+  /// For each column if it took the slot with the widest slab: its coefficient's variance over the
+  /// noise's, its mean, and the fall in the rss. In the active blocks that is `top_gain_` less the
+  /// column's shortfall.
   Eigen::ArrayXf variance_;
   Eigen::ArrayXf coef_;
   Eigen::ArrayXf gain_;
@@ -66,6 +75,11 @@ class Conditional {
   float top_gain_ = 0;
   /// With the best column.
   double least_rss_ = 0;
+  double rss_ = 0;
+  double ridge_ = 0;
+  /// A narrower slab multiplies `coef_` by a factor. These are its mean and its mean square.
+  Eigen::ArrayXf shrinkage_;
+  Eigen::ArrayXf squared_shrinkage_;
 
   /// Valid in the `active_` blocks; the others are negligible.
   Eigen::ArrayXf weights_;

@@ -2,7 +2,6 @@
 #include <cmath>
 #include <limits>
 
-#include "core/require.hpp"
 #include "core/scalar.hpp"
 #include "posterior/evidence.hpp"
 #include "posterior/posterior.hpp"
@@ -10,7 +9,6 @@
 namespace slabwise::posterior {
 namespace {
 
-constexpr Index most_enumerated = 20;
 // Models less probable than this are skipped when the moments are summed.
 constexpr double negligible_model = 1e-15;
 
@@ -29,7 +27,8 @@ class Subsets {
         columns.push_back(candidates_[i]);
       }
     }
-    evidence.evaluate(columns, gram_(positions_, positions_));
+    extras_.resize(columns.size());
+    evidence.evaluate(columns, extras_, gram_(positions_, positions_), 0);
   }
 
   Columns columns;
@@ -39,6 +38,7 @@ class Subsets {
   const Columns& candidates_;
   const Matrix& gram_;
   Columns positions_;
+  std::vector<double> extras_;
 };
 
 std::vector<double> log_posteriors(const Target& target, const Matrix& gram) {
@@ -60,9 +60,6 @@ std::vector<double> log_posteriors(const Target& target, const Matrix& gram) {
 }  // namespace
 
 Posterior enumerate(const Target& target) {
-  require(std::ssize(target.candidates()) <= most_enumerated,
-          "algorithm \"enumerate\" takes up to ", most_enumerated,
-          " candidate columns, but there are ", target.candidates().size());
   const Matrix gram = target.gram().block(target.candidates());
   const std::vector<double> values = log_posteriors(target, gram);
 
@@ -89,12 +86,12 @@ Posterior enumerate(const Target& target) {
     const Columns& columns = subsets.columns;
     posterior.models.push_back(
         {.columns = columns, .weight = probability, .log_posterior = values[mask]});
-    for (int slab = 0; slab < n_slabs; ++slab) {
-      const double share = probability * subsets.evidence.slab_probabilities()[slab];
+    for (int level = 0; level < n_levels; ++level) {
+      const double share = probability * subsets.evidence.level_probabilities()[level];
       if (share < negligible_model) {
         continue;
       }
-      subsets.evidence.moments(slab, mean, second_moment);
+      subsets.evidence.moments(level, mean, second_moment);
       for (Index i = 0; i < std::ssize(columns); ++i) {
         posterior.moments.inclusion[columns[i]] += share;
         posterior.moments.first[columns[i]] += share * mean[i];
@@ -102,7 +99,7 @@ Posterior enumerate(const Target& target) {
       }
       draws_due += share * most_draws;
       const double whole = std::floor(draws_due);
-      subsets.evidence.draw(slab, static_cast<Index>(whole), random, posterior.draws);
+      subsets.evidence.draw(level, static_cast<Index>(whole), random, posterior.draws);
       draws_due -= whole;
     }
   }

@@ -8,46 +8,50 @@
 
 namespace slabwise::posterior {
 
-/// One model at every value of g, with the coefficients and the noise integrated out.
+/// One model at every level, with the coefficients and the noise integrated out.
 class Evidence {
  public:
-  using BySlab = Eigen::Array<double, n_slabs, 1>;
+  explicit Evidence(const Target& target) : target_(target) {}
 
-  explicit Evidence(const Target& target);
+  /// `extras` holds the members' extra ridges, and `gram` their Gram block at `level`.
+  void evaluate(const Columns& model, const std::vector<double>& extras, const Matrix& gram,
+                Index level);
 
-  /// `gram` is the model's Gram block.
-  void evaluate(const Columns& model, Matrix gram);
-
-  [[nodiscard]] const Columns& model() const { return model_; }
-  /// Relative to the empty model.
+  [[nodiscard]] bool is_of(const Columns& model, const std::vector<double>& extras) const {
+    return !products_.empty() && model == model_ && extras == extras_;
+  }
+  /// Relative to the empty model, without the prior of the members' slabs.
   [[nodiscard]] double log_posterior() const { return log_posterior_; }
-  [[nodiscard]] const BySlab& slab_probabilities() const { return probabilities_; }
+  [[nodiscard]] const ByLevel& level_probabilities() const { return probabilities_; }
 
-  /// The coefficients' posterior means and second moments, given g.
-  void moments(Index slab, Vector& mean, Vector& second_moment);
-  /// Appends draws of the coefficients and the noise given g, on the standardised scale.
-  void draw(Index slab, Index count, Random& random, Draws& draws);
+  /// The coefficients' posterior means and second moments, given the level.
+  void moments(Index level, Vector& mean, Vector& second_moment);
+  /// Appends draws of the coefficients and the noise given the level, on the standardised scale.
+  void draw(Index level, Index count, Random& random, Draws& draws);
 
  private:
-  /// Appends a row to the factors L D L' of all the slabs, and returns what it leaves unexplained
-  /// of `diagonal`.
-  BySlab eliminate(Index row, const double* products, double diagonal);
-  void factorise(Index slab);
+  static Index row_start(Index row) { return row * (row + 1) / 2; }
+
+  void set_products(const Matrix& gram, Index level);
+  /// Appends a row to the factors L D L' of all the levels, and returns what it leaves unexplained
+  /// of its diagonal entry.
+  ByLevel eliminate(Index row);
+  void factorise(Index level);
 
   const Target& target_;
-  BySlab ridges_;
   Columns model_;
-  Matrix gram_;
-  Vector xty_;
-  /// The rows of L one after another, each ending with its entry of D^-1.
-  std::vector<BySlab> factors_;
-  std::vector<BySlab> scaled_row_;
-  BySlab rss_;
+  std::vector<double> extras_;
+  /// The lower triangle of the products of the members and y, by rows.
+  std::vector<ByLevel> products_;
+  /// The rows of L in the same way, each ending with its entry of D^-1.
+  std::vector<ByLevel> factors_;
+  std::vector<ByLevel> scaled_row_;
+  ByLevel rss_;
   /// Its alignment decides which entries Eigen's own exp computes.
-  alignas(16) BySlab probabilities_;
+  alignas(16) ByLevel probabilities_;
   double log_posterior_ = 0;
 
-  /// For one slab: its factor, and L^-1 X'y.
+  /// For one level: its factor, and L^-1 X'y.
   Index factorised_ = -1;
   ActiveCholesky cholesky_;
   Vector whitened_;

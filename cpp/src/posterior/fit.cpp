@@ -3,32 +3,27 @@
 #include <map>
 #include <utility>
 
+#include "core/active_cholesky.hpp"
 #include "core/mixing.hpp"
 #include "core/require.hpp"
 #include "core/scalar.hpp"
 #include "models/duplicates.hpp"
 #include "models/workspace.hpp"
+#include "posterior/accounting.hpp"
 #include "posterior/posterior.hpp"
 #include "posterior/sets.hpp"
 
 namespace slabwise::posterior {
 namespace {
 
-constexpr Index enumerated_by_default = 12;
 constexpr Index most_top_models = 20;
-
-Posterior solve(const Target& target) {
-  const Algorithm algorithm = target.options().algorithm;
-  const Index p = std::ssize(target.candidates());
-  const bool exact = algorithm == Algorithm::enumerate || p == 0 ||
-                     (algorithm == Algorithm::automatic && p <= enumerated_by_default);
-  return exact ? enumerate(target) : sample(target);
-}
+// Few loci have more effects. A model far beyond it is explaining faults of the data.
+constexpr double ordinary_locus = 8;
 
 /// Duplicates of one prior weight are interchangeable, so any difference between their estimates is
 /// Monte Carlo error. Gives them all the average.
 void share_among_duplicates(const Target& target, Moments& moments) {
-  for (const auto& group : duplicate_groups(target.design(), target.runtime())) {
+  for (const auto& group : duplicate_groups(target.correlations().design(), target.runtime())) {
     std::map<double, std::vector<Duplicate>> by_weight;
     for (const Duplicate& copy : group) {
       by_weight[target.weights()[copy.column]].push_back(copy);
@@ -52,19 +47,48 @@ void share_among_duplicates(const Target& target, Moments& moments) {
   }
 }
 
-void add_coefficients(const Design& design, const Moments& moments, const Vector& pips,
+/// Returns its coefficients on the standardised scale. It needs `result.noise_sd`.
+Vector add_background(const Target& target, const Posterior& posterior, Result& result) {
+  const Design& design = target.design();
+  const BackgroundLevels& levels = target.background();
+  Vector coef = Vector::Zero(design.n_columns());
+  if (levels.rank() == 0) {
+    return coef;
+  }
+  const double variance = (posterior.level_probabilities * levels.variances()).sum() *
+                          std::pow(result.noise_sd / design.y_scale(), 2) / design.n();
+  Background& background = result.background.emplace();
+  background.probability = std::max(1 - posterior.level_probabilities[0], 0.0);
+  background.variance_explained = variance * static_cast<double>(target.candidates().size());
+  background.coef.resize(coef.size());
+  background.coef_sd.resize(coef.size());
+  const Vector means = levels.to_coef(posterior.background_mean);
+  for (const Index j : target.candidates()) {
+    coef[j] = means[j];
+    background.coef[j] = design.unit(j) * means[j];
+    // The data say next to nothing about any one of these effects, so its prior variance stands.
+    background.coef_sd[j] = design.unit(j) * std::sqrt(variance);
+  }
+  return coef;
+}
+
+void add_coefficients(const Target& target, const Posterior& posterior, const Vector& pips,
                       Result& result) {
-  Vector coef = Vector::Zero(pips.size());
-  result.coef_sd.resize(pips.size());
+  const Design& design = target.design();
+  const Moments& moments = posterior.moments;
+  Vector coef = add_background(target, posterior, result);
+  result.coef_sd =
+      result.background ? result.background->coef_sd : std::vector<double>(pips.size());
   for (Index j = 0; j < pips.size(); ++j) {
     if (pips[j] > 0) {
       // Given that the column is in the model; the noise in its PIP cancels from these.
       const double mean = moments.first[j] / moments.inclusion[j];
       const double variance =
           std::max((moments.second[j] / moments.inclusion[j]) - (mean * mean), 0.0);
-      coef[j] = pips[j] * mean;
-      result.coef_sd[j] =
-          design.unit(j) * std::sqrt(pips[j] * (variance + ((1 - pips[j]) * mean * mean)));
+      coef[j] += pips[j] * mean;
+      result.coef_sd[j] = std::hypot(
+          result.coef_sd[j],
+          design.unit(j) * std::sqrt(pips[j] * (variance + ((1 - pips[j]) * mean * mean))));
     }
   }
   result.selection = design.selection(pips, coef);
@@ -127,27 +151,83 @@ void add_warnings(const Target& target, Result& result) {
   }
 }
 
-}  // namespace
-
-Result fit(const Problem& problem, const Options& options, const Control& control) {
-  Workspace workspace(problem, control);
-  const Target target(workspace.gram, options);
-  Posterior posterior = solve(target);
+Result fit_source(const Source& source, const Options& options) {
+  const Target target(source, options);
+  Posterior posterior = target.enumerates() ? enumerate(target) : sample(target);
   share_among_duplicates(target, posterior.moments);
   const Vector pips = posterior.moments.inclusion.cwiseMin(1.0);
 
   Result result;
-  add_coefficients(target.design(), posterior.moments, pips, result);
+  add_draws(target.design(), std::move(posterior.draws), result);
+  add_coefficients(target, posterior, pips, result);
   find_credible_sets(target, posterior.models, pips, result);
   for (const CredibleSet& set : result.credible_sets) {
     result.selection.support[set.indices.front()] = 1;
   }
-  add_draws(target.design(), std::move(posterior.draws), result);
   add_models(target, posterior, result);
   result.pip_error = to_std(posterior.pip_error);
   result.diagnostics = std::move(posterior.diagnostics);
+  result.reached_bound = posterior.reached_bound;
   add_warnings(target, result);
   return result;
+}
+
+Result fit_checked(const summary::Locus& locus, Options options, Runtime& runtime) {
+  const std::unique_ptr<const Design> plain = locus.plain_design();
+  const std::unique_ptr<const Design> weighted = locus.is_plain() ? nullptr : locus.design();
+  GramCache correlations(*plain, runtime);
+  GramCache gram(weighted ? *weighted : *plain, runtime);
+  Source source{.gram = gram,
+                .correlations = correlations,
+                .start = locus.effects().variants,
+                .n_unseen = locus.n_filtered(),
+                .ordinary_size = ordinary_locus};
+  if (locus.is_plain()) {
+    source.start.reset();
+  }
+  // Where only large z-scores are left, they look like a background that explains everything.
+  if (locus.n_filtered() > 0 && options.background == Polygenic::automatic) {
+    options.background = Polygenic::off;
+  }
+  Result result = fit_source(source, options);
+  summary::Report report = locus.report();
+  account_for_signals(locus, gram.design(), result, report);
+  // A background that is probably not there must not explain the locus's own signal away.
+  if (options.background == Polygenic::automatic && result.background &&
+      result.background->probability < 0.5 && loses_lead(locus, report)) {
+    options.background = Polygenic::off;
+    return fit_checked(locus, options, runtime);
+  }
+  if (!result.selection.warnings.empty()) {
+    report.verdict = summary::Verdict::unreliable;
+  }
+  result.report = std::move(report);
+  return result;
+}
+
+}  // namespace
+
+Result fit(const Problem& problem, const Options& options, const Control& control) {
+  Workspace workspace(problem, control);
+  return fit_source({.gram = workspace.gram, .correlations = workspace.gram, .start = {}}, options);
+}
+
+Result fit_locus(const summary::Locus& locus, const Options& options, const Control& control) {
+  // The test of the LD sees one group at a time, so a fit can be first to meet its faults.
+  constexpr int most_retries = 8;
+  Runtime runtime(control);
+  std::optional<summary::Locus> noisier;
+  for (int retries = 0;; ++retries) {
+    const summary::Locus& current = noisier ? *noisier : locus;
+    try {
+      return fit_checked(current, options, runtime);
+    } catch (const InconsistentProducts&) {
+      if (retries == most_retries) {
+        throw;
+      }
+      noisier = current.with_more_noise(runtime);
+    }
+  }
 }
 
 }  // namespace slabwise::posterior

@@ -43,19 +43,28 @@ VisitMap count_visits(std::span<const Chain> chains) {
 
 /// The log of the summed posterior of all models with one column.
 double log_mass_of_singles(const Target& target) {
-  const double n = target.design().n();
-  const Eigen::ArrayXd explained = (target.design().xty().array().square() / n).min(n) *
-                                   (target.weights().array() > 0).cast<double>();
+  const Eigen::ArrayXd in_use = (target.weights().array() > 0).cast<double>();
   double total = minus_infinity;
-  for (int slab = 0; slab < n_slabs; ++slab) {
-    const double ridge = target.ridge(slab);
-    const Eigen::ArrayXd log_factor =
-        (-target.degrees_of_freedom() / 2) * (1 - explained / (n + ridge)).log();
-    const double largest = log_factor.maxCoeff();
-    const double sum = (target.weights().array() * (log_factor - largest).max(-500.0).exp()).sum();
-    total = log_add(total, largest + std::log(sum) - (std::log1p(n / ridge) / 2));
+  for (int level = 0; level < n_levels; ++level) {
+    if (target.log_level_weights()[level] < ruled_out / 2) {
+      continue;
+    }
+    const Design& design = target.background().gram(level).design();
+    const Eigen::ArrayXd norms = design.squared_norms().cwiseMax(0.0);
+    const Eigen::ArrayXd explained = design.xty().array().square() * in_use / design.yty();
+    for (Index slab = 0; slab < target.slab_weights().size(); ++slab) {
+      const double ridge = target.ridges()[level] + target.extra_ridges()[slab];
+      const Eigen::ArrayXd log_factor =
+          (-target.degrees_of_freedom() / 2) * (1 - (explained.min(norms) / (norms + ridge))).log();
+      const double largest = log_factor.maxCoeff();
+      const double sum = (target.weights().array() * (log_factor - largest).max(-500.0).exp() *
+                          (ridge / (norms + ridge)).sqrt())
+                             .sum();
+      total = log_add(total, target.log_level_weights()[level] + largest +
+                                 std::log(target.slab_weights()[slab] * sum));
+    }
   }
-  return total + std::log(target.addition_odds(0) / n_slabs);
+  return total + std::log(target.addition_odds(0));
 }
 
 /// Capture and recapture. The mass of a known set of models, over the share of a chain's non-empty
@@ -118,7 +127,10 @@ Posterior pool(const Target& target, std::span<const Chain> chains,
   const double per_sweep = 1 / static_cast<double>(diagnostics.n_chains * diagnostics.n_sweeps);
   Posterior posterior(p);
   posterior.diagnostics = diagnostics;
+  posterior.background_mean.setZero(target.background().rank());
   for (const Chain& chain : chains) {
+    posterior.level_probabilities += per_sweep * chain.history().level_probabilities;
+    posterior.background_mean += per_sweep * chain.history().background_mean;
     const Moments& moments = chain.history().moments;
     posterior.moments.inclusion += per_sweep * moments.inclusion.head(p);
     posterior.moments.first += per_sweep * moments.first.head(p);

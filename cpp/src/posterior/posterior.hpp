@@ -52,6 +52,11 @@ struct Posterior {
   double log_mass = 0;
   double log_mass_error = 0;
   Diagnostics diagnostics;
+  bool reached_bound = false;
+  /// Left at zero by enumeration, which has no background.
+  ByLevel level_probabilities = ByLevel::Zero();
+  /// See `BackgroundLevels::add_mean`.
+  Vector background_mean;
 };
 
 [[nodiscard]] Posterior enumerate(const Target& target);

@@ -2,7 +2,6 @@
 #include <algorithm>
 #include <limits>
 
-#include "ascent/start.hpp"
 #include "core/mixing.hpp"
 #include "posterior/chain.hpp"
 #include "posterior/monitor.hpp"
@@ -13,9 +12,8 @@ namespace {
 
 constexpr Index warmup_round = 10;
 constexpr Index most_warmup_rounds = 20;
+constexpr double most_warmup_work = 2000;
 constexpr double good_r_hat = 1.05;
-// Larger models are left to the chains, which grow faster than the variational search does.
-constexpr Index largest_start = 100;
 
 /// `size` columns drawn without replacement, in proportion to their squared correlation with y.
 Columns dispersed_model(const Target& target, Index size, Random& random) {
@@ -28,12 +26,9 @@ Columns dispersed_model(const Target& target, Index size, Random& random) {
   return model;
 }
 
-/// The first chain starts at the variational fit, and the others at dispersed models.
+/// The first chain starts at the target's good model, and the others at dispersed models.
 std::vector<Chain> start_chains(const Target& target) {
-  Columns fitted =
-      variational::starting_model(target.gram(), std::min(largest_start, target.max_size()));
-  std::erase_if(fitted, [&](Index j) { return target.weights()[j] == 0; });
-
+  const Columns& fitted = target.start();
   const Index n_chains = target.options().n_chains;
   Random random(target.runtime().seed(), n_chains);
   std::vector<Columns> starts{fitted};
@@ -59,6 +54,15 @@ void advance(const Target& target, std::vector<Chain>& chains, Index sweeps) {
   target.runtime().parallel_for(std::ssize(chains), [&](Index c) { chains[c].run(sweeps); });
 }
 
+/// Since the chains' histories began, for the average chain.
+double work_done(const std::vector<Chain>& chains) {
+  double sum = 0;
+  for (const Chain& chain : chains) {
+    sum += chain.history().work;
+  }
+  return sum / static_cast<double>(chains.size());
+}
+
 /// Whether the ranges of the chains' log posteriors have a point in common, give or take one unit.
 bool chains_overlap(const std::vector<Chain>& chains) {
   double highest_low = -std::numeric_limits<double>::infinity();
@@ -74,12 +78,15 @@ bool chains_overlap(const std::vector<Chain>& chains) {
 /// Returns the sweeps that it took.
 Index warm_up(const Target& target, std::vector<Chain>& chains) {
   Index rounds = 0;
-  while (rounds == 0 || (rounds < most_warmup_rounds && !chains_overlap(chains))) {
+  double work = 0;
+  while (rounds == 0 ||
+         (rounds < most_warmup_rounds && work < most_warmup_work && !chains_overlap(chains))) {
     target.runtime().report("warming up", rounds * warmup_round);
     for (Chain& chain : chains) {
       chain.restart_history(/*warming_up=*/true);
     }
     advance(target, chains, warmup_round);
+    work += work_done(chains);
     ++rounds;
   }
   for (Chain& chain : chains) {
@@ -98,7 +105,10 @@ Posterior sample(const Target& target) {
   Monitor monitor(chains);
   Monitor::Estimate estimate;
   Diagnostics diagnostics;
-  for (Index sweeps = 0; sweeps < options.max_sweeps;) {
+  bool precise = false;
+  for (Index sweeps = 0;
+       !precise &&
+       (!monitor.ready() || work_done(chains) < static_cast<double>(options.max_sweeps));) {
     target.runtime().report("sampling", sweeps, options.max_sweeps);
     const Index length = std::min(monitor.batch_length(), options.max_sweeps - sweeps);
     advance(target, chains, length);
@@ -113,9 +123,7 @@ Posterior sample(const Target& target) {
     diagnostics = monitor.diagnostics(estimate);
     // R-hat is noisy on short chains, so PIPs that are twice as precise as asked can outweigh it.
     const double most_error = options.tolerance * (diagnostics.r_hat <= good_r_hat ? 1 : 0.5);
-    if (diagnostics.score_error <= most_error && diagnostics.r_hat <= poor_r_hat) {
-      break;
-    }
+    precise = diagnostics.score_error <= most_error && diagnostics.r_hat <= poor_r_hat;
   }
 
   diagnostics.n_warmup = n_warmup;
@@ -125,6 +133,7 @@ Posterior sample(const Target& target) {
   const Index p = target.design().n_columns();
   posterior.moments.set_inclusion(estimate.pip.head(p));
   posterior.pip_error = estimate.error.head(p);
+  posterior.reached_bound = !precise;
   return posterior;
 }
 

@@ -111,7 +111,7 @@ class GrowingSet {
   }
 
   void add_with_duplicates(Index column) {
-    const GramCache::Column products = target_.gram().get(column, gains_);
+    const GramCache::Column products = target_.correlations().get(column, gains_);
     const double n = target_.design().n();
     Index kept = 0;
     for (Index i = 0; i < std::ssize(pool_); ++i) {
@@ -223,7 +223,7 @@ class SetFinder {
     if (free_pips_[lead] == unavailable) {
       return {};
     }
-    const GramCache::Column products = target_.gram().get(lead, promise_);
+    const GramCache::Column products = target_.correlations().get(lead, promise_);
     const double least_product = (min_purity - 1e-12) * target_.design().n();
     const Eigen::ArrayXd sizes = products->array().abs();
     Vector reachable(sizes.size());

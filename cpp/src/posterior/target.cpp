@@ -4,15 +4,26 @@
 #include <cmath>
 #include <limits>
 
+#include "ascent/start.hpp"
+#include "core/active_cholesky.hpp"
 #include "core/mixing.hpp"
 #include "core/require.hpp"
 #include "core/scalar.hpp"
+#include "posterior/evidence.hpp"
 
 namespace slabwise::posterior {
 namespace {
 
 // Of the largest weight. The sampler's single-precision weights would underflow below it.
 constexpr double least_weight = 1e-12;
+constexpr Index enumerated_by_default = 12;
+// Larger models are left to the chains, which grow faster than the variational search does.
+constexpr Index largest_start = 100;
+// The widest shared slab, and a limit for any other: effects of about 3 noise sd for one sd of x.
+constexpr double widest_slab = 10;
+// Given the starting model, and from the few largest eigenvalues. Below it, sampling a background
+// would only cost time and power.
+constexpr double least_background_probability = 0.05;
 
 void check(const Options& options) {
   require_proportion(options.coverage, "coverage");
@@ -26,10 +37,9 @@ void check(const Options& options) {
 
 }  // namespace
 
-Target::Target(GramCache& gram, const Options& options) : gram_(gram), options_(options) {
+Target::Target(const Source& source, const Options& options) : source_(source), options_(options) {
   check(options);
-  const double n = design().n();
-  require_rows_for_variances(n);
+  require_rows_for_variances(design().n());
   set_weights();
   const auto p = static_cast<double>(candidates_.size());
   max_size_ = std::min<Index>(options.max_size, std::ssize(candidates_));
@@ -40,13 +50,117 @@ Target::Target(GramCache& gram, const Options& options) : gram_(gram), options_(
             " candidate columns, got ", size);
     b_ = (p - size) / size;
   }
-  for (int slab = 0; slab < n_slabs; ++slab) {
-    ridges_[slab] = std::pow(n, 1 - (slab / (n_slabs - 1.0))) / 10;
-  }
+  b_ += source.n_unseen * (1 + (b_ / std::max(p, 1.0)));
   log_size_prior_.assign(max_size_ + 1, 0);
   for (Index size = 0; size < max_size_; ++size) {
     log_size_prior_[size + 1] = log_size_prior_[size] + std::log(addition_odds(size));
   }
+  const bool shared = shares_slab();
+  if (!enumerates_) {
+    find_start();
+  }
+  if (!shared) {
+    set_background(set_own_slabs());
+    return;
+  }
+  set_levels(std::make_shared<const Spectrum>());
+  for (int level = 0; level < n_levels; ++level) {
+    ridges_[level] = std::pow(design().n(), 1 - (level / (n_levels - 1.0))) / widest_slab;
+  }
+  log_level_weights_ = -std::log(n_levels);
+}
+
+bool Target::shares_slab() {
+  const Index p = std::ssize(candidates_);
+  const bool must_enumerate = options_.algorithm == Algorithm::enumerate;
+  const bool must_not = options_.slab == Slab::each || options_.background == Polygenic::on;
+  require(!must_not || !must_enumerate,
+          R"(algorithm "enumerate" needs a shared slab and no background)");
+  require(!must_not || options_.slab != Slab::shared, R"(a background needs slab "each")");
+  require(!must_enumerate || p <= most_enumerated, R"(algorithm "enumerate" takes up to )",
+          most_enumerated, " candidate columns, but there are ", p);
+  const bool shared =
+      p == 0 || options_.slab == Slab::shared || (!must_not && p <= most_enumerated);
+  enumerates_ =
+      p == 0 || must_enumerate ||
+      (shared && options_.algorithm == Algorithm::automatic && p <= enumerated_by_default);
+  return shared;
+}
+
+void Target::find_start() {
+  const Index most = std::min(largest_start, max_size_);
+  start_ = source_.start ? *source_.start : variational::starting_model(gram(), most);
+  std::erase_if(start_, [&](Index j) { return weights_[j] == 0; });
+  start_.resize(std::min(most, std::ssize(start_)));
+}
+
+// On the z scale: effects of about 4, 8 and 20, and one slab wide enough for the largest.
+std::vector<double> Target::set_own_slabs() {
+  const double n = design().n();
+  ActiveCholesky cholesky;
+  cholesky.reset(gram().block(start_), 1 / widest_slab);
+  Vector fitted = design().xty()(start_);
+  cholesky.solve_lower(fitted);
+  const double noise_variance =
+      checked_rss(design().yty() - fitted.squaredNorm(), design().yty()) / design().yty();
+  const double peak = correlations().design().xty().cwiseAbs2().maxCoeff() / (n * noise_variance);
+  const double widest = std::max(4000.0, std::min(4 * peak, widest_slab * n));
+  const Eigen::Array4d ridges = n / Eigen::Array4d(widest, 400, 60, 15);
+  ridges_ = ridges[0];
+  extra_ridges_ = ridges - ridges[0];
+  slab_weights_ = Eigen::Array4d(0.1, 0.2, 0.35, 0.35);
+
+  cholesky.solve_upper(fitted);
+  std::vector<double> extras;
+  for (const double coef : fitted) {
+    extras.push_back(std::clamp(noise_variance / (coef * coef), ridges[0], ridges[2]) - ridges[0]);
+  }
+  return extras;
+}
+
+void Target::set_background(const std::vector<double>& start_extras) {
+  if (options_.background == Polygenic::automatic) {
+    set_levels(find_spectrum(gram(), candidates_, Depth::glance));
+    Evidence evidence(*this);
+    evidence.evaluate(start_, start_extras, gram().block(start_), 0);
+    if (1 - evidence.level_probabilities()[0] < least_background_probability) {
+      set_levels(std::make_shared<const Spectrum>());
+      return;
+    }
+  }
+  set_levels(options_.background == Polygenic::off
+                 ? std::make_shared<const Spectrum>()
+                 : find_spectrum(gram(), candidates_, Depth::full));
+}
+
+void Target::set_levels(std::shared_ptr<const Spectrum> spectrum) {
+  background_ =
+      std::make_unique<BackgroundLevels>(gram(), std::move(spectrum), std::ssize(candidates_));
+  log_level_weights_ = background_->log_weights();
+  double log_empty = -std::numeric_limits<double>::infinity();
+  for (int level = 0; level < n_levels; ++level) {
+    totals_[level] = checked_rss(background_->gram(level).design().yty(), design().yty());
+    log_level_weights_[level] -=
+        degrees_of_freedom() / 2 * std::log(totals_[level] / design().yty());
+    log_empty = log_add(log_empty, log_level_weights_[level]);
+  }
+  log_level_weights_ -= log_empty;
+}
+
+BySlab Target::slab_probabilities(double ridge, double unexplained, double score,
+                                  double rss) const {
+  const Index count = slab_weights_.size();
+  BySlab values(count);
+  for (Index slab = 0; slab < count; ++slab) {
+    const double gain = score * score / (unexplained + extra_ridges_[slab]);
+    values[slab] = -degrees_of_freedom() / 2 * std::log1p(-std::min(gain / rss, 1 - 1e-14));
+  }
+  const double largest = values.maxCoeff();
+  for (Index slab = 0; slab < count; ++slab) {
+    values[slab] = slab_weights_[slab] * std::exp(std::max(values[slab] - largest, -500.0)) *
+                   std::sqrt((ridge + extra_ridges_[slab]) / (unexplained + extra_ridges_[slab]));
+  }
+  return values / values.sum();
 }
 
 void Target::set_weights() {

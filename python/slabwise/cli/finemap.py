@@ -11,6 +11,7 @@ from slabwise.cli.run import (
     method_options,
     require_outputs,
     save_option,
+    strict_option,
 )
 from slabwise.data.variants import parse_region
 from slabwise.files.ld.reading import read_ld
@@ -58,6 +59,7 @@ from slabwise.pipelines.finemap.locus import locus_stats
 )
 @genome_options
 @method_options
+@strict_option
 @save_option
 @plot_option
 def finemap(
@@ -72,6 +74,7 @@ def finemap(
     columns: tuple[str, ...],
     out: str | None,
     output_format: str,
+    strict: bool,
     save: str | None,
     plot: str | None,
     **method: Any,
@@ -118,7 +121,9 @@ def finemap(
             drop_ambiguous=drop_ambiguous,
             n_threads=method["threads"],
         )
-    fit_and_print(lambda: estimator.fit_stats(stats).result_, output_format, save, plot)
+    fit_and_print(
+        lambda: estimator.fit_stats(stats).result_, output_format, save, plot, strict=strict
+    )
 
 
 def _role_and_name(option: str) -> tuple[str, str]:

@@ -11,6 +11,7 @@ from slabwise.cli.run import (
     method_options,
     require_outputs,
     save_option,
+    strict_option,
 )
 from slabwise.cli.tables import form_options
 from slabwise.files.tables.form import Form
@@ -20,12 +21,14 @@ from slabwise.results.base import Result
 @click.command()
 @regression_options
 @method_options
+@strict_option
 @save_option
 @plot_option
 @form_options
 def fit(
     regression: Regression,
     output_format: str,
+    strict: bool,
     save: str | None,
     plot: str | None,
     form: Form,
@@ -45,4 +48,4 @@ def fit(
         notes = (*data.notes, *result.notes, *leak_notes(result, data))
         return replace(result, notes=notes, _preparation=data.preparation)
 
-    fit_and_print(fit_prepared, output_format, save, plot, announced=data.notes)
+    fit_and_print(fit_prepared, output_format, save, plot, announced=data.notes, strict=strict)

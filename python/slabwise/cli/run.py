@@ -2,6 +2,7 @@
 
 import ast
 import os
+import sys
 import warnings
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
@@ -48,6 +49,10 @@ _RUN_OPTIONS = [
 ]
 
 save_option = click.option("--save", metavar="FILE", help="Keep the fit, for predict or Python.")
+strict_option = click.option(
+    "--strict", is_flag=True, help="Exit with status 3 if a result is unreliable."
+)
+UNRELIABLE_STATUS = 3
 
 
 def with_options(options: Sequence[Callable[[Command], Command]], function: Command) -> Command:
@@ -99,6 +104,7 @@ def fit_and_print(
     save: str | None,
     plot: str | None,
     announced: Collection[str] = (),
+    strict: bool = False,
 ) -> None:
     """Call `fit`, such as `lambda: estimator.fit_stats(stats).result_`, and report its result.
 
@@ -121,6 +127,8 @@ def fit_and_print(
     finally:
         unsaid = tuple(message for message in result.notes if message not in announced)
         print_result(replace(result, notes=unsaid), output_format)
+    if strict and result.verdict == "unreliable":
+        sys.exit(UNRELIABLE_STATUS)
 
 
 def print_result(result: Result | Comparison, output_format: str) -> None:

@@ -7,6 +7,7 @@ from slabwise._core.errors import ColumnError
 from slabwise._core.native import core
 from slabwise._core.types import Mask, Names
 from slabwise.data.arrays import as_covariates, as_vector, column_names
+from slabwise.data.locus import Locus, remarks
 from slabwise.data.predictors import as_predictors
 from slabwise.data.summary import SummaryStats
 
@@ -25,6 +26,7 @@ class Problem:
     warnings: tuple[str, ...] = ()
     variance_handle: Any = None
     variance_names: Names | None = None
+    locus: Locus | None = None
 
     @classmethod
     def from_rows(
@@ -57,15 +59,22 @@ class Problem:
         return replace(problem, variance_handle=z_handle, variance_names=z.names)
 
     @classmethod
-    def from_stats(cls, stats: SummaryStats) -> Self:
+    def from_stats(cls, stats: SummaryStats, as_locus: bool = False) -> Self:
+        """With `as_locus`, z and LD stay as they are, and the fit repeats their findings."""
         if not isinstance(stats, SummaryStats):
             raise TypeError(f"stats must be a SummaryStats, got {type(stats).__name__}")
-        x_mean = _ABSENT if stats.x_mean is None else stats.x_mean
-        handle = core.Problem.summary_stats(
-            stats.xtx, stats.xty, stats.yty, stats.n, x_mean, stats.y_mean
-        )
-        described = {"variants": stats.variants, "notes": stats.notes}
-        return cls(handle, stats.names, None, described, stats.warnings)
+        said = {key: tuple(getattr(stats, key)) for key in ("notes", "repairs", "warnings")}
+        if as_locus and stats._locus is not None:
+            handle, own = stats._locus.handle, remarks(stats._locus.report["findings"])
+            said = {key: tuple(t for t in said[key] if t not in own[key]) for key in said}
+        else:
+            x_mean = _ABSENT if stats.x_mean is None else stats.x_mean
+            handle = core.Problem.summary_stats(
+                stats.xtx, stats.xty, stats.yty, stats.n, x_mean, stats.y_mean
+            )
+        doubts = said.pop("warnings")
+        described = {"variants": stats.variants, **said}
+        return cls(handle, stats.names, None, described, doubts, locus=stats._locus)
 
     def with_response(self, y: Any) -> Self:
         return replace(self, handle=self.handle.with_response(as_vector(y, "y")))

@@ -1,19 +1,21 @@
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from numbers import Real
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from scipy.sparse import csr_array, issparse
 
 from slabwise._core.memory import require_memory
 from slabwise._core.types import Floats, Matrix, Names
-from slabwise.data.agreement import reconcile
 from slabwise.data.arrays import as_matrix, as_vector, column_names, require_finite, unique_names
 from slabwise.data.calls import column_blocks
 from slabwise.data.genotypes import Genotypes
-from slabwise.data.marginal import aligned, require_each, sample_size
+from slabwise.data.ld import LDMatrix
+from slabwise.data.locus import Locus
+from slabwise.data.marginal import aligned, cohort_matrix, require_each, sample_size, sample_sizes
 from slabwise.data.predictors import as_predictors
+from slabwise.data.settings import thread_count
 from slabwise.data.variants import Variants
 
 
@@ -39,8 +41,10 @@ class SummaryStats:
     variants : Variants, optional
     notes, warnings : tuple of str
         These pass to the result of a fit.
+    repairs : tuple of str
+        Those of the notes that tell of a fault that was allowed for.
     suspects : tuple of int
-        The columns whose z-scores disagree with the LD, worst first.
+        The columns whose z-scores disagree with the LD and were set aside, worst first.
     """
 
     xtx: Floats
@@ -55,6 +59,8 @@ class SummaryStats:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     suspects: tuple[int, ...] = ()
+    repairs: tuple[str, ...] = ()
+    _locus: Locus | None = None
 
     def __post_init__(self) -> None:
         for field in ("yty", "n", "y_mean"):
@@ -62,15 +68,14 @@ class SummaryStats:
                 raise TypeError(f"{field} must be a number, got {value!r}")
         if not (abs(self.n) < 2**53 and self.n == int(self.n)):
             raise ValueError(f"n must be a whole number of rows, got {self.n}")
+        if self._locus is not None and not self._is_of(self._locus):
+            object.__setattr__(self, "_locus", None)
         labelled = column_names(self.xtx, "xtx")
         xtx = np.asarray(as_matrix(self.xtx, "xtx"), dtype=np.float64)
         names = labelled if self.names is None else unique_names(self.names, "names")
         if names is not None and len(names) != xtx.shape[1]:
             raise ValueError(f"names has {len(names)} values, but xtx has {xtx.shape[1]} columns")
-        if not isinstance(self.variants, Variants | None):
-            raise TypeError(f"variants must be a Variants, got {type(self.variants).__name__}")
-        if self.variants is not None and len(self.variants) != xtx.shape[1]:
-            raise ValueError(f"variants has {len(self.variants)} entries, not {xtx.shape[1]}")
+        _require_variants(self.variants, xtx.shape[1])
         for field in ("xty", "x_mean"):
             labels: Any = getattr(getattr(self, field), "keys", tuple)()
             for expected, label in zip(labelled or names or (), labels, strict=False):
@@ -121,35 +126,41 @@ class SummaryStats:
         cls,
         z: Any,
         ld: Any,
-        n: int,
+        n: Any,
         *,
         n_reference: int | None = None,
+        cohorts: Any = None,
         names: Any = None,
         variants: Variants | None = None,
+        n_threads: int | None = None,
     ) -> Self:
         """From each variant's own test. Coefficients are in standard deviations of both sides.
 
-        Small faults of the LD are repaired, and z is tested against it: see `notes`, `warnings`
-        and `suspects`. With the study's own LD a fit gives what the individual data give.
+        z is tested against the LD, and what disagrees is allowed for or set aside: see `notes`,
+        `warnings` and `suspects`. With the study's own LD a fit gives what the rows would give.
 
         Parameters
         ----------
         z : array-like of shape (p,)
-            The t statistics: each effect over its standard error.
-        ld : array-like of shape (p, p)
+            t or score statistics: each effect over its standard error. A variant with NaN stays
+            a candidate.
+        ld : array-like of shape (p, p), or LDMatrix
             Signed correlations, for the same alleles in the same order.
-        n : int
-            The study's samples, less the number of covariates.
+        n : int, or array-like of shape (p,)
+            The samples behind each test, less the number of covariates.
         n_reference : int, optional
             The samples behind `ld`, if they are not the study's.
+        cohorts : array-like of bool, shape (p, cohorts), optional
+            Whether each cohort of a meta-analysis tested each variant.
         names : sequence of str, optional
             By default the labels of a series or data frame.
         variants : Variants, optional
+        n_threads : int, optional
+            All that OpenMP offers by default.
         """
-        (t,), names = aligned(ld, names, z=z)
-        n = sample_size(n, "n")
-        r = t / np.hypot(t, np.sqrt(n - 2))
-        return cls._from_correlations(r, np.ones(len(r)), 1, ld, n, n_reference, names, variants)
+        (scores,), names = aligned(ld, names, n, z=z)
+        study = (n, n_reference, cohorts, names, variants, n_threads)
+        return cls._from_study(ld, scores, np.empty(0), 1, *study)
 
     @classmethod
     def from_effects(
@@ -157,65 +168,97 @@ class SummaryStats:
         effects: Any,
         standard_errors: Any,
         ld: Any,
-        n: int,
+        n: Any,
         *,
         y_variance: float = 1.0,
         n_reference: int | None = None,
+        cohorts: Any = None,
         names: Any = None,
         variants: Variants | None = None,
+        n_threads: int | None = None,
     ) -> Self:
         """As `from_z`, with coefficients per counted allele and in the units of the trait.
 
         `y_variance` is the trait's sample variance. It sets the scale of a result's noise, and
         changes no selection or coefficient.
         """
-        (b, se), names = aligned(ld, names, effects=effects, standard_errors=standard_errors)
-        n = sample_size(n, "n")
-        require_each(se > 0, se, "a standard error must be positive", names)
+        (b, se), names = aligned(ld, names, n, effects=effects, standard_errors=standard_errors)
+        absent = np.isnan(b) | np.isnan(se)
+        require_each(absent | (se > 0), se, "a standard error must be positive", names)
         if not (isinstance(y_variance, Real) and 1e-60 < y_variance < 1e60):
             raise ValueError(f"y_variance must be a positive number, got {y_variance!r}")
-        usable = (se > 1e-30) & (np.maximum(se, np.abs(b)) < 1e30)
+        usable = absent | ((se > 1e-30) & (np.maximum(se, np.abs(b)) < 1e30))
         require_each(
             usable, se, "a standard error and its effect must be within 1e-30 to 1e30", names
         )
-        # The trait's standard deviation over each variant's.
-        ratio = np.hypot(b, se * np.sqrt(n - 2))
-        y_sd = float(np.sqrt(y_variance))
-        return cls._from_correlations(
-            b / ratio, y_sd / ratio, y_sd, ld, n, n_reference, names, variants
-        )
+        study = (n, n_reference, cohorts, names, variants, n_threads)
+        return cls._from_study(ld, b / se, se, float(np.sqrt(y_variance)), *study)
 
     @classmethod
-    def _from_correlations(
+    def _from_study(
         cls,
-        r: Floats,
-        x_sd: Floats,
-        y_sd: float,
         ld: Any,
-        n: int,
+        z: Floats,
+        standard_errors: Floats,
+        y_sd: float,
+        n: Any,
         n_reference: int | None,
+        cohorts: Any,
         names: Names | None,
         variants: Variants | None,
+        n_threads: int | None,
     ) -> Self:
-        panel = None if n_reference is None else sample_size(n_reference, "n_reference")
-        found = reconcile(r, ld, n, panel, names)
-        x_norm, y_norm = x_sd * np.sqrt(n - 1), y_sd * np.sqrt(n - 1)
-        found.xtx *= x_norm
-        found.xtx *= x_norm[:, None]
-        return cls(
-            found.xtx,
-            found.xty * x_norm * y_norm,
-            y_norm**2,
-            n,
+        _require_variants(variants, len(z))
+        locus = Locus(
+            n=sample_sizes(n, len(z)),
+            n_reference=0 if n_reference is None else sample_size(n_reference, "n_reference"),
+            cohorts=cohort_matrix(cohorts, len(z)),
+            ld=ld if isinstance(ld, LDMatrix) else LDMatrix(ld, names, n_threads=n_threads),
+            z=z,
+            standard_errors=standard_errors,
+            y_sd=y_sd,
+            names=names,
+            threads=thread_count(n_threads),
+        )
+        # The cross-products are made when they are asked for, as SpikeSlab has no need of them.
+        stats = object.__new__(cls)
+        vars(stats).update(
+            locus.all_remarks(),
+            n=locus.report["n"],
             names=names,
             variants=variants,
-            notes=tuple(found.notes),
-            warnings=tuple(found.warnings),
-            suspects=tuple(outlier.index for outlier in found.suspects),
+            suspects=tuple(locus.report["set_aside"].tolist()),
+            _locus=locus,
         )
+        return stats
+
+    def _with_remarks(self, notes: tuple[str, ...], warnings: tuple[str, ...]) -> Self:
+        """These come before its own. Unlike `replace`, it computes no cross-products."""
+        stats = object.__new__(type(self))
+        vars(stats).update(vars(self), notes=notes + self.notes, warnings=warnings + self.warnings)
+        return stats
+
+    def _is_of(self, locus: Locus) -> bool:
+        """False once `replace` has changed the numbers."""
+        same = all(getattr(self, key) is value for key, value in locus.cross_products.items())
+        return same and (self.n, self.y_mean) == (locus.report["n"], 0) and self.x_mean is None
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            if name not in ("xtx", "xty", "yty") or self._locus is None:
+                raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+            return self._locus.cross_products[name]
 
     def __repr__(self) -> str:
-        return f"SummaryStats(n={self.n}, p={len(self.xty)})"
+        return f"SummaryStats(n={self.n}, p={len(self._locus.z if self._locus else self.xty)})"
+
+
+def _require_variants(variants: Any, p: int) -> None:
+    if not isinstance(variants, Variants | None):
+        raise TypeError(f"variants must be a Variants, got {type(variants).__name__}")
+    if variants is not None and len(variants) != p:
+        raise ValueError(f"variants has {len(variants)} entries, not {p}")
 
 
 def _row_reader(X: Any) -> Callable[[slice], Matrix]:

@@ -18,6 +18,7 @@ from slabwise.data.genotypes import Genotypes
 from slabwise.data.problem import Problem
 from slabwise.data.summary import SummaryStats
 from slabwise.results.base import Result
+from slabwise.results.locus import LDCheck
 from slabwise.results.uncertain import UncertainResult
 
 ResultT = TypeVar("ResultT", bound=Result)
@@ -30,6 +31,8 @@ class Estimator(SelectorMixin, RegressorMixin, BaseEstimator, Generic[ResultT]):
     n_threads: int | None
     progress: Progress
     result_: ResultT
+    # Whether the core's fit takes z and LD as they are, and not their cross-products.
+    _fits_loci = False
 
     def fit(self, X: Any, y: Any, covariates: Any = None, weights: Any = None) -> Self:
         """Select columns of X to explain y. An intercept is always fitted.
@@ -49,7 +52,7 @@ class Estimator(SelectorMixin, RegressorMixin, BaseEstimator, Generic[ResultT]):
 
     def fit_stats(self, stats: SummaryStats) -> Self:
         """Fit from cross-products, with the result that their rows would give."""
-        return self._fit(Problem.from_stats(stats))
+        return self._fit(self._problem_of(stats))
 
     def predict(self, X: Any, covariates: Any = None) -> Any:
         """The expected response for new rows. A fit with covariates needs them here too."""
@@ -118,13 +121,18 @@ class Estimator(SelectorMixin, RegressorMixin, BaseEstimator, Generic[ResultT]):
     def _get_support_mask(self) -> Mask:
         return self.support_
 
+    def _problem_of(self, stats: SummaryStats) -> Problem:
+        return Problem.from_stats(stats, self._fits_loci)
+
     def _described(self, problem: Problem) -> ResultT:
         """The result with what the data add to it. Its warnings are not raised."""
         result = self._solve(problem)
-        doubts = problem.warnings + result.warnings
-        notes = (*problem.described.get("notes", ()), *result.notes)
-        described = problem.described | {"notes": notes}
-        return cast(ResultT, result._with_data(warnings=doubts, **described))
+        described = {**problem.described, "warnings": problem.warnings}
+        for key in ("notes", "repairs", "warnings"):
+            described[key] = (*described.get(key, ()), *getattr(result, key))
+        if problem.locus is not None and result.ld_check is None:
+            described["ld_check"] = LDCheck._from_report(problem.locus.z, problem.locus.report)
+        return cast(ResultT, result._with_data(**described))
 
     def _fit(self, problem: Problem) -> Self:
         result = self.result_ = self._described(problem)

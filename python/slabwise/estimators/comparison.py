@@ -58,7 +58,7 @@ def compare(
     estimators = chosen_estimators(methods)
     seed = _settings.seed(random_state)
     _settings.thread_count(n_threads)
-    problem = _problem(X, y, covariates, weights)
+    rows = _rows(X, y, covariates, weights)
     results, seconds, failures = {}, {}, {}
     with progress_callback(progress) as report, warnings.catch_warnings():
         # They are raised below, with the names of their methods.
@@ -68,7 +68,7 @@ def compare(
             with_defaults(estimator, random_state=seed, n_threads=n_threads, progress=stages)
             start = time.perf_counter()
             try:
-                results[label] = estimator._fit(problem).result_
+                results[label] = estimator._fit(rows or estimator._problem_of(X)).result_
             except (ValueError, MemoryError) as error:
                 failures[label] = str(error) or "there is too little memory"
             else:
@@ -109,12 +109,12 @@ def _named(name: Any, argument: str) -> Estimator[Any]:
     return METHODS[name]()
 
 
-def _problem(X: Any, y: Any, covariates: Any, weights: Any) -> Problem:
+def _rows(X: Any, y: Any, covariates: Any, weights: Any) -> Problem | None:
     if not isinstance(X, SummaryStats):
         return Problem.from_rows(X, y, covariates, weights)
     if any(each is not None for each in (y, covariates, weights)):
         raise ValueError("a SummaryStats takes no y, covariates or weights")
-    return Problem.from_stats(X)
+    return None
 
 
 def _prefixed(report: ProgressCallback | None, prefix: str) -> Progress:

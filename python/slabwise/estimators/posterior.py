@@ -2,13 +2,17 @@ from typing import Any, Literal
 
 from slabwise._core.native import core
 from slabwise._core.types import Floats, Progress, RandomState
+from slabwise.data.locus import remarks
 from slabwise.data.problem import Problem
 from slabwise.estimators.base import UncertainEstimator
 from slabwise.results.diagnostics import Diagnostics
 from slabwise.results.draws import Draws
-from slabwise.results.posterior import CredibleSet, DroppedSet, Model, PosteriorResult
+from slabwise.results.locus import LDCheck
+from slabwise.results.posterior import Background, CredibleSet, DroppedSet, Model, PosteriorResult
 from slabwise.results.record import name_of
 from slabwise.results.uncertain import Adjustment
+
+_AT_BOUND = "sampling reached max_sweeps before the Monte Carlo error was within the tolerance"
 
 
 class SpikeSlab(UncertainEstimator[PosteriorResult]):
@@ -29,13 +33,20 @@ class SpikeSlab(UncertainEstimator[PosteriorResult]):
         The least probability that a credible set holds an effect.
     min_purity : float, default 0.5
         The least absolute correlation between two columns of a set.
+    slab : {"auto", "each", "shared"}, default "auto"
+        Whether each effect has its own slab variance, or all share one. "auto" shares it up to 20
+        columns. A shared slab has no background.
+    background : {"auto", "on", "off"}, default "auto"
+        Whether every column may have a small effect too. "auto" allows for that where the columns
+        are correlated as in a genetic locus.
     algorithm : {"auto", "sample", "enumerate"}, default "auto"
-        "enumerate" takes up to 20 columns.
+        "enumerate" takes up to 20 columns, with a shared slab.
     n_chains : int, default 4
     tolerance : float, default 0.02
         Sampling ends once the chains agree and no PIP has a larger Monte Carlo standard error.
     max_sweeps : int, default 2000
-        The most sweeps of each chain, after its warm-up.
+        The most sweeps of each chain, after its warm-up. Sweeps of a large model count for
+        more, so that this bounds the time.
     max_size : int, default 500
         The prior rules out larger models. A fit that reaches this size warns.
     random_state : int or NumPy generator, optional
@@ -70,6 +81,8 @@ class SpikeSlab(UncertainEstimator[PosteriorResult]):
     [('x7',), ('x3', 'x4')]
     """
 
+    _fits_loci = True
+
     def __init__(
         self,
         *,
@@ -77,6 +90,8 @@ class SpikeSlab(UncertainEstimator[PosteriorResult]):
         prior_weights: Any = None,
         coverage: float = 0.95,
         min_purity: float = 0.5,
+        slab: Literal["auto", "each", "shared"] = "auto",
+        background: Literal["auto", "on", "off"] = "auto",
         algorithm: Literal["auto", "sample", "enumerate"] = "auto",
         n_chains: int = 4,
         tolerance: float = 0.02,
@@ -111,7 +126,15 @@ class SpikeSlab(UncertainEstimator[PosteriorResult]):
                 for e in fields.pop(key)
             )
 
+        report, background = fields.pop("report"), fields.pop("background")
+        said = remarks(report["findings"] if report else ())
+        said["warnings"] += fields.pop("warnings")
+        if fields.pop("reached_bound") and fields["diagnostics"]["converged"]:
+            said["notes"] += (_AT_BOUND,)
+        fields.update(said)
         return PosteriorResult(
+            ld_check=LDCheck._from_report(problem.locus.z, report) if problem.locus else None,
+            background=Background(**background) if background else None,
             credible_sets=named(CredibleSet, "credible_sets"),
             dropped_sets=named(DroppedSet, "dropped_sets"),
             top_models=named(Model, "top_models"),

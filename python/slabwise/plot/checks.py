@@ -1,4 +1,4 @@
-"""Pictures for judging a fit: its chains, its shrinkage and its residuals."""
+"""Pictures for judging a fit: its data, its chains, its shrinkage and its residuals."""
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -9,11 +9,32 @@ from slabwise._core.types import Floats, Indices
 from slabwise.plot import marks
 from slabwise.plot.labels import label_points
 from slabwise.plot.scores import headline
+from slabwise.results.base import Result
 from slabwise.results.heteroscedastic import HeteroscedasticResult
 from slabwise.results.posterior import PosteriorResult
 from slabwise.results.rescaled import RescaledResult
 
 _RESIDUAL = "residual over its fitted sd"
+
+
+def z_against_ld(result: Result, ax: Axes) -> None:
+    check = result.ld_check
+    assert check is not None
+    used = ~np.isnan(check.z)
+    used[check.set_aside] = False
+    entries: dict[Artist, str] = {
+        marks.points(ax, check.expected_z[used], check.z[used]): "in the fit",
+        ax.axline((0, 0), slope=1, **marks.GUIDE): "as expected",
+    }
+    x, y = check.expected_z[check.set_aside], check.z[check.set_aside]
+    if len(x):
+        entries[marks.highlights(ax, x, y, color=marks.COLOURS[1], marker="X", markersize=8)] = (
+            "set aside"
+        )
+    label_points(ax, x, y, [result.names[j] for j in check.set_aside])
+    marks.legend(ax, entries)
+    ax.set(xlabel="z that the other variants and the LD imply", ylabel="z as given", ymargin=0.08)
+    marks.title(ax, f"z against LD; the verdict is {result.verdict}")
 
 
 def trace(result: PosteriorResult | RescaledResult, ax: Axes) -> None:

@@ -1,8 +1,10 @@
 """Which pictures each kind of result has."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from slabwise.files.folders.scan import ScanResult
@@ -23,7 +25,10 @@ _ROW_HEIGHT = 3.0
 
 
 def draw(subject: object, kind: str | None, ax: Any, **choice: str | None) -> Figure:
-    return render(picture(subject, kind, **choice), ax)
+    chosen = picture(subject, kind, **choice)
+    if kind is None and isinstance(ax, Axes) and getattr(subject, "ld_check", None) is not None:
+        chosen = replace(chosen, rows=chosen.rows[:1])
+    return render(chosen, ax)
 
 
 def picture(subject: object, kind: str | None, **choice: str | None) -> Picture:
@@ -53,6 +58,11 @@ def pictures(subject: object, **choice: str | None) -> dict[str, Picture]:
     own = _own_pictures(subject)
     everything = shared | own
     default = _default(subject, own)
+    if subject.ld_check is not None:
+        usual, check = everything[default], partial(checks.z_against_ld, subject)
+        everything["ld"] = Picture([[check]], [4.5], 6.5)
+        everything["locus"] = Picture([*usual.rows, [check]], [*usual.heights, 4.0], usual.width)
+        default = "locus"
     return {default: everything[default]} | everything
 
 

@@ -2,7 +2,7 @@ import os
 import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from slabwise.data.arrays import as_covariates, column_names, require_finite
 from slabwise.data.predictors import Predictors, as_predictors
 from slabwise.data.variants import Variants
 from slabwise.results import text, upward
+from slabwise.results.locus import LDCheck
 from slabwise.results.preparation import Preparation
 from slabwise.results.record import Record, names_or_numbers
 from slabwise.results.report import Report
@@ -59,6 +60,10 @@ class Result(Record):
         Reasons to doubt the result.
     notes : tuple of str
         What was done to the data before the fit.
+    repairs : tuple of str
+        Those of the notes that tell of a fault that was allowed for.
+    ld_check : LDCheck or None
+        For a fit from z-scores and LD, how well they agree.
     variants : Variants or None
         The columns' positions and alleles, if the data were genetic.
     allele_frequency : ndarray of shape (p,), or None
@@ -83,7 +88,21 @@ class Result(Record):
     notes: tuple[str, ...] = ()
     variants: Variants | None = None
     allele_frequency: Floats | None = None
+    repairs: tuple[str, ...] = ()
+    ld_check: LDCheck | None = None
     _preparation: Preparation | None = None
+
+    @property
+    def verdict(self) -> Literal["sound", "repaired", "unreliable"]:
+        """Any warning makes it "unreliable", and otherwise any repair makes it "repaired"."""
+        if self.warnings:
+            return "unreliable"
+        return "repaired" if self.repairs else "sound"
+
+    @property
+    def reasons(self) -> tuple[str, ...]:
+        """For the verdict: the warnings, and then the repairs."""
+        return (*self.warnings, *self.repairs)
 
     @cached_property
     def names(self) -> Names:
@@ -109,7 +128,8 @@ class Result(Record):
         ----------
         kind : str, optional
             By default what suits the method. Every result has "scores" and "coefficients", and
-            some have "path", "shrinkage", "trace", "models" or "residuals".
+            some have "path", "shrinkage", "trace", "models" or "residuals". A fit from z-scores
+            has "ld", and "locus", which has that under the method's own picture.
         ax : Axes, or one for each panel, optional
             Where to draw, in place of a new figure.
         """
@@ -125,6 +145,13 @@ class Result(Record):
         places = {} if self.variants is None else dict(vars(self.variants))
         if self.allele_frequency is not None:
             places["allele_frequency"] = self.allele_frequency
+        if self.ld_check is not None:
+            places |= {
+                "marginal_z": self.ld_check.z,
+                "expected_z": self.ld_check.expected_z,
+                "set_aside": np.isin(np.arange(len(self.coef)), self.ld_check.set_aside),
+                "verdict": self.verdict,
+            }
         return pd.DataFrame({**shared, "coef": self.coef, **self._own_fields(), **places})
 
     def __repr__(self) -> str:
@@ -143,10 +170,18 @@ class Result(Record):
         return Report(
             headline=f"{self._title}: {self._size()}; {self.support.sum()} selected",
             variables=self._variable_cells(),
-            sections=[[self._always_line()], *self._own_sections()],
+            sections=[[self._always_line()], *self._own_sections(), self._verdict_lines()],
             notes=self._notes(),
             warnings=self.warnings,
         )
+
+    def _verdict_lines(self) -> list[str]:
+        why = {
+            "sound": "no fault was found",
+            "repaired": f"{text.counted(len(self.repairs), 'fault')} allowed for, as marked below",
+            "unreliable": "see the warnings below",
+        }
+        return [f"Verdict: {self.verdict} ({why[self.verdict]})"]
 
     def _own_fields(self) -> dict[str, Any]:
         return {}
@@ -193,7 +228,7 @@ class Result(Record):
         return names_or_numbers(self.covariate_names, len(self.covariate_coef), "covariate ")
 
     def _notes(self) -> list[str]:
-        notes = list(self.notes)
+        notes = [f"{note} (a repair)" if note in self.repairs else note for note in self.notes]
         if len(self.constant_columns):
             listed = abridged([text.printable(self.names[j]) for j in self.constant_columns])
             reason = "constant" + (" given the covariates" if len(self.covariate_coef) else "")

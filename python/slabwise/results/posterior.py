@@ -3,6 +3,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
 from slabwise._core.errors import abridged
 from slabwise._core.lazy import pd
@@ -59,6 +60,31 @@ class Model(Record):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Background(Record):
+    """A small effect at every column. A result's `coef` and `coef_sd` include it.
+
+    Attributes
+    ----------
+    probability : float
+        That there is one.
+    variance_explained : float
+        Its expected share of the variance of y, after the covariates.
+    coef, coef_sd : ndarray of shape (p,)
+    """
+
+    probability: float
+    variance_explained: float
+    coef: Floats
+    coef_sd: Floats
+
+    def __repr__(self) -> str:
+        return (
+            f"Polygenic background: probability {self.probability:.2f}, explaining "
+            f"{text.number(100 * self.variance_explained)}% of the variance"
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class PosteriorResult(UncertainResult):
     """The result of `SpikeSlab`. `scores` holds the PIPs, and `coef` averages over the models.
 
@@ -79,6 +105,8 @@ class PosteriorResult(UncertainResult):
         Its rough Monte Carlo standard error. Infinite when no two chains met the same model: the
         Bayes factor is then a lower bound, and the top models' probabilities are upper bounds.
     diagnostics : Diagnostics
+    background : Background or None
+        None if the model had none, or the data showed no sign of one.
     """
 
     _title = "Spike and slab posterior"
@@ -92,6 +120,7 @@ class PosteriorResult(UncertainResult):
     log_bayes_factor: float
     log_bayes_factor_error: float
     diagnostics: Diagnostics
+    background: Background | None = None
     _draws: Draws
 
     @property
@@ -129,6 +158,15 @@ class PosteriorResult(UncertainResult):
         return numbers
 
     def _coef_quantile(self, probability: float) -> Floats:
+        quantile = self._drawn_quantile(probability)
+        if self.background is None:
+            return quantile
+        # The two parts' distances from the median add as standard deviations do.
+        median, normal = self._drawn_quantile(0.5), ndtri(probability)
+        distance: Floats = np.hypot(quantile - median, normal * self.background.coef_sd)
+        return np.asarray(self.background.coef + median + np.copysign(distance, normal))
+
+    def _drawn_quantile(self, probability: float) -> Floats:
         quantile = np.zeros(len(self.coef))
         quantile[self._adjustment.columns] = self._draws.coef_quantile(probability)
         return quantile
@@ -152,6 +190,7 @@ class PosteriorResult(UncertainResult):
         overall = [
             f"Expected model size {size:.1f}; noise sd {text.number(self.noise_sd)}; Bayes factor "
             f"against the empty model {bound}{text.from_log(self.log_bayes_factor)}",
+            *([] if self.background is None else [repr(self.background)]),
             repr(self.diagnostics),
         ]
         dropped = [

@@ -20,9 +20,23 @@ from slabwise.results.posterior import PosteriorResult
 from slabwise.results.uncertain import UncertainResult
 
 FORMAT = "slabwise result"
+
+
+def _add_verdicts(value: Any) -> Any:
+    """In version 2 every result has repairs and a test of LD, and the posterior a background."""
+    if isinstance(value, dict):
+        if "warnings" in (fields := value.get("fields", ())):
+            fields |= {"repairs": [], "ld_check": None}
+        if value.get("type") == "posterior":
+            fields["background"] = None
+        for inner in value.values():
+            _add_verdicts(inner)
+    return value
+
+
 # Entry i turns the document of version i + 1 into that of the next. A change to any saved record's
 # fields needs a new entry, since every version that was ever written must load.
-MIGRATIONS: list[Callable[[dict[str, Any]], dict[str, Any]]] = []
+MIGRATIONS: list[Callable[[dict[str, Any]], dict[str, Any]]] = [_add_verdicts]
 _DOCUMENT = "slabwise.json"
 
 

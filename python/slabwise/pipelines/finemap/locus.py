@@ -65,9 +65,7 @@ class Aligned:
                 stats = SummaryStats.from_effects(self.z * self.se, self.se, ld, **shared)
         except ValueError as error:
             raise ValueError(f"{self.sources}: {error}") from None
-        return replace(
-            stats, notes=(*self.notes, *stats.notes), warnings=(*self.warnings, *stats.warnings)
-        )
+        return stats._with_remarks(self.notes, self.warnings)
 
 
 def locus_stats(

@@ -12,7 +12,6 @@ import numpy as np
 from slabwise._core.native import core
 from slabwise._core.types import Floats
 from slabwise.data.listing import Listing
-from slabwise.data.problem import Problem
 from slabwise.data.texts import Categories, PackedTexts
 from slabwise.data.variants import chromosome_key
 from slabwise.files.folders.finemap import ENRICHMENT
@@ -151,7 +150,7 @@ class FinemapWorker(Worker[FinemapPlan]):
         if plan.weights is not None or annotated:
             weights = self._weights(_listing(found), locus.span.chrom, annotated)
             vars(model).update(prior_weights=weights)
-        result = model._described(Problem.from_stats(found.stats(ld, choices.n_reference)))
+        result = model._described(model._problem_of(found.stats(ld, choices.n_reference)))
         return _Fit(found, weights, result, list(self._echoes(task, found, result)))
 
     def _weights(self, variants: Listing, chrom: str, annotated: bool) -> Floats:

@@ -1,0 +1,482 @@
+#include "summary/noise.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "core/dense.hpp"
+
+namespace slabwise::summary {
+namespace {
+
+// The variance that stands for "no z-score" within a group.
+constexpr double unused_variance = 1e7;
+// A z-score with more noise than this tells nothing, and would cost the others their digits.
+constexpr double most_sample_noise = 50;
+// In deviance. Chance exceeds it about once in a thousand loci.
+constexpr double clear_improvement = 12;
+// An inflation below this, with no other sign of a panel, is left to the background.
+constexpr double most_quiet_inflation = 1.5;
+// As a chi-square. Chance exceeds the first for one variant in 20 million. A reversed sign that
+// matches in size is a far likelier fault than any other, so it needs less.
+constexpr double least_discord = 30;
+constexpr double least_reversal = 16;
+// A smaller gap, however clear, is an error of the LD and not a wrong z-score.
+constexpr double least_gap = 1;
+constexpr int most_rounds = 8;
+// Of the inflation's excess: what a panel's errors come to where its LD has no variance at all.
+constexpr double least_noise_share = 0.001;
+
+/// That of a panel of about 500, where the estimation starts.
+NoiseSizes usual_noise(double strength) {
+  return {.inflation = 1.05 + (strength / 500),
+          .absolute = 0.003 + (strength * 2e-6),
+          .relative = 1e-5,
+          .local = 0.02};
+}
+
+/// Variants from across the groups that the clear effects reach. Haplotypes tie such variants
+/// together far more tightly than their pairs show, which no one group can test.
+class WideGroup {
+ public:
+  explicit WideGroup(const NoiseModel& model, double more_noise = 0) {
+    constexpr Index most_variants = 224;
+    constexpr double most_alike = 0.99;
+    const LD& ld = model.ld();
+    for (const auto& [variant, neighbour] : ld.links()) {
+      if (model.uses(variant) && std::abs(ld(variant, neighbour)) < most_alike) {
+        variants_.push_back(variant);
+      }
+    }
+    std::ranges::stable_sort(variants_, std::greater(),
+                             [&](Index j) { return std::abs(model.z()[j]); });
+    variants_.resize(std::min(most_variants, size()));
+    std::ranges::sort(variants_);
+    Matrix covariance = model.sizes().inflation * ld.block(variants_, variants_);
+    covariance.diagonal().array() += model.variances()(variants_).array() + more_noise;
+    for (double ridge = model.floor(); !factor_; ridge *= 3) {
+      covariance.diagonal() *= 1 + ridge;
+      factor_ = cholesky_factor(covariance);
+    }
+  }
+
+  [[nodiscard]] Index size() const { return std::ssize(variants_); }
+  [[nodiscard]] double misfit(const Vector& residuals) const {
+    Vector left = residuals(variants_);
+    for (Index j = 0; j < size(); ++j) {
+      left[j] /= (*factor_)(j, j);
+      left.tail(size() - j - 1) -= left[j] * factor_->col(j).tail(size() - j - 1);
+    }
+    return left.squaredNorm();
+  }
+
+ private:
+  Columns variants_;
+  std::optional<Matrix> factor_;
+};
+
+}  // namespace
+
+NoiseModel::NoiseModel(const LD& ld, const Scores& scores, double floor, Runtime& runtime)
+    : ld_(ld),
+      scores_(scores),
+      runtime_(runtime),
+      floor_(floor),
+      used_(ld.size()),
+      z_(scores.scaled(false)),
+      effects_{.variants = {}, .sizes = {}, .steps = {}, .fitted = Vector::Zero(ld.size())},
+      squares_(effects_.fitted),
+      solved_(ld.groups().size()) {
+  for (const Group& group : ld.groups()) {
+    sample_noises_.push_back(scores.sample_noise(group));
+  }
+  for (Index j = 0; j < ld.size(); ++j) {
+    used_[j] = scores.has_z(j) && scores.sample_noise()[j] < most_sample_noise ? 1 : 0;
+  }
+  for (int round = 0;; ++round) {
+    runtime.report("testing z against the LD", round);
+    if (estimate(/*screen=*/round == 0) &&
+        (round >= most_rounds || !(readmit_suspects() || set_aside_suspects(false)))) {
+      break;
+    }
+  }
+  if (mismatched_) {
+    allow_for_attenuation();
+    add_margin();
+  }
+  if (scores.n_reference() > 0) {
+    sizes_.inflation = std::max(sizes_.inflation, 1 + (effects_.strength / scores.n_reference()));
+  }
+  cover_the_wide_group();
+}
+
+bool NoiseModel::estimate(bool screen) {
+  const NoiseSizes earlier = std::exchange(sizes_, {});
+  solve();
+  choose_statistic();
+  mismatched_ = !fits_without_noise();
+  if (!mismatched_) {
+    return true;
+  }
+  const double without = deviance_;
+  const double with_background = deviance_with_background();
+  sizes_ = earlier.absolute > 0 ? earlier : usual_noise(effects_.strength);
+  solve();
+  // Among few variants, a reversed sign would raise the noise until it looked ordinary.
+  if (screen && set_aside_suspects(true)) {
+    return false;
+  }
+  estimate_sizes();
+  choose_statistic();
+  estimate_sizes();
+  if (std::min(without, with_background) - deviance_ < clear_improvement) {
+    mismatched_ = false;
+    sizes_ = {};
+    solve();
+  }
+  return true;
+}
+
+// Effects that are not clear raise the variance along R^2, where a panel raises it along R.
+double NoiseModel::deviance_with_background() {
+  constexpr double least_ld_score = 2;
+  const Balance sums = balance();
+  double ld_scores = 0;
+  for (const Group& group : ld_.groups()) {
+    ld_scores += group.ld.squaredNorm();
+  }
+  // Where close variants disagree it is no help, and in weak LD the two cannot be told apart.
+  if (sums.observed[1] > sums.expected[1] ||
+      ld_scores < least_ld_score * static_cast<double>(ld_.size())) {
+    return HUGE_VAL;
+  }
+  double least = HUGE_VAL;
+  for (double variance = 0.03; variance < 30; variance *= 3) {
+    solve(variance);
+    if (deviance_ > least) {
+      break;
+    }
+    least = deviance_;
+  }
+  return least;
+}
+
+// A panel's errors are counts of a few haplotypes, so their tails are heavier than a normal's. The
+// more they outweigh the study's own noise, the closer this comes to doubling their variance.
+void NoiseModel::add_margin() {
+  const double excess = sizes_.inflation - 1;
+  sizes_.inflation += excess * excess / (excess + 2);
+  sizes_.absolute = std::max(sizes_.absolute, least_noise_share * excess);
+}
+
+// A lead that clearly exceeds its neighbours was probably tested in more people. They then fall
+// short together, and must not outvote it as if each were a witness of its own.
+void NoiseModel::allow_for_attenuation() {
+  if (effects_.variants.empty()) {
+    return;
+  }
+  const Index lead = effects_.variants.front();
+  const auto [group, place] = ld_.place(lead);
+  const double weighted = solved_[group].weighted[place];
+  const double gap = weighted / solved_[group].precision(place, place);
+  if (gap * z_[lead] > 0 && gap * weighted > least_reversal) {
+    sizes_.attenuation = std::min(gap / z_[lead], 0.5);
+  }
+}
+
+void NoiseModel::cover_the_wide_group() {
+  if (effects_.variants.empty()) {
+    return;
+  }
+  const Vector left = residuals();
+  // Leftover effects add to the misfit too, but a little more noise does not take that away.
+  const auto is_violated = [&] {
+    const WideGroup wide(*this);
+    const double allowed = 100 + static_cast<double>(wide.size());
+    const double misfit = wide.misfit(left);
+    return misfit > allowed &&
+           misfit - WideGroup(*this, 20 * (sizes_.absolute + floor_)).misfit(left) > allowed;
+  };
+  while (is_violated()) {
+    mismatched_ = true;
+    sizes_.absolute = 4 * std::max(sizes_.absolute, floor_);
+  }
+}
+
+Vector NoiseModel::variances() const {
+  return scores_.sample_noise().array() + sizes_.absolute + (sizes_.relative * squares_.array());
+}
+
+Matrix NoiseModel::noise(Index group) const {
+  Matrix covariance = sample_noises_[group];
+  if (sizes_.local > 0) {
+    covariance += sizes_.local * local_shapes_[group];
+  }
+  if (sizes_.attenuation > 0) {
+    const Columns& variants = ld_.groups()[group].variants;
+    const Eigen::ArrayXd fitted = effects_.fitted(variants);
+    const Vector shortfall =
+        (z_(variants).array().abs() < 0.99 * fitted.abs()).select(sizes_.attenuation * fitted, 0);
+    covariance += shortfall * shortfall.transpose();
+  }
+  covariance.diagonal().array() +=
+      sizes_.absolute + (sizes_.relative * squares_(ld_.groups()[group].variants).array());
+  return covariance;
+}
+
+Vector NoiseModel::residuals(const Vector& z, const ClearEffects& effects) const {
+  return Vector::NullaryExpr(z.size(),
+                             [&](Index j) { return uses(j) ? z[j] - effects.fitted[j] : 0; });
+}
+
+ClearEffects NoiseModel::effects_of(const Vector& z) const {
+  Vector noise = variances().array() + floor_;
+  for (Index j = 0; j < noise.size(); ++j) {
+    noise[j] = uses(j) ? noise[j] : HUGE_VAL;
+  }
+  return find_clear_effects(ld_, z, sizes_.inflation, noise);
+}
+
+void NoiseModel::set_shapes() {
+  squares_ = effects_.fitted.cwiseAbs2();
+  // Fewer samples, poor imputation and borrowed LD all leave the strongest z-score as it is, or
+  // weaken it. So where it exceeds its neighbours, they are the ones to doubt.
+  if (!effects_.variants.empty()) {
+    squares_[effects_.variants.front()] = 0;
+  }
+  local_shapes_.clear();
+  for (const Group& group : ld_.groups()) {
+    Matrix& shape = local_shapes_.emplace_back(Matrix::Zero(group.ld.rows(), group.ld.rows()));
+    const Matrix correlations = ld_.block(group.variants, effects_.variants);
+    for (Index e = 0; e < correlations.cols(); ++e) {
+      const Vector reach = effects_.steps[e] * correlations.col(e).cwiseAbs();
+      const Vector explained = reach.cwiseProduct(correlations.col(e));
+      if (reach.maxCoeff() > 1) {
+        for (Index i = 0; i < shape.cols(); ++i) {
+          shape.col(i) +=
+              (reach[i] * reach.cwiseProduct(group.ld.col(i))) - (explained[i] * explained);
+        }
+        // The group and the effect together may need more than the floor to be positive definite.
+        shape.diagonal() +=
+            floor_ * (reach.cwiseAbs2().array() + explained.squaredNorm() / 16).matrix();
+      }
+    }
+  }
+}
+
+void NoiseModel::solve(double background) {
+  const Vector left = residuals(z_, effects_);
+  deviance_ = 0;
+  for (Index g = 0; g < std::ssize(solved_); ++g) {
+    const Group& group = ld_.groups()[g];
+    Matrix& matrix = solved_[g].precision = (sizes_.inflation * group.ld) + noise(g);
+    if (background > 0) {
+      matrix += background * product(group.ld, group.ld);
+    }
+    for (Index i = 0; i < matrix.rows(); ++i) {
+      // The floor covers negative eigenvalues, which every multiple of the LD multiplies.
+      matrix(i, i) += (floor_ * matrix(i, i)) + (uses(group.variants[i]) ? 0 : unused_variance);
+    }
+    const Vector own = left(group.variants);
+    deviance_ += invert_positive_definite(matrix, runtime_);
+    solved_[g].weighted = matrix * own;
+    deviance_ += own.dot(solved_[g].weighted);
+  }
+  runtime_.poll();
+}
+
+NoiseModel::Balance NoiseModel::balance() const {
+  Balance sums;
+  for (Index g = 0; g < std::ssize(solved_); ++g) {
+    const Group& group = ld_.groups()[g];
+    const auto& [precision, weighted] = solved_[g];
+    const Vector squares = squares_(group.variants);
+    const Matrix& local = local_shapes_[g];
+    const std::array<Vector, 4> moved{group.ld * weighted, weighted, squares.cwiseProduct(weighted),
+                                      local * weighted};
+    sums.expected +=
+        Eigen::Array4d(precision.cwiseProduct(group.ld).sum(), precision.trace(),
+                       precision.diagonal().dot(squares), precision.cwiseProduct(local).sum());
+    for (Index a = 0; a < 4; ++a) {
+      sums.observed[a] += weighted.dot(moved[a]);
+      const Vector solved = precision * moved[a];
+      for (Index b = 0; b < 4; ++b) {
+        sums.information(a, b) += solved.dot(moved[b]);
+      }
+    }
+  }
+  return sums;
+}
+
+void NoiseModel::choose_statistic() {
+  const auto misfit = [this](const Vector& left) {
+    double sum = 0;
+    for (Index g = 0; g < std::ssize(solved_); ++g) {
+      const Vector own = left(ld_.groups()[g].variants);
+      sum += own.dot(solved_[g].precision * own);
+    }
+    return sum;
+  };
+  Vector z = scores_.scaled(false);
+  ClearEffects effects = effects_of(z);
+  const Vector as_scores = scores_.scaled(true);
+  as_score_ = false;
+  // No score statistic exceeds the root of n.
+  if (as_scores.cwiseAbs2().maxCoeff() < scores_.n() &&
+      (as_scores - z).cwiseAbs2().maxCoeff() > floor_) {
+    ClearEffects other = effects_of(as_scores);
+    const WideGroup wide(*this);
+    const auto both = [&](const Vector& left) { return misfit(left) + wide.misfit(left); };
+    if (both(residuals(as_scores, other)) < both(residuals(z, effects)) - clear_improvement) {
+      as_score_ = true;
+      z = as_scores;
+      effects = std::move(other);
+    }
+  }
+  const Vector before = residuals(z_, effects_);
+  z_ = std::move(z);
+  effects_ = std::move(effects);
+  set_shapes();
+  if (sizes_.relative > 0) {
+    solve();
+    return;
+  }
+  const Vector left = residuals(z_, effects_);
+  deviance_ += misfit(left) - misfit(before);
+  for (Index g = 0; g < std::ssize(solved_); ++g) {
+    solved_[g].weighted = solved_[g].precision * Vector(left(ld_.groups()[g].variants));
+  }
+}
+
+bool NoiseModel::fits_without_noise() const {
+  const Balance sums = balance();
+  return sums.observed[0] <= most_quiet_inflation * sums.expected[0] &&
+         (sums.observed.segment<2>(1) <= sums.expected.segment<2>(1)).all() &&
+         sums.observed[3] <= most_quiet_inflation * sums.expected[3];
+}
+
+// Newton's steps with the average information, in the logs of the sizes.
+void NoiseModel::estimate_sizes() {
+  constexpr int most_steps = 25;
+  constexpr double largest_step = 2.5;
+  const Eigen::Array4d least(1, 1e-7, 1e-11, 1e-8);
+  for (int done = 0; done < most_steps; ++done) {
+    const Balance sums = balance();
+    const Eigen::Array4d sizes(sizes_.inflation, sizes_.absolute, sizes_.relative, sizes_.local);
+    Vector slope = (sums.observed - sums.expected) * sizes;
+    Matrix curvature = sizes.matrix().asDiagonal() * sums.information * sizes.matrix().asDiagonal();
+    for (Index a = 0; a < 4; ++a) {
+      if (sizes[a] <= least[a] && slope[a] < 0) {
+        curvature.row(a).setZero();
+        curvature.col(a).setZero();
+        slope[a] = 0;
+      }
+      // This keeps a size that the data hardly see from taking long steps.
+      curvature(a, a) += 0.1 + (std::abs(slope[a]) / largest_step);
+    }
+    invert_positive_definite(curvature, runtime_);
+    Eigen::Array4d step = (curvature * slope).array().min(largest_step).max(-largest_step);
+    const double before = deviance_;
+    for (int halvings = 0; halvings == 0 || (deviance_ > before && halvings < 4); ++halvings) {
+      if (halvings == 0 && slope.dot(step.matrix()) < 1) {
+        return;
+      }
+      const Eigen::Array4d next = (sizes * step.exp()).max(least);
+      sizes_ = {.inflation = next[0], .absolute = next[1], .relative = next[2], .local = next[3]};
+      solve();
+      step /= 3;
+    }
+    if (deviance_ > before - 0.3) {
+      return;
+    }
+  }
+}
+
+Index NoiseModel::worst_suspect(Index group, const Solved& solved, bool reversed_only) const {
+  const Group& members = ld_.groups()[group];
+  // A wrong z-score may pass for a clear effect, so those of this group are put back.
+  Vector weighted_z = solved.weighted;
+  for (Index i = 0; i < weighted_z.size(); ++i) {
+    const auto effect = std::ranges::find(effects_.variants, members.variants[i]);
+    if (effect != effects_.variants.end()) {
+      weighted_z += solved.precision *
+                    (effects_.sizes[effect - effects_.variants.begin()] * members.ld.col(i));
+    }
+  }
+  Index worst = -1;
+  double worst_gain = 0;
+  for (Index i = 0; i < weighted_z.size(); ++i) {
+    const double precision = solved.precision(i, i);
+    const double gap = weighted_z[i] / precision;
+    if (!uses(members.variants[i]) || std::abs(gap) < least_gap) {
+      continue;
+    }
+    const double z = z_[members.variants[i]];
+    const double expected = z - gap;
+    if (std::abs(z) > significant_z && expected / z > 0.5 && expected / z < 1) {
+      continue;
+    }
+    // An effect of its own moves a variant from its prediction too, by this much at most.
+    const double reach =
+        std::max(std::abs(z), std::abs(expected)) * solved.precision.col(i).dot(members.ld.col(i));
+    const double discord = weighted_z[i] * weighted_z[i] / (precision + (reach * reach));
+    const double without_effects = solved.weighted[i] * solved.weighted[i] / precision;
+    const bool reversed = std::abs(z + expected) < std::abs(gap) / 3 && std::abs(gap) > 4;
+    if (reversed_only && !reversed) {
+      continue;
+    }
+    const double gain = weighted_z[i] * gap * (reversed ? 1.1 : 1);
+    if ((reversed ? discord > least_reversal
+                  : std::min(discord, without_effects) > least_discord) &&
+        gain > worst_gain) {
+      worst = i;
+      worst_gain = gain;
+    }
+  }
+  return worst;
+}
+
+// One wrong z-score spoils the predictions for its neighbours, so each goes before the next is
+// sought.
+bool NoiseModel::set_aside_suspects(bool reversed_only) {
+  const std::size_t before = suspects_.size();
+  for (Index g = 0; g < std::ssize(solved_); ++g) {
+    Solved& solved = solved_[g];
+    const Columns& variants = ld_.groups()[g].variants;
+    for (Index i = worst_suspect(g, solved, reversed_only); i >= 0;
+         i = worst_suspect(g, solved, reversed_only)) {
+      used_[variants[i]] = 0;
+      suspects_.push_back(variants[i]);
+      const Vector column = solved.precision.col(i);
+      solved.weighted -= column * (solved.weighted[i] / column[i]);
+      for (Index k = 0; k < column.size(); ++k) {
+        solved.precision.col(k) -= column * (column[k] / column[i]);
+      }
+    }
+  }
+  return suspects_.size() > before;
+}
+
+// A z-score can be suspected for a fault elsewhere, which had passed for an effect.
+bool NoiseModel::readmit_suspects() {
+  const Vector predicted = expected();
+  return std::erase_if(suspects_, [&](Index j) {
+           const auto [group, place] = ld_.place(j);
+           const double variance = (1 / solved_[group].precision(place, place)) - unused_variance;
+           const double gap = z_[j] - predicted[j];
+           used_[j] =
+               std::abs(gap) < least_gap / 2 || gap * gap < least_reversal / 2 * variance ? 1 : 0;
+           return uses(j);
+         }) > 0;
+}
+
+Vector NoiseModel::expected() const {
+  Vector values = effects_.fitted + residuals(z_, effects_);
+  for (Index g = 0; g < std::ssize(solved_); ++g) {
+    values(ld_.groups()[g].variants) -=
+        solved_[g].weighted.cwiseQuotient(solved_[g].precision.diagonal());
+  }
+  return values;
+}
+
+}  // namespace slabwise::summary
