@@ -1,7 +1,9 @@
 """The run as a whole: its answers, its folder, and its command."""
 
 import io
+import json
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,6 +12,7 @@ from numpy.testing import assert_allclose
 
 import slabwise
 from slabwise.cli import main
+from slabwise.files.folders.finemap import FINEMAP
 from slabwise.pipelines.method import task_seed
 from tests import plink
 from tests.genome.support import contents, swapped
@@ -109,6 +112,19 @@ def test_a_failed_locus_stops_no_other(gwas, tmp_path, capsys):
     assert "with other alleles in the LD" in loci["error"][1]
 
 
+def test_strict_fails_on_an_unreliable_locus(gwas, tmp_path, rng, capsys):
+    gwas.first.assign(BETA=rng.permutation(gwas.first["BETA"])).to_csv(
+        tmp_path / "odd.csv", index=False
+    )
+    files = ["--sumstats", tmp_path / "odd.csv", "--ld", gwas.panel, "--out", tmp_path / "out"]
+    command = list(map(str, ["finemap", *files, "--region", "1:1-3000000"]))
+    main(command)
+    assert "warning: 1 of 1 tasks are unreliable" in capsys.readouterr().err
+    with pytest.raises(SystemExit) as stopped:
+        main([*command, "--strict"])
+    assert stopped.value.code == 3
+
+
 def test_the_command_takes_several_files(gwas, tmp_path, capsys):
     paths = [tmp_path / "height.tsv.gz", tmp_path / "weight.csv"]
     gwas.first.to_csv(paths[0], sep="\t", index=False)
@@ -180,11 +196,45 @@ def test_another_run_is_refused_and_the_same_is_left_alone(run, gwas, tmp_path):
     assert snapshot(out) == before
 
 
+def test_a_folder_of_version_1(whole, tmp_path):
+    """It must load for ever, so never write it again."""
+    folder = shutil.copytree(Path(__file__).with_name("v1"), tmp_path / "old")
+    old = slabwise.load(folder)
+    assert isinstance(old, slabwise.FinemapResult)
+    assert list(old.loci["verdict"]) == ["repaired"]
+    assert list(old.select(min_score=0.9)["variant"]) == list(old.sets["lead"]) == ["snp180"]
+    assert list(old.enrichment["annotation"]) == ["enhancers"]
+    for name in FINEMAP.tables:
+        was, now = (list(pd.read_csv(r.folder / name, sep="\t")) for r in (old, whole))
+        assert now[: len(was)] == was
+    (folder / "manifest.json").write_text(json.dumps(old.manifest | {"version": 2}))
+    with pytest.raises(ValueError, match="upgrade slabwise"):
+        slabwise.load(folder)
+
+
 def test_another_method_and_the_plot(run, gwas):
     found = run(gwas.first, estimator=slabwise.VariationalSpikeSlab())
     assert "snp180" in set(found.variants.query("selected")["variant"])
     pytest.importorskip("matplotlib")
     assert found.plot().axes[0].get_title("left").startswith("Fine-mapping of gwas")
+
+
+def test_the_report_shows_a_wrong_allele(run, gwas, page):
+    near = gwas.first[gwas.first["POS"].between(1.5e6, 2e6)]
+    row = near["P"].sort_values().index[2]
+    table = gwas.first.assign(
+        BETA=gwas.first["BETA"].where(gwas.first.index != row, -gwas.first["BETA"])
+    )
+    found = run(table, annotations=gwas.folder / "enhancers.bed")
+    (aside,) = found.variants.query("set_aside").itertuples()
+    assert aside.variant == table["ID"][row]
+    assert aside.expected_z == pytest.approx(-aside.z, abs=1.5)
+    page.open(found.folder / "report.html", "#locus-1")
+    assert page.column("loci", "Verdict") == list(found.loci["verdict"])
+    assert page.texts("#locus .badge") == ["repaired"]
+    assert page.texts("#locus .check .aside title")[0].startswith(aside.variant)
+    assert page.column("enrichment", "Annotation") == ["enhancers"]
+    assert page.complaints() == []
 
 
 def test_the_mice_agree_with_a_scan(data_file):
@@ -193,4 +243,6 @@ def test_the_mice_agree_with_a_scan(data_file):
     figures = mice_agreement(data_file("mice.bed").parent, ["HDL"], ["1", "4"])
     assert figures["Sets from summary statistics"] >= 2
     assert figures["Largest difference in z"] < 0.01
-    assert figures["Correlation of PIPs"] > 0.95
+    assert figures["That meet a set of the scan"] == 1
+    # An eighth of the panel's mice have no HDL, so the two cannot agree exactly.
+    assert figures["Correlation of PIPs"] > 0.9

@@ -1,3 +1,4 @@
+import sys
 from typing import Any
 
 import click
@@ -6,6 +7,7 @@ from threadpoolctl import threadpool_limits
 from slabwise.cli.genome import NEED_A_FOLDER, SeveralFiles, every_locus, genome_options
 from slabwise.cli.plotting import plot_option
 from slabwise.cli.run import (
+    UNRELIABLE_STATUS,
     fit_and_print,
     make_estimator,
     method_options,
@@ -98,9 +100,11 @@ def finemap(
             raise ValueError("--save keeps one fit, and with --out the folder holds the results")
         genome |= {"n": n, "n_reference": n_reference, "drop_ambiguous": drop_ambiguous}
         genome |= {"region": region, "trait": trait, "columns": chosen, "plot": plot}
-        every_locus(
+        result = every_locus(
             sumstats, opened, out, estimator=estimator, output_format=output_format, **genome
         )
+        if strict and result._doubts():
+            sys.exit(UNRELIABLE_STATUS)
         return
     for name, value in genome.items():
         if not (value is None or value is False or value == ()):

@@ -1,12 +1,12 @@
 """LD as a fit takes it."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from slabwise._core.memory import require_memory
 from slabwise._core.native import core
-from slabwise._core.types import Names
+from slabwise._core.types import Matrix, Names
 from slabwise.data.arrays import as_matrix
 from slabwise.data.correlations import as_signed_correlations
 from slabwise.data.marginal import ld_names, quoted
@@ -47,6 +47,8 @@ class LDMatrix:
     [SummaryStats(n=5000, p=2), SummaryStats(n=5000, p=2)]
     """
 
+    _from_panel = False
+
     def __init__(self, ld: Any, names: Any = None, *, n_threads: int | None = None) -> None:
         self.names: Names | None = ld_names(ld, names)
         require_room(max(getattr(ld, "shape", ()), default=0), "ld")
@@ -54,7 +56,18 @@ class LDMatrix:
         self._notes: list[str] = []
         if values.shape[0] == values.shape[1]:
             values, self._notes = as_signed_correlations(values)
-        self._values = values.copy("K") if len(values) <= _MOST_COPIED else values
+        self._decompose(values.copy("K") if len(values) <= _MOST_COPIED else values, n_threads)
+
+    @classmethod
+    def _of_panel(cls, values: Matrix, n_threads: int | None) -> Self:
+        """What was computed from genotypes surely has signs, and needs no copy."""
+        made = object.__new__(cls)
+        made.names, made._notes, made._from_panel = None, [], True
+        made._decompose(values, n_threads)
+        return made
+
+    def _decompose(self, values: Matrix, n_threads: int | None) -> None:
+        self._values = values
         control = core.Control(thread_count(n_threads), 0, None)
         self._handle = core.summary.LD(self._values, quoted(self.names), control)
 
@@ -66,6 +79,8 @@ class LDMatrix:
         return np.array(self._values, dtype=dtype)
 
     def __reduce__(self) -> tuple[Any, ...]:
+        if self._from_panel:
+            return LDMatrix._of_panel, (self._values, 1)
         return LDMatrix, (self._values, self.names), {"_notes": self._notes}
 
     def __repr__(self) -> str:

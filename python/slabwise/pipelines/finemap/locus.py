@@ -7,6 +7,7 @@ import numpy as np
 
 from slabwise._core.types import Floats, Indices, Mask, Matrix, Texts
 from slabwise.data.correlations import SQUARED, discord, has_no_signs, may_hold_squares
+from slabwise.data.ld import LDMatrix
 from slabwise.data.summary import SummaryStats
 from slabwise.data.variants import Variants
 from slabwise.files.ld.reading import LD
@@ -41,6 +42,7 @@ class Aligned:
     z: Floats
     se: Floats | None
     sizes: Floats
+    cohorts: Mask | None
     names: Texts
     variants: Variants | None
     n_samples: int | None
@@ -48,17 +50,21 @@ class Aligned:
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
 
-    def stats(self, ld: Any, n_reference: int | None) -> SummaryStats:
+    def stats(self, ld: Any, n_reference: int | None, n_threads: int | None) -> SummaryStats:
         """`ld` has the same variants, and counts the same alleles."""
         if n_reference is None and (self.n_samples or np.inf) < _OWN_PANEL * self.sizes.max():
             n_reference = self.n_samples
         shared: dict[str, Any] = {
-            "n": int(self.sizes.max()),
+            "n": self.sizes,
+            "cohorts": self.cohorts,
+            "n_threads": n_threads,
             "n_reference": n_reference,
             "names": self.names.tolist(),
             "variants": self.variants,
         }
         try:
+            if self.n_samples is not None and not isinstance(ld, LDMatrix):
+                ld = LDMatrix._of_panel(ld, n_threads)
             if self.se is None:
                 stats = SummaryStats.from_z(self.z, ld, **shared)
             else:
@@ -84,7 +90,7 @@ def locus_stats(
     variants come in the order of position, whatever that of the file.
     """
     found, matrix = with_ld(usable(study, ld, region, drop_ambiguous), n, n_threads)
-    return found.stats(matrix, n_reference)
+    return found.stats(matrix, n_reference, n_threads)
 
 
 def usable(study: Associations, ld: LD, region: str | None, drop_ambiguous: bool) -> Matched:
@@ -140,6 +146,7 @@ def aligned(locus: Matched, n: int | None, swapped: Mask, reading: str = "") -> 
         z=study.z[kept],
         se=_standard_errors(study, kept),
         sizes=_sample_sizes(study, kept, n),
+        cohorts=_cohorts(study, kept),
         names=locus.names[kept],
         variants=_variants(locus, kept, swapped),
         n_samples=locus.source.n_samples,
@@ -158,6 +165,17 @@ def _sample_sizes(study: Associations, kept: Indices, n: int | None) -> Floats:
         return np.full(len(kept), float(n))
     sizes = np.nan_to_num(sizes, nan=float(np.nanmedian(sizes)))
     return np.asarray(np.round(sizes if n is None else sizes * (n / sizes.max())).clip(3))
+
+
+def _cohorts(study: Associations, kept: Indices) -> Mask | None:
+    """From METAL's Direction, unless some row has another number of cohorts or none."""
+    if study._cohorts is None:
+        return None
+    marks = study._cohorts[kept].tolist()
+    if len({*map(len, marks)}) > 1 or not all(text.strip("?") for text in marks):
+        return None
+    tested: Mask = np.array(marks).view("U1").reshape(len(marks), -1) != "?"
+    return tested
 
 
 def _standard_errors(study: Associations, kept: Indices) -> Floats | None:

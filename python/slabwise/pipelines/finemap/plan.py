@@ -174,7 +174,7 @@ def make_plan(
         weights=weights,
         annotations=learnt,
         paths={name: ", ".join(paths) or None for name, paths in given.items()},
-        notes=tuple(notes),
+        notes=tuple(dict.fromkeys(notes)),
     )
 
 

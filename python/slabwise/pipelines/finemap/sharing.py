@@ -9,15 +9,16 @@ import numpy as np
 
 from slabwise._core.types import Floats, Indices, Matrix, Texts
 from slabwise.data.labels import variant_names
+from slabwise.data.ld import LDMatrix
 from slabwise.data.variants import Variants
 from slabwise.files.ld.reading import LD
 from slabwise.files.sumstats.associations import Associations
 from slabwise.pipelines.finemap.locus import CONSTANT, Aligned, aligned, constant_in, usable
 from slabwise.pipelines.finemap.matching import source_for
 
-# Each variant that a trait lacks costs it a correction of the decomposition. With less than this
-# share of the variants, a decomposition of its own is cheaper.
-_LEAST_SHARE = 1
+# A variant that a trait lacks stays a candidate. That suits scattered gaps, but a trait that lacks
+# more was tested on another array or in another window, and is fitted on its own variants.
+_LEAST_SHARE = 0.9
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,7 +31,7 @@ class SharedLD:
     names: Texts
     variants: Variants
     matrix: Matrix
-    decomposed: Any = None
+    decomposed: LDMatrix | None = None
 
     def inputs(self, trait: int) -> tuple[Aligned, Any]:
         """The trait's variants, and their LD."""
@@ -45,7 +46,7 @@ class SharedLD:
             return own, part
 
         def spread(values: Any, gap: float) -> Any:
-            whole = np.full(len(self.rows), gap, values.dtype)
+            whole = np.full((len(self.rows), *values.shape[1:]), gap, values.dtype)
             whole[places] = values
             return whole
 
@@ -54,6 +55,7 @@ class SharedLD:
             kept=spread(own.kept, -1),
             z=spread(own.z * turns, np.nan),
             se=None if own.se is None else spread(own.se, float(np.median(own.se))),
+            cohorts=None if own.cohorts is None else spread(own.cohorts, True),
             sizes=spread(own.sizes, own.sizes.max()),
             **{name: getattr(self, name) for name in ("rows", "signs", "names", "variants")},
         ), self.decomposed
@@ -110,4 +112,4 @@ def share_ld(
     )
     if sum(map(shared.suits, parts)) < 2:
         return shared
-    return replace(shared, decomposed=matrix)
+    return replace(shared, decomposed=LDMatrix._of_panel(matrix, n_threads))

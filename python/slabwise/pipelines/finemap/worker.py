@@ -45,7 +45,7 @@ class _Fit(NamedTuple):
 
     @property
     def verdict(self) -> str:
-        return "unreliable" if self.echoes or self.result.warnings else "sound"
+        return "unreliable" if self.echoes else str(self.result.verdict)
 
 
 class FinemapWorker(Worker[FinemapPlan]):
@@ -91,9 +91,7 @@ class FinemapWorker(Worker[FinemapPlan]):
         assert found.variants is not None
         writer, columns = Writer(tuple(found.names), found.variants), np.arange(len(found.z))
         cells = plan.studies.traits[task.trait], locus.name, columns, result
-        expected, aside = np.full(len(columns), np.nan), np.zeros(len(columns))
-        if (check := getattr(result, "ld_check", None)) is not None:
-            expected, aside[check.set_aside] = check.expected_z, 1
+        expected, aside = result.ld_check.expected_z, np.isin(columns, result.ld_check.set_aside)
         counts = int(found.sizes.max()), len(columns), int(result.support.sum())
         summary = self._summary(
             task,
@@ -106,8 +104,8 @@ class FinemapWorker(Worker[FinemapPlan]):
             seconds=seconds,
             warnings="; ".join([*fit.echoes, *result.warnings]),
             verdict=fit.verdict,
-            reasons="; ".join([*fit.echoes, *result.warnings]),
-            notes="; ".join(result.notes),
+            reasons="; ".join([*fit.echoes, *result.reasons]),
+            notes="; ".join(note for note in result.notes if note not in result.repairs),
         )
         variants = writer.variants(
             *cells, found.z, expected, aside, fit.weights / fit.weights.mean()
@@ -150,7 +148,8 @@ class FinemapWorker(Worker[FinemapPlan]):
         if plan.weights is not None or annotated:
             weights = self._weights(_listing(found), locus.span.chrom, annotated)
             vars(model).update(prior_weights=weights)
-        result = model._described(model._problem_of(found.stats(ld, choices.n_reference)))
+        stats = found.stats(ld, choices.n_reference, self.threads_per_task)
+        result = model._described(model._problem_of(stats))
         return _Fit(found, weights, result, list(self._echoes(task, found, result)))
 
     def _weights(self, variants: Listing, chrom: str, annotated: bool) -> Floats:
