@@ -120,7 +120,7 @@ def test_alleles_are_aligned_and_everything_is_counted(finemap):
     extra = extra.assign(BETA=np.arange(7) / 100)
     study = pd.concat([STUDY, extra], ignore_index=True)
     panel = study.drop(index=[12, 16]).reset_index(drop=True)
-    counts = np.c_[X, X[:, :3], np.ones(N), X[:, 0]]
+    counts = np.c_[X, X[:, :3], np.ones((N, 2))]
     study.loc[18, "SE"] = np.nan
     study.loc[[13, 14], "A2"] = "C"
     panel.loc[[3, 4], ["A1", "A2"]] = "G", "A"

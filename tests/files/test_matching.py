@@ -7,13 +7,13 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from slabwise import SpikeSlab, read_ld, read_sumstats
+from slabwise import SpikeSlab, SummaryStats, read_ld, read_sumstats
 from slabwise.data.harmonise import Variant, match
 from slabwise.files.columns import table as long_tables
 from slabwise.files.sumstats.reading import read_associations
 from slabwise.pipelines.finemap import matching
 from slabwise.pipelines.finemap.locus import locus_stats
-from tests.files.locus import PUBLISHED, STUDY, X, assert_clean, joined, said
+from tests.files.locus import LD, PUBLISHED, STUDY, X, assert_clean, joined, said
 from tests.reference.dialects import CLEAN, N, P, swapped, write, write_panel
 
 COMPLEMENTS = str.maketrans("ACGT", "TGCA")
@@ -194,3 +194,25 @@ def test_the_ld_places_the_rows_that_the_study_does_not(monkeypatch, layout):
     study = read_associations(write(PUBLISHED, layout), region, None, {}, needs_positions=False)
     assert_clean(locus_stats(study, read_ld("panel"), region, n=N), PUBLISHED[:30])
     assert len(matching.with_positions(read_sumstats("study.txt"), read_ld("panel"))) == P
+
+
+def test_a_lead_variant_without_a_statistic_stays_a_candidate():
+    write(PUBLISHED, "SNP=id A1=ea A2=oa BETA=beta SE=np.where(p==p.min(),np.nan,se)")
+    lead, stats = STUDY["p"].idxmin(), joined()
+    assert "kept 1 variant without a usable standard error or p-value" in said(stats)
+    assert SpikeSlab(random_state=0).fit_stats(stats).pip_[lead] > 0.3
+
+
+def test_each_variant_has_its_own_size_and_cohorts():
+    lacking = np.c_[np.zeros(P), STUDY.index % 3 == 0, STUDY.index % 5 == 0] > 0
+    sizes = N - 200 * lacking.sum(axis=1)
+    marks = ["".join(row) for row in np.where(lacking, "?", "+")]
+    layout = "MarkerName=id Allele1=ea Allele2=oa Weight=n Zscore=z Direction=marks"
+    write(STUDY.assign(n=sizes, marks=marks)[::-1], layout)
+
+    def pips(stats):
+        return SpikeSlab(random_state=0).fit_stats(stats).pip_
+
+    found, z = pips(joined(n=None)), STUDY["z"].to_numpy()
+    assert_allclose(found, pips(SummaryStats.from_z(z, LD, sizes, cohorts=~lacking)), atol=1e-5)
+    assert np.abs(found - pips(SummaryStats.from_z(z, LD, sizes))).max() > 1e-4

@@ -52,7 +52,7 @@ class Linkage:
 
     def probe(self, study: Associations, rows: Indices) -> Probe | None:
         """None if the LD cannot serve them. The fit of their locus then says why."""
-        rows = np.unique(rows)
+        rows = np.unique(rows[~np.isnan(study.z[rows])])
         few = replace(study._take(rows), _trait=None, n=None)
         try:
             found, matrix = with_ld(usable(few, self.ld, None, self.drop_ambiguous), 1, 1)

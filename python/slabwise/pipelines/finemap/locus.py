@@ -11,7 +11,7 @@ from slabwise.data.ld import LDMatrix
 from slabwise.data.summary import SummaryStats
 from slabwise.data.variants import Variants
 from slabwise.files.ld.reading import LD
-from slabwise.files.sumstats.associations import BASES, Associations
+from slabwise.files.sumstats.associations import Associations
 from slabwise.pipelines.finemap.matching import Matched, matched_locus
 from slabwise.pipelines.finemap.remarks import remarks
 
@@ -94,10 +94,8 @@ def locus_stats(
 
 
 def usable(study: Associations, ld: LD, region: str | None, drop_ambiguous: bool) -> Matched:
-    """With every fault that is known without the correlations."""
+    """With every fault that is known without the correlations. To lack a z-score is none."""
     locus = matched_locus(study, ld, region)
-    for j in np.flatnonzero(np.isnan(locus.study.z)):
-        locus.faults[j] = BASES[locus.study._basis[j]]
     if drop_ambiguous:
         locus.faults[locus.flag("ambiguous") & (locus.faults == "")] = "strand-ambiguous"
     return locus
@@ -108,7 +106,11 @@ def with_ld(locus: Matched, n: int | None, n_threads: int | None) -> tuple[Align
     source, kept = locus.source, locus.kept()
     _sample_sizes(locus.study, kept, n)  # A lack of them is told before the slow part.
     matrix, ld_notes = source.among(locus.rows[kept], n_threads)
-    if (constant := constant_in(matrix)).any():
+    constant = constant_in(matrix)
+    # A variant that is too rare to test may also be constant among the samples of some pairs.
+    unscored = np.flatnonzero(np.isnan(locus.study.z[kept]))
+    constant[unscored] |= np.isnan(matrix[unscored][:, ~constant]).any(axis=1)
+    if constant.any():
         locus.faults[kept[constant]] = CONSTANT
         kept, matrix = locus.kept(), matrix[np.ix_(~constant, ~constant)]
 
@@ -167,22 +169,33 @@ def _sample_sizes(study: Associations, kept: Indices, n: int | None) -> Floats:
     return np.asarray(np.round(sizes if n is None else sizes * (n / sizes.max())).clip(3))
 
 
-def _cohorts(study: Associations, kept: Indices) -> Mask | None:
-    """From METAL's Direction, unless some row has another number of cohorts or none."""
-    if study._cohorts is None:
-        return None
-    marks = study._cohorts[kept].tolist()
-    if len({*map(len, marks)}) > 1 or not all(text.strip("?") for text in marks):
-        return None
-    tested: Mask = np.array(marks).view("U1").reshape(len(marks), -1) != "?"
-    return tested
-
-
 def _standard_errors(study: Associations, kept: Indices) -> Floats | None:
     """They only scale the coefficients, so the few that are unknown take the usual one."""
-    if study.se is None or 2 * np.isnan(se := study.se[kept]).sum() > len(kept):
+    if study.se is None:
+        return None
+    se = study.se[kept]
+    if 2 * (~np.isnan(se)).sum() < (~np.isnan(study.z[kept])).sum():
         return None
     return np.asarray(np.nan_to_num(se, nan=float(np.nanmedian(se))))
+
+
+def _cohorts(study: Associations, kept: Indices) -> Mask | None:
+    """Which cohorts tested each variant, if some lack any. METAL writes ? for one that did not."""
+    if study._cohorts is None:
+        return None
+    directions = study._cohorts[kept].tolist()
+    width = max(map(len, directions))
+    # A row that does not say, or was cut by a spreadsheet, counts as tested by all.
+    tested = np.array(
+        [
+            [mark != "?" for mark in row]
+            if len(row) == width and row.strip("?")
+            else [True] * width
+            for row in directions
+        ],
+        dtype=bool,
+    )
+    return None if tested.all() else tested[:, tested.any(axis=0)]
 
 
 def _best_reading(locus: Matched, kept: Indices, matrix: Matrix) -> _Reading:

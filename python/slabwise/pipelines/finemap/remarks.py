@@ -7,6 +7,7 @@ from slabwise._core.types import Indices, Mask
 from slabwise.data.listing import NO_CHROMOSOME
 from slabwise.data.scores import Basis
 from slabwise.data.variants import chromosome_key
+from slabwise.files.sumstats.associations import BASES
 from slabwise.pipelines.finemap.matching import Matched
 from slabwise.results.text import counted, printable
 
@@ -37,8 +38,12 @@ def remarks(
             names = abridged([printable(name) for name in locus.names[rows]], 3)
             where.append(f"{text.format(counted(rows.sum(), 'variant'))}: {names}")
 
+    for basis in np.unique(study._basis[unscored := np.isnan(study.z)]).tolist():
+        rows = study._basis == basis
+        say(notes, "dropped {} " + BASES[basis], rows & ~is_kept)
+        say(notes, f"kept {{}} {BASES[basis]}, with no z-score", rows & is_kept)
     for fault in sorted({*locus.faults} - {""}):
-        say(notes, "dropped {} " + fault, locus.faults == fault)
+        say(notes, "dropped {} " + fault, (locus.faults == fault) & ~unscored)
     for basis, text in _REPAIRS.items():
         say(notes, text, is_kept & (study._basis == basis))
     checked = locus.flag("alleles_checked")

@@ -171,7 +171,7 @@ class FinemapWorker(Worker[FinemapPlan]):
         if not sets or not len(outside):
             return
         # A set is judged by its first member that has a z-score.
-        kept = [found.kept[each.indices] for each in sets]
+        kept = [np.where(np.isnan(found.z), -1, found.kept)[each.indices] for each in sets]
         inside = np.flatnonzero(distance <= 0)
         leads = {int(inside[k[k >= 0][0]]): j for j, k in enumerate(kept, 1) if (k >= 0).any()}
         tried = [
