@@ -111,7 +111,7 @@ def search_gap(count: Count) -> None:
             "Free variance model": {},
         }.items():
             runs = []
-            for seed in range(count(100)):
+            for seed in range(count(50)):
                 rng = np.random.default_rng([3, n, int(2 * sigma), seed])
                 X, y, beta, alpha = simulations.heteroscedastic(rng, 3, 2 * n, sigma)
                 result = fit(X[:n], y[:n], **settings)
@@ -121,7 +121,7 @@ def search_gap(count: Count) -> None:
             row[heading] = "{:.0f}/{:.0f}; {:.0f}".format(*100 * np.mean(runs, axis=0))
         rows.append(row)
     title = "percent of right mean / variance models; percent where the truth scores higher"
-    print_table(f"Table 3, {count(100)} data sets: {title}", rows)
+    print_table(f"Table 3, {count(50)} data sets: {title}", rows)
 
 
 def objective(X: np.ndarray, y: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> float:

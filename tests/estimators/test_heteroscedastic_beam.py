@@ -17,7 +17,7 @@ def test_it_finds_models_that_one_path_misses_and_never_a_worse_one(variance_mod
     for X, y, beta, _ in map(table_3, range(8, 20)):
         greedy, wide = (
             HeteroscedasticRegression(variance_model=variance_model, beam_width=width).fit(X, y)
-            for width in (0, None)
+            for width in (0, 16)
         )
         last = [model.result_.moves.objective[-1:].sum() for model in (greedy, wide)]
         assert last[1] >= last[0] or not len(greedy.result_.moves.column)

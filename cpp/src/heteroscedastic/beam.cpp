@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cmath>
 #include <set>
 
 #include "core/ties.hpp"
@@ -11,9 +12,9 @@
 namespace slabwise::heteroscedastic {
 namespace {
 
-constexpr double widest_default_beam = 32;
+constexpr double widest_default_beam = 64;
 // Each model in the beam costs passes over X at every step. By default they share this many values.
-constexpr double values_a_step = 2e6;
+constexpr double values_a_step = 4e6;
 // So that the offspring of one model cannot fill the beam.
 constexpr Index offers_a_model = 6;
 
@@ -76,10 +77,16 @@ std::vector<Addition> Models::additions(const State& state, Index count) {
   return found;
 }
 
+// A step adds to one of two models, so the beam goes twice as far as the forced columns do.
+Index beam_depth(const Options& options) { return 2 * options.patience; }
+
 Index beam_width(const Options& options, const Design& design) {
+  const double n = design.n();
   const auto p = static_cast<double>(design.n_varying());
-  const double usual =
-      p > design.n() ? std::min(values_a_step / (design.n() * p), widest_default_beam) : 0;
+  // Each of k equal effects has a squared z of up to n / k alone, and the best of p noise columns
+  // 2 log p. With more rows, as many effects as the beam reaches would stand out without it.
+  const bool few_rows = n < p && n < 2 * static_cast<double>(beam_depth(options)) * std::log(p);
+  const double usual = few_rows ? std::min(values_a_step / (n * p), widest_default_beam) : 0;
   return options.beam_width.value_or(static_cast<Index>(usual));
 }
 

@@ -6,6 +6,7 @@
 
 namespace slabwise::heteroscedastic {
 
+[[nodiscard]] Index beam_depth(const Options& options);
 /// The options' width, or one that suits the data.
 [[nodiscard]] Index beam_width(const Options& options, const Design& design);
 

@@ -70,12 +70,11 @@ void force_columns(Climber& climber, State& best, Index patience) {
   }
 }
 
-/// The first state on a beam from `start` that beats it. A step adds to one of two models, so the
-/// beam goes twice as far as the forced columns do.
+/// The first state on a beam from `start` that beats it.
 std::optional<State> better_on_beam(Models& models, Climber& climber, const State& start,
                                     const Options& options, Runtime& runtime) {
   const Index width = beam_width(options, models.design());
-  const Index depth = width > 0 ? 2 * options.patience : 0;
+  const Index depth = width > 0 ? beam_depth(options) : 0;
   std::vector<State> beam{start};
   for (Index step = 1; step <= depth; ++step) {
     runtime.report("following a beam", step, depth);

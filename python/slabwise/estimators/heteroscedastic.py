@@ -42,8 +42,8 @@ class HeteroscedasticRegression(Estimator[HeteroscedasticResult]):
         How far the search looks on once the forward search stops: it forces this many columns into
         the mean, and then follows a beam of models for twice as many steps. The paper has 0.
     beam_width : int, optional
-        The models in that beam; 0 for none. By default there is one only with more columns than
-        rows, of 2,000,000 / (n p) models and at most 32. A wider one finds more when rows are few.
+        The models in that beam; 0 for none. By default there is one only if the rows are fewer than
+        p and than 4 `patience` log p, of 4,000,000 / (n p) models and at most 64.
     max_size : int, optional
         Of each model in a search; n / 2 by default.
     tolerance : float, default 1e-6
