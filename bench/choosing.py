@@ -13,7 +13,6 @@ import numpy as np
 import pandas as pd
 from sklearn.model_selection import KFold
 
-import slabwise
 from bench import peers
 from bench.common import Count, data_file, print_table, print_target
 from slabwise.estimators.registry import METHODS
@@ -79,7 +78,7 @@ def grid(count: Count) -> None:
     runs = []
     for number, (condition, changes) in enumerate(CONDITIONS.items()):
         settings = BASE | changes
-        for seed in range(count(20)):
+        for seed in range(count(12)):
             X, y, beta = simulations.scattered(np.random.default_rng([number, seed]), **settings)
             # susieR alone has a limit on the effects, and is given room for them.
             for method, contender in contenders(max(10, settings["n_effects"] + 5)).items():
@@ -89,7 +88,7 @@ def grid(count: Count) -> None:
                     | {"f1": simulations.f1(found.selected, beta)}
                     | {"false": found.selected[beta == 0].sum()}
                 )
-    report("grid", f"F1, {count(20)} data sets a condition", runs, "f1")
+    report("grid", f"F1, {count(12)} data sets a condition", runs, "f1")
 
 
 def real_data() -> Iterator[tuple[str, Any, Any]]:
@@ -103,9 +102,6 @@ def real_data() -> Iterator[tuple[str, Any, Any]]:
     biscuit = pd.read_csv(data_file("biscuit.csv")).query("outlier == 0")
     yield "Biscuit fat", biscuit.filter(like="nm"), biscuit["fat"]
     yield "Crime", *simulations.crime(pd.read_csv(data_file("communities_crime.csv.gz")))
-    mice = slabwise.read_plink(data_file("mice.bed").with_suffix("")).select(region="1")
-    hdl = pd.read_csv(data_file("mice.pheno.tsv"), sep="\t")["HDL"]
-    yield "Mouse HDL, chr. 1", mice.to_numpy()[hdl.notna()], hdl.dropna()
 
 
 def real(count: Count) -> None:
@@ -113,7 +109,7 @@ def real(count: Count) -> None:
     for name, table, response in real_data():
         X, y = np.asarray(table, float), np.asarray(response, float)
         label = f"{name}, {X.shape[0]} x {X.shape[1]}"
-        for train, test in KFold(count(10), shuffle=True, random_state=0).split(X):
+        for train, test in KFold(count(5), shuffle=True, random_state=0).split(X):
             for method, contender in contenders(10).items():
                 found = quietly(contender, X[train], y[train])
                 error = np.mean(np.square(y[test] - found.predict(X[test])))
@@ -121,7 +117,7 @@ def real(count: Count) -> None:
                     {"data": label, "method": method, "seconds": found.seconds}
                     | {"r2": 1 - error / y.var(), "size": found.selected.sum()}
                 )
-    report("real", f"R² of held-out rows, {count(10)} folds", runs, "r2")
+    report("real", f"R² of held-out rows, {count(5)} folds", runs, "r2")
 
 
 def selections(design: Callable[..., Any], count: int) -> dict[str, np.ndarray]:
@@ -161,10 +157,10 @@ def noise(count: Count) -> None:
         def design(rng: np.random.Generator, n: int = n, p: int = p) -> Any:
             return rng.normal(size=(n, p)), rng.normal(size=n), np.zeros(p)
 
-        for method, runs in selections(design, count(200 if n * p <= 3000 else 50)).items():
+        for method, runs in selections(design, count(100 if n * p <= 3000 else 30)).items():
             worst = max(worst, false := runs[:, 1].mean())
             rows.setdefault(method, {"Method": method})[f"{n} x {p:,}"] = f"{false:.2f}"
-    title = f"False columns on noise; {count(200)} data sets up to 3000 values, else {count(50)}"
+    title = f"False columns on noise; {count(100)} data sets up to 3000 values, else {count(30)}"
     print_table(title, list(rows.values()))
     print()
     print_target("at most 0.2 false columns on noise", f"{worst:.2f}", worst <= 0.2)

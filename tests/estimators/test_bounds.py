@@ -77,7 +77,6 @@ def test_effects_in_most_columns(name, rng):
 
 
 def test_the_look_ahead_strides_through_a_large_model(rng):
-    # One column at a time, this search needs over 1e10.
     X, y, beta = simulations.sparse_normal(rng, 800, 400, np.geomspace(0.4, 8, 200))
     support = VariationalSpikeSlab(max_work=1e10).fit(X, y).support_
     assert support[beta != 0].all()
