@@ -78,7 +78,7 @@ def draw_choice() -> Figure:
     draw_cells(cost, values, labels, "Medians over the simulated conditions")
     headings = [re.sub(r"(?<=[a-z])(?=Spike|Reg)|(?<=,) ", "\n", name) for name in f1.columns]
     for axes in (selection, cost):
-        axes.set_xticks(range(len(headings)), headings, fontsize=8)
+        axes.set_xticks(range(len(headings)), headings, fontsize=7)
     selection.xaxis.tick_top()
     return figure
 
