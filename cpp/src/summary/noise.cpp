@@ -1,28 +1,22 @@
 #include "summary/noise.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <utility>
 
 #include "core/dense.hpp"
+#include "summary/wide_group.hpp"
 
 namespace slabwise::summary {
 namespace {
 
-// The variance that stands for "no z-score" within a group.
-constexpr double unused_variance = 1e7;
 // A z-score with more noise than this tells nothing, and would cost the others their digits.
 constexpr double most_sample_noise = 50;
 // In deviance. Chance exceeds it about once in a thousand loci.
 constexpr double clear_improvement = 12;
 // An inflation below this, with no other sign of a panel, is left to the background.
 constexpr double most_quiet_inflation = 1.5;
-// As a chi-square. Chance exceeds the first for one variant in 20 million. A reversed sign that
-// matches in size is a far likelier fault than any other, so it needs less.
-constexpr double least_discord = 30;
-constexpr double least_reversal = 16;
-// A smaller gap, however clear, is an error of the LD and not a wrong z-score.
-constexpr double least_gap = 1;
 constexpr int most_rounds = 8;
 // Of the inflation's excess: what a panel's errors come to where its LD has no variance at all.
 constexpr double least_noise_share = 0.001;
@@ -34,46 +28,6 @@ NoiseSizes usual_noise(double strength) {
           .relative = 1e-5,
           .local = 0.02};
 }
-
-/// Variants from across the groups that the clear effects reach. Haplotypes tie such variants
-/// together far more tightly than their pairs show, which no one group can test.
-class WideGroup {
- public:
-  explicit WideGroup(const NoiseModel& model, double more_noise = 0) {
-    constexpr Index most_variants = 224;
-    constexpr double most_alike = 0.99;
-    const LD& ld = model.ld();
-    for (const auto& [variant, neighbour] : ld.links()) {
-      if (model.uses(variant) && std::abs(ld(variant, neighbour)) < most_alike) {
-        variants_.push_back(variant);
-      }
-    }
-    std::ranges::stable_sort(variants_, std::greater(),
-                             [&](Index j) { return std::abs(model.z()[j]); });
-    variants_.resize(std::min(most_variants, size()));
-    std::ranges::sort(variants_);
-    Matrix covariance = model.sizes().inflation * ld.block(variants_, variants_);
-    covariance.diagonal().array() += model.variances()(variants_).array() + more_noise;
-    for (double ridge = model.floor(); !factor_; ridge *= 3) {
-      covariance.diagonal() *= 1 + ridge;
-      factor_ = cholesky_factor(covariance);
-    }
-  }
-
-  [[nodiscard]] Index size() const { return std::ssize(variants_); }
-  [[nodiscard]] double misfit(const Vector& residuals) const {
-    Vector left = residuals(variants_);
-    for (Index j = 0; j < size(); ++j) {
-      left[j] /= (*factor_)(j, j);
-      left.tail(size() - j - 1) -= left[j] * factor_->col(j).tail(size() - j - 1);
-    }
-    return left.squaredNorm();
-  }
-
- private:
-  Columns variants_;
-  std::optional<Matrix> factor_;
-};
 
 }  // namespace
 
@@ -167,21 +121,6 @@ void NoiseModel::add_margin() {
   const double excess = sizes_.inflation - 1;
   sizes_.inflation += excess * excess / (excess + 2);
   sizes_.absolute = std::max(sizes_.absolute, least_noise_share * excess);
-}
-
-// A lead that clearly exceeds its neighbours was probably tested in more people. They then fall
-// short together, and must not outvote it as if each were a witness of its own.
-void NoiseModel::allow_for_attenuation() {
-  if (effects_.variants.empty()) {
-    return;
-  }
-  const Index lead = effects_.variants.front();
-  const auto [group, place] = ld_.place(lead);
-  const double weighted = solved_[group].weighted[place];
-  const double gap = weighted / solved_[group].precision(place, place);
-  if (gap * z_[lead] > 0 && gap * weighted > least_reversal) {
-    sizes_.attenuation = std::min(gap / z_[lead], 0.5);
-  }
 }
 
 void NoiseModel::cover_the_wide_group() {
@@ -390,84 +329,6 @@ void NoiseModel::estimate_sizes() {
       return;
     }
   }
-}
-
-Index NoiseModel::worst_suspect(Index group, const Solved& solved, bool reversed_only) const {
-  const Group& members = ld_.groups()[group];
-  // A wrong z-score may pass for a clear effect, so those of this group are put back.
-  Vector weighted_z = solved.weighted;
-  for (Index i = 0; i < weighted_z.size(); ++i) {
-    const auto effect = std::ranges::find(effects_.variants, members.variants[i]);
-    if (effect != effects_.variants.end()) {
-      weighted_z += solved.precision *
-                    (effects_.sizes[effect - effects_.variants.begin()] * members.ld.col(i));
-    }
-  }
-  Index worst = -1;
-  double worst_gain = 0;
-  for (Index i = 0; i < weighted_z.size(); ++i) {
-    const double precision = solved.precision(i, i);
-    const double gap = weighted_z[i] / precision;
-    if (!uses(members.variants[i]) || std::abs(gap) < least_gap) {
-      continue;
-    }
-    const double z = z_[members.variants[i]];
-    const double expected = z - gap;
-    if (std::abs(z) > significant_z && expected / z > 0.5 && expected / z < 1) {
-      continue;
-    }
-    // An effect of its own moves a variant from its prediction too, by this much at most.
-    const double reach =
-        std::max(std::abs(z), std::abs(expected)) * solved.precision.col(i).dot(members.ld.col(i));
-    const double discord = weighted_z[i] * weighted_z[i] / (precision + (reach * reach));
-    const double without_effects = solved.weighted[i] * solved.weighted[i] / precision;
-    const bool reversed = std::abs(z + expected) < std::abs(gap) / 3 && std::abs(gap) > 4;
-    if (reversed_only && !reversed) {
-      continue;
-    }
-    const double gain = weighted_z[i] * gap * (reversed ? 1.1 : 1);
-    if ((reversed ? discord > least_reversal
-                  : std::min(discord, without_effects) > least_discord) &&
-        gain > worst_gain) {
-      worst = i;
-      worst_gain = gain;
-    }
-  }
-  return worst;
-}
-
-// One wrong z-score spoils the predictions for its neighbours, so each goes before the next is
-// sought.
-bool NoiseModel::set_aside_suspects(bool reversed_only) {
-  const std::size_t before = suspects_.size();
-  for (Index g = 0; g < std::ssize(solved_); ++g) {
-    Solved& solved = solved_[g];
-    const Columns& variants = ld_.groups()[g].variants;
-    for (Index i = worst_suspect(g, solved, reversed_only); i >= 0;
-         i = worst_suspect(g, solved, reversed_only)) {
-      used_[variants[i]] = 0;
-      suspects_.push_back(variants[i]);
-      const Vector column = solved.precision.col(i);
-      solved.weighted -= column * (solved.weighted[i] / column[i]);
-      for (Index k = 0; k < column.size(); ++k) {
-        solved.precision.col(k) -= column * (column[k] / column[i]);
-      }
-    }
-  }
-  return suspects_.size() > before;
-}
-
-// A z-score can be suspected for a fault elsewhere, which had passed for an effect.
-bool NoiseModel::readmit_suspects() {
-  const Vector predicted = expected();
-  return std::erase_if(suspects_, [&](Index j) {
-           const auto [group, place] = ld_.place(j);
-           const double variance = (1 / solved_[group].precision(place, place)) - unused_variance;
-           const double gap = z_[j] - predicted[j];
-           used_[j] =
-               std::abs(gap) < least_gap / 2 || gap * gap < least_reversal / 2 * variance ? 1 : 0;
-           return uses(j);
-         }) > 0;
 }
 
 Vector NoiseModel::expected() const {

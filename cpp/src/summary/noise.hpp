@@ -62,6 +62,9 @@ class NoiseModel {
   [[nodiscard]] Vector variances() const;
 
  private:
+  /// The variance that stands for "no z-score" within a group.
+  static constexpr double unused_variance = 1e7;
+
   /// With S a group's covariance: S^-1 and S^-1 times the residuals.
   struct Solved {
     Matrix precision;
