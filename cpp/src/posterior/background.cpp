@@ -15,14 +15,14 @@ namespace {
 // cannot pass for an effect, but would still cast doubt on weak ones.
 constexpr double least_inflation = 2;
 constexpr double least_variance = 0.02;
-constexpr double prior_odds = 0.5;
+constexpr double background_odds = 0.5;
 constexpr double variance_step = 2.5;
 // Of the noise's variance. No one locus holds more of a trait than this.
 constexpr double most_explained = 0.5;
 // Few loci hold more than this in small effects, so the prior falls with the square beyond it.
 constexpr double usual_explained = 0.005;
 // A level leaves alone the directions of which it would take less.
-constexpr double least_share = 0.02;
+constexpr double least_taken = 0.02;
 constexpr Index cached_bytes = Index{8} << 20;
 
 class LevelDesign final : public ProductsDesign {
@@ -77,9 +77,9 @@ BackgroundLevels::BackgroundLevels(GramCache& gram, std::shared_ptr<const Spectr
   y_ = spectrum_->to_basis * Vector(gram.design().xty()(spectrum_->pivots) / root_n_);
   for (const double value : spectrum_->values) {
     const ByLevel shares = 1 - (1 + (variances_ * value)).inverse();
-    if (shares.maxCoeff() >= least_share) {
+    if (shares.maxCoeff() >= least_taken) {
       log_weights_ +=
-          (1 - shares_.emplace_back((shares < least_share).select(0, shares))).log() / 2;
+          (1 - shares_.emplace_back((shares < least_taken).select(0, shares))).log() / 2;
     }
   }
   const Index most_cached =
@@ -106,7 +106,7 @@ void BackgroundLevels::set_prior(Index n_candidates) {
     value *= variance_step;
   }
   log_weights_.segment(1, count) =
-      std::log(prior_odds / static_cast<double>(std::max<Index>(count, 1)));
+      std::log(background_odds / static_cast<double>(std::max<Index>(count, 1)));
   for (Index level = 1; level <= count; ++level) {
     const double explained = most_explained * variances_[level] / most;
     log_weights_[level] -= 2 * std::log(std::max(explained / usual_explained, 1.0));

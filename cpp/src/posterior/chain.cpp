@@ -141,7 +141,8 @@ double Chain::log_slab_correction() const {
   const BySlab& extras = target_.extra_ridges();
   double sum = 0;
   for (Index i = 0; i < model.size() && extras.size() > 1; ++i) {
-    const Index slab = std::find(extras.begin(), extras.end(), model.extras()[i]) - extras.begin();
+    const Index slab =
+        std::ranges::count_if(extras, [&](double extra) { return extra < model.extras()[i]; });
     const double score = model.coef(i) * model.pivot(i);
     const BySlab given_others = target_.slab_probabilities(
         model.ridge(), std::max(model.pivot(i) - extras[slab], model.ridge()), score,

@@ -105,7 +105,7 @@ double NoiseModel::deviance_with_background() {
     return HUGE_VAL;
   }
   double least = HUGE_VAL;
-  for (double variance = 0.03; variance < 30; variance *= 3) {
+  for (const double variance : {0.03, 0.09, 0.27, 0.81, 2.43, 7.29, 21.9}) {
     solve(variance);
     if (deviance_ > least) {
       break;

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "core/dense.hpp"
 #include "summary/labels.hpp"
@@ -46,7 +47,7 @@ Scores::Scores(const Study& study, Index p)
       n_reference_(static_cast<double>(study.n_reference)),
       labels_(study.labels.begin(), study.labels.end()) {
   const auto require_length = [p](std::size_t length, const char* name, bool optional) {
-    require(static_cast<Index>(length) == p || (optional && length == 0), name, " has ", length,
+    require(std::cmp_equal(length, p) || (optional && length == 0), name, " has ", length,
             " values, but ld has ", p, " variants");
   };
   require_length(study.z.size(), "z", false);

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 #include <cmath>
+#include <optional>
+#include <utility>
 
 #include "core/dense.hpp"
 
@@ -22,17 +24,19 @@ WideGroup::WideGroup(const NoiseModel& model, double more_noise) {
   std::ranges::sort(variants_);
   Matrix covariance = model.sizes().inflation * ld.block(variants_, variants_);
   covariance.diagonal().array() += model.variances()(variants_).array() + more_noise;
-  for (double ridge = model.floor(); !factor_; ridge *= 3) {
+  std::optional<Matrix> factor;
+  for (double ridge = model.floor(); !factor; ridge *= 3) {
     covariance.diagonal() *= 1 + ridge;
-    factor_ = cholesky_factor(covariance);
+    factor = cholesky_factor(covariance);
   }
+  factor_ = std::move(*factor);
 }
 
 double WideGroup::misfit(const Vector& residuals) const {
   Vector left = residuals(variants_);
   for (Index j = 0; j < size(); ++j) {
-    left[j] /= (*factor_)(j, j);
-    left.tail(size() - j - 1) -= left[j] * factor_->col(j).tail(size() - j - 1);
+    left[j] /= factor_(j, j);
+    left.tail(size() - j - 1) -= left[j] * factor_.col(j).tail(size() - j - 1);
   }
   return left.squaredNorm();
 }

@@ -1,7 +1,5 @@
 #pragma once
 
-#include <optional>
-
 #include "summary/noise.hpp"
 
 namespace slabwise::summary {
@@ -18,7 +16,7 @@ class WideGroup {
 
  private:
   Columns variants_;
-  std::optional<Matrix> factor_;
+  Matrix factor_;
 };
 
 }  // namespace slabwise::summary
