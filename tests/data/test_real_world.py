@@ -137,6 +137,16 @@ def test_a_flipped_sign_is_set_aside_and_changes_nothing_else(region):
     assert "Verdict: repaired" in repr(flipped)
 
 
+def test_a_flip_is_found_at_any_strong_variant_with_a_close_neighbour(region):
+    z = z_scores(region, {152: 14, 30: -12, 200: 9})
+    strongest = np.argsort(-np.abs(z))[:40]
+    linked = strongest[np.sort(np.abs(region.ld()[strongest]))[:, -2] > 0.8]
+    assert len(linked) > 10
+    for wrong in linked:
+        flipped = np.where(np.arange(300) == wrong, -z, z)
+        assert SummaryStats.from_z(flipped, region.ld(), N).suspects == (wrong,)
+
+
 @pytest.mark.parametrize("statistic", ["t", "score"])
 def test_the_kind_of_statistic_is_found(region, statistic):
     t = z_scores(region, {152: 100, 30: 12})

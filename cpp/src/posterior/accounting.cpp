@@ -77,6 +77,7 @@ void account_for_signals(const summary::Locus& locus, const Design& design, cons
       aside.push_back(entry.variant);
     }
   }
+  std::ranges::stable_sort(aside, std::greater(), [&](Index j) { return std::abs(given[j]); });
   for (Index i = 0; i < std::ssize(result.dropped_sets) && !open.empty(); ++i) {
     explain(locus, design, result, result.dropped_sets[i].set, left, held);
   }
@@ -97,7 +98,8 @@ void account_for_signals(const summary::Locus& locus, const Design& design, cons
     if (variants.empty()) {
       return;
     }
-    const bool lost = grave && result.credible_sets.empty() && peak > unmistakable_z;
+    const bool lost = grave && result.credible_sets.empty() && peak > unmistakable_z &&
+                      std::abs(given[variants.front()]) == peak;
     summary::add_finding(
         report, lost ? Verdict::unreliable : Verdict::sound,
         join("no credible set holds or explains ",

@@ -47,9 +47,11 @@ NoiseModel::NoiseModel(const LD& ld, const Scores& scores, double floor, Runtime
   for (Index j = 0; j < ld.size(); ++j) {
     used_[j] = scores.has_z(j) && scores.sample_noise()[j] < most_sample_noise ? 1 : 0;
   }
+  bool screening = true;
   for (int round = 0;; ++round) {
     runtime.report("testing z against the LD", round);
-    if (estimate(/*screen=*/round == 0) &&
+    screening = !estimate(screening && round < most_rounds / 2);
+    if (!screening &&
         (round >= most_rounds || !(readmit_suspects() || set_aside_suspects(false)))) {
       break;
     }
@@ -77,7 +79,7 @@ bool NoiseModel::estimate(bool screen) {
   sizes_ = earlier.absolute > 0 ? earlier : usual_noise(effects_.strength);
   solve();
   // Among few variants, a reversed sign would raise the noise until it looked ordinary.
-  if (screen && set_aside_suspects(true)) {
+  if (screen && (set_aside_false_effect() || set_aside_suspects(true))) {
     return false;
   }
   estimate_sizes();
@@ -247,15 +249,16 @@ NoiseModel::Balance NoiseModel::balance() const {
   return sums;
 }
 
+double NoiseModel::misfit(const Vector& residuals) const {
+  double sum = 0;
+  for (Index g = 0; g < std::ssize(solved_); ++g) {
+    const Vector own = residuals(ld_.groups()[g].variants);
+    sum += own.dot(solved_[g].precision * own);
+  }
+  return sum;
+}
+
 void NoiseModel::choose_statistic() {
-  const auto misfit = [this](const Vector& left) {
-    double sum = 0;
-    for (Index g = 0; g < std::ssize(solved_); ++g) {
-      const Vector own = left(ld_.groups()[g].variants);
-      sum += own.dot(solved_[g].precision * own);
-    }
-    return sum;
-  };
   Vector z = scores_.scaled(false);
   ClearEffects effects = effects_of(z);
   const Vector as_scores = scores_.scaled(true);

@@ -85,6 +85,8 @@ class NoiseModel {
   void solve(double background = 0);
   /// Infinite where a background is no rival to noise. It spoils `solved_`.
   [[nodiscard]] double deviance_with_background();
+  /// The sum of squares of the residuals, once `solved_` has whitened them.
+  [[nodiscard]] double misfit(const Vector& residuals) const;
   [[nodiscard]] Balance balance() const;
   /// Takes t or score statistics, whichever fit better, and finds their clear effects.
   void choose_statistic();
@@ -98,6 +100,7 @@ class NoiseModel {
   void cover_the_wide_group();
   /// These return whether there were any.
   bool readmit_suspects();
+  bool set_aside_false_effect();
   bool set_aside_suspects(bool reversed_only);
   [[nodiscard]] Index worst_suspect(Index group, const Solved& solved, bool reversed_only) const;
 

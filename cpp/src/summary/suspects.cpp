@@ -60,6 +60,32 @@ Index NoiseModel::worst_suspect(Index group, const Solved& solved, bool reversed
   return worst;
 }
 
+// A reversed sign can pass for a clear effect, with further effects to cancel it at its neighbours.
+// Turning it back then fits all groups better, with fewer effects.
+bool NoiseModel::set_aside_false_effect() {
+  const auto cost = [this](const Vector& z) {
+    const ClearEffects effects = effects_of(z);
+    return misfit(residuals(z, effects)) +
+           (least_reversal * static_cast<double>(effects.variants.size()));
+  };
+  double least = cost(z_) - least_discord;
+  Index worst = -1;
+  for (const Index j : effects_.variants) {
+    runtime_.poll();
+    Vector turned = z_;
+    turned[j] = -turned[j];
+    if (const double value = cost(turned); value < least) {
+      least = value;
+      worst = j;
+    }
+  }
+  if (worst >= 0) {
+    used_[worst] = 0;
+    suspects_.push_back(worst);
+  }
+  return worst >= 0;
+}
+
 // One wrong z-score spoils the predictions for its neighbours, so each goes before the next is
 // sought.
 bool NoiseModel::set_aside_suspects(bool reversed_only) {

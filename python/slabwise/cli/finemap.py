@@ -93,6 +93,8 @@ def finemap(
     estimator = make_estimator(**method)
     if region is not None:
         parse_region(region)
+    if out is None:
+        require_outputs(save, plot)
     opened = read_ld(ld, variants=ld_variants)
     chosen = dict(map(_role_and_name, columns))
     if out is not None:
