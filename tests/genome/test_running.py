@@ -243,6 +243,8 @@ def test_the_mice_agree_with_a_scan(data_file):
     figures = mice_agreement(data_file("mice.bed").parent, ["HDL"], ["1", "4"])
     assert figures["Sets from summary statistics"] >= 2
     assert figures["Largest difference in z"] < 0.01
+    # An eighth of the panel's mice have no HDL, so its sets are wider and fewer than the scan's.
     assert figures["That meet a set of the scan"] == 1
-    # An eighth of the panel's mice have no HDL, so the two cannot agree exactly.
-    assert figures["Correlation of PIPs"] > 0.9
+    figures = mice_agreement(data_file("mice.bed").parent, ["BodyWeight"], ["2", "4", "7", "11"])
+    assert figures["Sets from summary statistics"] == figures["Sets of the scan"] >= 2
+    assert figures["Correlation of PIPs"] > 0.99

@@ -147,7 +147,10 @@ def test_the_commands_find_the_simulated_effects(tmp_path, monkeypatch, capsys):
     main([*command.split(), "--relatedness", "--out", "results", "--format", "tsv"])
     printed = capsys.readouterr()
     assert "it is finished" in printed.err
-    assert len(pd.read_csv(io.StringIO(printed.out), sep="\t")) == 10
+    sets = pd.read_csv(io.StringIO(printed.out), sep="\t")
+    assert list(sets["lead"]) == list(slabwise.load("results").sets["lead"])
+    # A 95% set may be false, but a surer one should not be.
+    assert set(sets.query("probability > 0.97")["lead"]) == set(truth["variant"])
 
 
 def test_exit_statuses(study, tmp_path, capsys):

@@ -67,7 +67,9 @@ class Locus:
     def all_remarks(self) -> dict[str, tuple[str, ...]]:
         found = remarks(self.report["findings"])
         doubts = found["warnings"]
-        if found["repairs"] + doubts and self._may_be_squared():
+        # A wrong sign or two, in data that otherwise fit, are no sign of r squared.
+        misfits = doubts or self.report["noise"] > 0 or len(self.report["set_aside"]) > 2
+        if misfits and self._may_be_squared():
             doubts = (f"ld has no negative value, which suggests that it {SQUARED}", *doubts)
         return found | {"notes": (*self.ld._notes, *found["notes"]), "warnings": doubts}
 
