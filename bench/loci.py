@@ -38,8 +38,8 @@ PAIRS = [
     *(f"strong+score+{fault}" for fault in ("dense", "meta", "flip", "p500", "p5000")),
 ]
 _MEASURE_MEMORY = """
-import resource, sys, time, numpy as np, slabwise
-def peak(): return 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+import re, sys, time, numpy as np, slabwise
+def peak(): return 1024 * int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
 before = peak()
 ld, z = np.load(sys.argv[1]), np.load(sys.argv[2])
 start = time.process_time()
@@ -131,7 +131,7 @@ def memory(count: Count) -> None:
         np.save(scores := Path(folder, "z.npy"), z)
         for name, people in (("The study's", X[:2000]), ("A panel of 500", X[2000:])):
             np.save(ld := Path(folder, "ld.npy"), np.corrcoef(people.T))
-            command = [sys.executable, "-c", _MEASURE_MEMORY, ld, scores]
+            command = [sys.executable, "-W", "ignore", "-c", _MEASURE_MEMORY, ld, scores]
             verdict, size, seconds = subprocess.check_output(command, text=True).split()
             figures = {"Bytes over p²": f"{float(size):.1f}", "Seconds": f"{float(seconds):.1f}"}
             rows.append({"LD": name, "Verdict": verdict, **figures})
