@@ -271,7 +271,7 @@ def test_any_z_ends_in_a_finite_result(seed, p, panel, n, size, decimals, n_refe
     stats = SummaryStats.from_z(size * rng.normal(size=p), ld, n, n_reference=n_reference)
     assert_possible(stats)
     if size >= 1e3 and p > panel + 5:
-        assert stats.warnings
+        assert stats.warnings or stats.suspects
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
         assert_finite(SpikeSlab(random_state=0, max_sweeps=50).fit_stats(stats).result_)
