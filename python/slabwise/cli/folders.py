@@ -10,6 +10,7 @@ from slabwise.cli.plotting import write_plot
 from slabwise.cli.run import note
 from slabwise.files.folders.scan import ScanResult
 from slabwise.files.output import to_tsv
+from slabwise.results.text import counted
 from slabwise.runner.run import run_plan
 from slabwise.runner.tasks import PlanT, Worker
 
@@ -27,6 +28,8 @@ def run_and_print(
     out: str,
     *,
     notes: Iterable[str],
+    n_traits: int,
+    n_regions: int,
     estimator: Any,
     scheduler: str | None,
     output_format: str,
@@ -35,6 +38,8 @@ def run_and_print(
     """It exits if a task failed."""
     for message in notes:
         note(message)
+    sizes = f"{counted(n_traits, 'trait')} in {counted(n_regions, 'region')}"
+    note(f"{sizes}: {counted(plan.n_tasks, 'task')}")
     threads, progress = estimator.n_threads, estimator.progress
     resume = f"the same command resumes the {plan.layout.noun}"
     try:

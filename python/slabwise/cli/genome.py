@@ -13,7 +13,6 @@ from slabwise.files.ld.reading import LD
 from slabwise.pipelines.finemap.plan import make_plan
 from slabwise.pipelines.finemap.settings import GENOME_WIDE, MAX_VARIANTS, WINDOW
 from slabwise.pipelines.finemap.worker import FinemapWorker
-from slabwise.results.text import counted
 
 _OPTIONS = [
     click.option(
@@ -84,13 +83,14 @@ def every_locus(
         plan = make_plan(sumstats, ld, regions=chosen, estimator=estimator, **settings)
     except TypeError as error:
         raise ValueError(f"--set: {error}") from None
-    sizes = counted(len(plan.studies.traits), "trait"), counted(len(plan.loci), "region")
     return run_and_print(
         FinemapWorker,
         plan,
         FinemapResult,
         out,
-        notes=[*plan.notes, f"{' in '.join(sizes)}: {counted(plan.n_tasks, 'task')}"],
+        notes=plan.notes,
+        n_traits=len(plan.studies.traits),
+        n_regions=len(plan.loci),
         estimator=estimator,
         scheduler=scheduler,
         output_format=output_format,

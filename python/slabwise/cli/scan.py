@@ -15,7 +15,6 @@ from slabwise.files.tables.form import Form
 from slabwise.pipelines.scan.plan import make_plan
 from slabwise.pipelines.scan.worker import ScanWorker
 from slabwise.pipelines.simulate import simulate as write_study
-from slabwise.results.text import counted
 
 
 @click.command()
@@ -109,13 +108,14 @@ def scan(
         )
     except TypeError as error:
         raise ValueError(f"--set: {error}") from None
-    sizes = counted(len(plan.traits.names), "trait"), counted(len(plan.regions), "region")
     run_and_print(
         ScanWorker,
         plan,
         ScanResult,
         out,
-        notes=[*plan.notes, f"{' in '.join(sizes)}: {counted(plan.n_tasks, 'task')}"],
+        notes=plan.notes,
+        n_traits=len(plan.traits.names),
+        n_regions=len(plan.regions),
         estimator=estimator,
         scheduler=scheduler,
         output_format=output_format,
