@@ -1,29 +1,16 @@
 #include "posterior/chain.hpp"
 
 #include <algorithm>
-#include <cmath>
 #include <utility>
 
+#include "posterior/conditional.hpp"
+
 namespace slabwise::posterior {
-namespace {
 
-// The model is computed afresh at least this often, so that rounding cannot build up.
-constexpr Index most_changes = 200;
-// Coefficients are far cheaper to draw than models.
-constexpr Index draws_a_sweep = 4;
-// Beyond this, memory matters more than the one reset that waking a chain costs.
-constexpr Index most_idle_columns = 50'000;
-
-}  // namespace
-
-Chain::Chain(const Target& target, const Random& random, const Columns& start)
+Chain::Chain(const Target& target, const Random& random, Columns start)
     : target_(target),
       random_(random),
-      members_(start),
-      extras_(start.size()),
-      gram_columns_(target.gram().get(start)),
-      level_(target.extra_ridges().size() == 1 ? n_levels / 2 : 0),
-      evidence_(target),
+      members_(std::move(start)),
       history_(Conditional::padded(target.design().n_columns()), target.background().rank()) {}
 
 void Chain::restart_history(bool warming_up) {
@@ -35,143 +22,30 @@ void Chain::restart_history(bool warming_up) {
 }
 
 void Chain::run(Index sweeps) {
-  if (!work_) {
-    work_ = std::make_unique<Workings>(target_);
-    reset_model(members_, extras_);
-    gram_columns_.clear();
-  }
+  wake();
   for (Index done = 0; done < sweeps; ++done) {
     sweep();
   }
-  members_ = work_->model.members();
-  extras_ = work_->model.extras();
-  if (target_.design().n_columns() > most_idle_columns) {
-    gram_columns_ = target_.gram().get(members_);
-    work_.reset();
-  }
+  rest();
 }
 
 void Chain::sweep() {
   if (!warming_up_) {
     // The empty slots enter the PIPs with their expected number, not the one that is drawn.
-    refresh_vacant();
-    work_->vacant->accumulate(spare_, history_.moments);
-    work_->vacant->accumulate_by_column(history_.inclusion_by_column);
+    accumulate_vacant();
   }
-  draw_slots();
-  for (std::span<const Index> rest = slots_; !rest.empty(); rest = rest.subspan(1)) {
-    target_.runtime().poll();
-    update(rest);
-  }
-  update_level_and_record();
-}
-
-void Chain::refresh_vacant() {
-  if (!vacant_is_current_) {
-    work_->vacant->compute(work_->model, {&Conditional::empty, 1}, spare_);
-    vacant_is_current_ = true;
-  }
-}
-
-void Chain::draw_slots() {
-  slots_ = work_->model.members();
+  slots_ = members_;
   slots_.resize(slots_.size() + random_.poisson(spare_), Conditional::empty);
   for (Index i = std::ssize(slots_) - 1; i > 0; --i) {
     std::swap(slots_[i], slots_[random_.below(i + 1)]);
   }
-}
-
-void Chain::update(std::span<const Index> slots) {
-  const Index column = slots.front();
-  const bool was_empty = column == Conditional::empty;
-  Conditional& conditional = was_empty ? *work_->vacant : *work_->filled;
-  if (was_empty) {
-    refresh_vacant();
-  } else {
-    conditional.compute(work_->model, slots, spare_);
-    if (!warming_up_) {
-      conditional.accumulate(1, history_.moments);
-      history_.inclusion_by_column[column] += conditional.probability_by_column(column);
-      ++history_.times_held[column];
-    }
+  for (std::span<const Index> rest = slots_; !rest.empty(); rest = rest.subspan(1)) {
+    target_.runtime().poll();
+    update(rest);
   }
-
-  const Index chosen = forecast_.redraw(conditional.draw(random_), conditional, was_empty, random_);
-  const double extra = conditional.draw_extra_ridge(chosen, random_);
-  if (chosen == column &&
-      (was_empty || extra == work_->model.extras()[work_->model.position_of(column)])) {
-    work_->model.release_loading(column);
-    return;
-  }
-  if (!was_empty) {
-    work_->model.remove(work_->model.position_of(column));
-  }
-  if (chosen != Conditional::empty) {
-    work_->model.add(chosen, fetch(chosen, conditional), extra);
-  }
-  // A slot that has just been emptied leaves its conditional to all the empty ones.
-  vacant_is_current_ = chosen == Conditional::empty;
-  if (vacant_is_current_) {
-    std::swap(work_->filled, work_->vacant);
-  }
-  ++changes_since_reset_;
-}
-
-GramCache::Column Chain::fetch(Index column, Conditional& conditional) {
-  if (GramCache::Column values = work_->model.gram().find(column)) {
-    return values;
-  }
-  // A level's column comes from the design's own, which is where a pass over X can serve several.
-  const bool in_batches = target_.design().gram_batch() > 1 && !target_.gram().find(column);
-  const GramCache::Column held = target_.gram().get(
-      column, in_batches ? forecast_.promise(conditional) : std::span<const float>());
-  return work_->model.gram().get(column, {});
-}
-
-void Chain::reset_model(Columns members, std::vector<double> extras) {
-  work_->model.reset(target_.background().gram(level_), std::move(members), std::move(extras),
-                     target_.ridges()[level_]);
-  changes_since_reset_ = 0;
-  vacant_is_current_ = false;
-}
-
-// The members' slabs are close to independent given the model, so each is taken given the others.
-double Chain::log_slab_correction() const {
-  const RidgeModel& model = work_->model;
-  const BySlab& extras = target_.extra_ridges();
-  double sum = 0;
-  for (Index i = 0; i < model.size() && extras.size() > 1; ++i) {
-    const Index slab =
-        std::ranges::count_if(extras, [&](double extra) { return extra < model.extras()[i]; });
-    const double score = model.coef(i) * model.pivot(i);
-    const BySlab given_others = target_.slab_probabilities(
-        model.ridge(), std::max(model.pivot(i) - extras[slab], model.ridge()), score,
-        model.rss() + (score * model.coef(i)));
-    sum += std::log(target_.slab_weights()[slab] / given_others[slab]);
-  }
-  return sum;
-}
-
-void Chain::update_level_and_record() {
-  const RidgeModel& model = work_->model;
-  const BackgroundLevels& background = target_.background();
-  if (!evidence_.is_of(model.members(), model.extras())) {
-    evidence_.evaluate(model.members(), model.extras(), model.gram_block(), level_);
-  }
-  level_ = random_.pick(evidence_.level_probabilities());
-  if (target_.ridges()[level_] != model.ridge() || &background.gram(level_) != &model.gram() ||
-      changes_since_reset_ > most_changes) {
-    reset_model(model.members(), model.extras());
-  }
-  std::ranges::sort(history_.models.emplace_back(model.members()));
-  history_.log_posteriors.push_back(evidence_.log_posterior() + log_slab_correction());
-  history_.level_probabilities += evidence_.level_probabilities();
-  history_.work += target_.sweep_cost(model.size());
-  if (background.rank() > 0) {
-    const Vector coef = Vector::NullaryExpr(model.size(), [&](Index i) { return model.coef(i); });
-    background.add_mean(level_, model.members(), coef, history_.background_mean);
-  }
-  evidence_.draw(level_, draws_a_sweep, random_, history_.draws);
+  history_.log_posteriors.push_back(record());
+  std::ranges::sort(history_.models.emplace_back(members_));
+  history_.work += target_.sweep_cost(std::ssize(members_));
 }
 
 }  // namespace slabwise::posterior

@@ -1,17 +1,18 @@
 #pragma once
 
+#include <functional>
 #include <memory>
+#include <optional>
 #include <span>
 #include <vector>
 
 #include "core/random.hpp"
-#include "models/ridge_model.hpp"
-#include "posterior/conditional.hpp"
-#include "posterior/evidence.hpp"
-#include "posterior/forecast.hpp"
 #include "posterior/posterior.hpp"
 
 namespace slabwise::posterior {
+
+/// Coefficients are far cheaper to draw than models.
+constexpr Index draws_a_sweep = 4;
 
 /// What a chain has seen since its warm-up, or in the current round of it.
 struct History {
@@ -45,7 +46,7 @@ struct History {
 /// "empty" the weight `spare` against each column's posterior odds, and no size is out of reach.
 class Chain {
  public:
-  Chain(const Target& target, const Random& random, const Columns& start);
+  virtual ~Chain() = default;
 
   /// Forgets the history, and suits the number of empty slots to the model's size.
   /// A warm-up has no use for the sums of the conditionals.
@@ -53,49 +54,43 @@ class Chain {
   void run(Index sweeps);
 
   [[nodiscard]] const History& history() const { return history_; }
+  /// The log of the summed posterior of all models with one column, where that is cheap to know.
+  [[nodiscard]] virtual std::optional<double> log_mass_of_singles() const { return {}; }
 
- private:
-  /// The vectors that are as long as p.
-  struct Workings {
-    explicit Workings(const Target& target)
-        : model(target.gram(), target.design().xty()),
-          filled(std::make_unique<Conditional>(target)),
-          vacant(std::make_unique<Conditional>(target)) {}
+ protected:
+  Chain(const Target& target, const Random& random, Columns start);
 
-    RidgeModel model;
-    std::unique_ptr<Conditional> filled;
-    /// All empty slots share it, until the model changes.
-    std::unique_ptr<Conditional> vacant;
-  };
-
-  void sweep();
-  void refresh_vacant();
-  void draw_slots();
-  /// Redraws the first of the sweep's remaining slots.
-  void update(std::span<const Index> slots);
-  [[nodiscard]] GramCache::Column fetch(Index column, Conditional& conditional);
-  void reset_model(Columns members, std::vector<double> extras);
-  /// Turns the posterior of the model with its slabs into that of the model.
-  [[nodiscard]] double log_slab_correction() const;
-  void update_level_and_record();
+  /// Before and after each run of sweeps.
+  virtual void wake() {}
+  virtual void rest() {}
+  /// Adds the conditional of an empty slot to the history, `spare_` times over.
+  virtual void accumulate_vacant() = 0;
+  /// Redraws the first of the sweep's remaining slots. Each holds a column, or
+  /// `Conditional::empty`.
+  virtual void update(std::span<const Index> slots) = 0;
+  /// Ends a sweep: sets `members_`, adds to the draws, and returns the model's log posterior.
+  [[nodiscard]] virtual double record() = 0;
 
   const Target& target_;
   Random random_;
-  /// Null while a large chain waits for its turn. It then keeps only the four after it.
-  std::unique_ptr<Workings> work_;
+  /// As the last sweep left them.
   Columns members_;
-  std::vector<double> extras_;
-  std::vector<GramCache::Column> gram_columns_;
-  Index level_;
-  /// Each holds a column, or `Conditional::empty`.
-  Columns slots_;
-  Evidence evidence_;
-  bool vacant_is_current_ = false;
-  bool warming_up_ = true;
-  Forecast forecast_;
   double spare_ = 1;
-  Index changes_since_reset_ = 0;
+  bool warming_up_ = true;
+  /// All empty slots share one conditional, until the model or `spare_` changes.
+  bool vacant_is_current_ = false;
   History history_;
+
+ private:
+  void sweep();
+
+  Columns slots_;
 };
+
+using Chains = std::vector<std::unique_ptr<Chain>>;
+using ChainMaker = std::function<std::unique_ptr<Chain>(const Random&, const Columns& start)>;
+
+/// Runs chains of any kind until the PIPs are precise.
+[[nodiscard]] Posterior sample(const Target& target, const ChainMaker& make_chain);
 
 }  // namespace slabwise::posterior

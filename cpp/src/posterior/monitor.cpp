@@ -25,12 +25,12 @@ double best_blend(const Matrix& first, const Matrix& second) {
 
 }  // namespace
 
-Monitor::Monitor(std::span<const Chain> chains)
+Monitor::Monitor(const Chains& chains)
     : chains_(chains), batch_length_(first_batch_length), sums_(chains.size()) {}
 
 void Monitor::add_batch() {
   for (Index c = 0; c < std::ssize(chains_); ++c) {
-    const History& history = chains_[c].history();
+    const History& history = chains_[c]->history();
     sums_[c].push_back({.by_slot = history.moments.inclusion.cast<float>(),
                         .by_column = history.inclusion_by_column.cast<float>()});
   }
@@ -62,17 +62,17 @@ void Monitor::batch_means(Index column, Eigen::ArrayXf Sums::* which, Matrix& me
 bool Monitor::comes_and_goes(Index column) const {
   Index held = 0;
   Index sweeps = 0;
-  for (const Chain& chain : chains_) {
-    held += chain.history().times_held[column];
-    sweeps += std::ssize(chain.history().models);
+  for (const auto& chain : chains_) {
+    held += chain->history().times_held[column];
+    sweeps += std::ssize(chain->history().models);
   }
   return std::min(held, sweeps - held) >= least_visits;
 }
 
 Monitor::Estimate Monitor::estimate() const {
-  const Index p = chains_.front().history().inclusion_by_column.size();
+  const Index p = chains_.front()->history().inclusion_by_column.size();
   const Index n_chains = std::ssize(chains_);
-  const double per_sweep = 1 / static_cast<double>(chains_.front().history().models.size());
+  const double per_sweep = 1 / static_cast<double>(chains_.front()->history().models.size());
   Estimate result{.pip = Vector(p), .error = Vector(p)};
   Matrix means(std::ssize(sums_.front()), n_chains);
   Matrix other_means = means;
@@ -86,7 +86,7 @@ Monitor::Estimate Monitor::estimate() const {
       means += blend * (other_means - means);
     }
     for (Index c = 0; c < n_chains; ++c) {
-      const History& history = chains_[c].history();
+      const History& history = chains_[c]->history();
       of_chains[c] = per_sweep * (((1 - blend) * history.moments.inclusion[j]) +
                                   (blend * history.inclusion_by_column[j]));
     }
@@ -101,14 +101,14 @@ Monitor::Estimate Monitor::estimate() const {
 Diagnostics Monitor::diagnostics(const Estimate& estimate) const {
   Diagnostics result;
   result.n_chains = std::ssize(chains_);
-  result.n_sweeps = std::ssize(chains_.front().history().models);
+  result.n_sweeps = std::ssize(chains_.front()->history().models);
   result.score_error = estimate.error.maxCoeff();
   result.chain_spread = std::min(estimate.chain_spread, 1.0);
 
   Matrix log_posteriors(result.n_sweeps, result.n_chains);
   Matrix sizes(result.n_sweeps, result.n_chains);
   for (Index c = 0; c < result.n_chains; ++c) {
-    const History& history = chains_[c].history();
+    const History& history = chains_[c]->history();
     for (Index t = 0; t < result.n_sweeps; ++t) {
       log_posteriors(t, c) = history.log_posteriors[t];
       sizes(t, c) = static_cast<double>(history.models[t].size());

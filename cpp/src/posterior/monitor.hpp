@@ -1,6 +1,5 @@
 #pragma once
 
-#include <span>
 #include <vector>
 
 #include "posterior/chain.hpp"
@@ -20,7 +19,7 @@ class Monitor {
     double chain_spread = 0;
   };
 
-  explicit Monitor(std::span<const Chain> chains);
+  explicit Monitor(const Chains& chains);
 
   /// The sweeps that each chain should make before the next `add_batch`.
   [[nodiscard]] Index batch_length() const { return batch_length_; }
@@ -43,7 +42,7 @@ class Monitor {
   void batch_means(Index column, Eigen::ArrayXf Sums::* which, Matrix& means) const;
   [[nodiscard]] bool comes_and_goes(Index column) const;
 
-  std::span<const Chain> chains_;
+  const Chains& chains_;
   Index batch_length_;
   std::vector<std::vector<Sums>> sums_;
 };

@@ -23,10 +23,10 @@ struct Visits {
 
 using VisitMap = std::map<Columns, Visits>;
 
-VisitMap count_visits(std::span<const Chain> chains) {
+VisitMap count_visits(const Chains& chains) {
   VisitMap visits;
   for (Index c = 0; c < std::ssize(chains); ++c) {
-    const History& history = chains[c].history();
+    const History& history = chains[c]->history();
     for (Index t = 0; t < std::ssize(history.models); ++t) {
       Visits& entry =
           visits
@@ -41,41 +41,16 @@ VisitMap count_visits(std::span<const Chain> chains) {
   return visits;
 }
 
-/// The log of the summed posterior of all models with one column.
-double log_mass_of_singles(const Target& target) {
-  const Eigen::ArrayXd in_use = (target.weights().array() > 0).cast<double>();
-  double total = minus_infinity;
-  for (int level = 0; level < n_levels; ++level) {
-    if (target.log_level_weights()[level] < ruled_out / 2) {
-      continue;
-    }
-    const Design& design = target.background().gram(level).design();
-    const Eigen::ArrayXd norms = design.squared_norms().cwiseMax(0.0);
-    const Eigen::ArrayXd explained = design.xty().array().square() * in_use / design.yty();
-    for (Index slab = 0; slab < target.slab_weights().size(); ++slab) {
-      const double ridge = target.ridges()[level] + target.extra_ridges()[slab];
-      const Eigen::ArrayXd log_factor =
-          (-target.degrees_of_freedom() / 2) * (1 - (explained.min(norms) / (norms + ridge))).log();
-      const double largest = log_factor.maxCoeff();
-      const double sum = (target.weights().array() * (log_factor - largest).max(-500.0).exp() *
-                          (ridge / (norms + ridge)).sqrt())
-                             .sum();
-      total = log_add(total, target.log_level_weights()[level] + largest +
-                                 std::log(target.slab_weights()[slab] * sum));
-    }
-  }
-  return total + std::log(target.addition_odds(0));
-}
-
 /// Capture and recapture. The mass of a known set of models, over the share of a chain's non-empty
 /// models that fall in it, estimates the mass of all. For each chain the set is what the other
-/// chains saw, and every model with one column.
-void estimate_mass(const Target& target, const VisitMap& visits, Index n_chains,
-                   Posterior& posterior) {
-  const double singles = log_mass_of_singles(target);
-  double seen = singles;
+/// chains saw, and every model with one column if their mass is known.
+void estimate_mass(const Chains& chains, const VisitMap& visits, Posterior& posterior) {
+  const Index n_chains = std::ssize(chains);
+  const std::optional<double> singles = chains.front()->log_mass_of_singles();
+  const std::size_t largest_known = singles ? 1 : 0;
+  double seen = singles.value_or(minus_infinity);
   for (const auto& [model, entry] : visits) {
-    seen = model.size() > 1 ? log_add(seen, entry.log_posterior) : seen;
+    seen = model.size() > largest_known ? log_add(seen, entry.log_posterior) : seen;
   }
   // Shares of `seen`: what each chain alone saw.
   Vector own_share = Vector::Zero(n_chains);
@@ -84,7 +59,7 @@ void estimate_mass(const Target& target, const VisitMap& visits, Index n_chains,
   for (const auto& [model, entry] : visits) {
     const auto count = static_cast<double>(model.empty() ? 0 : entry.count);
     non_empty += count;
-    if (model.size() <= 1 || entry.chain == Visits::several) {
+    if (model.size() <= largest_known || entry.chain == Visits::several) {
       recaptured += count;
     } else {
       own_share[entry.chain] += std::exp(entry.log_posterior - seen);
@@ -100,12 +75,12 @@ void estimate_mass(const Target& target, const VisitMap& visits, Index n_chains,
 }
 
 /// Evenly spaced draws from all chains.
-Draws thin_draws(std::span<const Chain> chains) {
-  const Index available = std::ssize(chains.front().history().draws.noise_sd);
+Draws thin_draws(const Chains& chains) {
+  const Index available = std::ssize(chains.front()->history().draws.noise_sd);
   const Index kept = std::min(available, most_draws / std::ssize(chains));
   Draws draws;
-  for (const Chain& chain : chains) {
-    const Draws& from = chain.history().draws;
+  for (const auto& chain : chains) {
+    const Draws& from = chain->history().draws;
     for (Index i = 0; i < kept; ++i) {
       const Index d = i * available / kept;
       for (Index entry = from.offsets[d]; entry < from.offsets[d + 1]; ++entry) {
@@ -121,17 +96,16 @@ Draws thin_draws(std::span<const Chain> chains) {
 
 }  // namespace
 
-Posterior pool(const Target& target, std::span<const Chain> chains,
-               const Diagnostics& diagnostics) {
+Posterior pool(const Target& target, const Chains& chains, const Diagnostics& diagnostics) {
   const Index p = target.design().n_columns();
   const double per_sweep = 1 / static_cast<double>(diagnostics.n_chains * diagnostics.n_sweeps);
   Posterior posterior(p);
   posterior.diagnostics = diagnostics;
   posterior.background_mean.setZero(target.background().rank());
-  for (const Chain& chain : chains) {
-    posterior.level_probabilities += per_sweep * chain.history().level_probabilities;
-    posterior.background_mean += per_sweep * chain.history().background_mean;
-    const Moments& moments = chain.history().moments;
+  for (const auto& chain : chains) {
+    posterior.level_probabilities += per_sweep * chain->history().level_probabilities;
+    posterior.background_mean += per_sweep * chain->history().background_mean;
+    const Moments& moments = chain->history().moments;
     posterior.moments.inclusion += per_sweep * moments.inclusion.head(p);
     posterior.moments.first += per_sweep * moments.first.head(p);
     posterior.moments.second += per_sweep * moments.second.head(p);
@@ -142,7 +116,7 @@ Posterior pool(const Target& target, std::span<const Chain> chains,
                                 .weight = per_sweep * static_cast<double>(entry.count),
                                 .log_posterior = entry.log_posterior});
   }
-  estimate_mass(target, visits, std::ssize(chains), posterior);
+  estimate_mass(chains, visits, posterior);
   posterior.draws = thin_draws(chains);
   return posterior;
 }

@@ -60,6 +60,7 @@ struct Posterior {
 };
 
 [[nodiscard]] Posterior enumerate(const Target& target);
-[[nodiscard]] Posterior sample(const Target& target);
+/// The PIPs, sets, models and draws, in the units of the target's design.
+[[nodiscard]] Result summarise(const Target& target, Posterior posterior);
 
 }  // namespace slabwise::posterior

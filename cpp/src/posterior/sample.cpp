@@ -27,7 +27,7 @@ Columns dispersed_model(const Target& target, Index size, Random& random) {
 }
 
 /// The first chain starts at the target's good model, and the others at dispersed models.
-std::vector<Chain> start_chains(const Target& target) {
+Chains start_chains(const Target& target, const ChainMaker& make_chain) {
   const Columns& fitted = target.start();
   const Index n_chains = target.options().n_chains;
   Random random(target.runtime().seed(), n_chains);
@@ -42,33 +42,33 @@ std::vector<Chain> start_chains(const Target& target) {
   all.erase(std::ranges::unique(all).begin(), all.end());
   const std::vector<GramCache::Column> fetched_together = target.gram().get(all);
 
-  std::vector<Chain> chains;
+  Chains chains;
   chains.reserve(n_chains);
   for (Index c = 0; c < n_chains; ++c) {
-    chains.emplace_back(target, Random(target.runtime().seed(), c), starts[c]);
+    chains.push_back(make_chain(Random(target.runtime().seed(), c), starts[c]));
   }
   return chains;
 }
 
-void advance(const Target& target, std::vector<Chain>& chains, Index sweeps) {
-  target.runtime().parallel_for(std::ssize(chains), [&](Index c) { chains[c].run(sweeps); });
+void advance(const Target& target, const Chains& chains, Index sweeps) {
+  target.runtime().parallel_for(std::ssize(chains), [&](Index c) { chains[c]->run(sweeps); });
 }
 
 /// Since the chains' histories began, for the average chain.
-double work_done(const std::vector<Chain>& chains) {
+double work_done(const Chains& chains) {
   double sum = 0;
-  for (const Chain& chain : chains) {
-    sum += chain.history().work;
+  for (const auto& chain : chains) {
+    sum += chain->history().work;
   }
   return sum / static_cast<double>(chains.size());
 }
 
 /// Whether the ranges of the chains' log posteriors have a point in common, give or take one unit.
-bool chains_overlap(const std::vector<Chain>& chains) {
+bool chains_overlap(const Chains& chains) {
   double highest_low = -std::numeric_limits<double>::infinity();
   double lowest_high = std::numeric_limits<double>::infinity();
-  for (const Chain& chain : chains) {
-    const auto [low, high] = std::ranges::minmax(chain.history().log_posteriors);
+  for (const auto& chain : chains) {
+    const auto [low, high] = std::ranges::minmax(chain->history().log_posteriors);
     highest_low = std::max(highest_low, low);
     lowest_high = std::min(lowest_high, high);
   }
@@ -76,30 +76,30 @@ bool chains_overlap(const std::vector<Chain>& chains) {
 }
 
 /// Returns the sweeps that it took.
-Index warm_up(const Target& target, std::vector<Chain>& chains) {
+Index warm_up(const Target& target, const Chains& chains) {
   Index rounds = 0;
   double work = 0;
   while (rounds == 0 ||
          (rounds < most_warmup_rounds && work < most_warmup_work && !chains_overlap(chains))) {
     target.runtime().report("warming up", rounds * warmup_round);
-    for (Chain& chain : chains) {
-      chain.restart_history(/*warming_up=*/true);
+    for (const auto& chain : chains) {
+      chain->restart_history(/*warming_up=*/true);
     }
     advance(target, chains, warmup_round);
     work += work_done(chains);
     ++rounds;
   }
-  for (Chain& chain : chains) {
-    chain.restart_history(/*warming_up=*/false);
+  for (const auto& chain : chains) {
+    chain->restart_history(/*warming_up=*/false);
   }
   return rounds * warmup_round;
 }
 
 }  // namespace
 
-Posterior sample(const Target& target) {
+Posterior sample(const Target& target, const ChainMaker& make_chain) {
   const Options& options = target.options();
-  std::vector<Chain> chains = start_chains(target);
+  const Chains chains = start_chains(target, make_chain);
   const Index n_warmup = warm_up(target, chains);
 
   Monitor monitor(chains);

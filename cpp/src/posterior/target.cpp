@@ -94,7 +94,7 @@ void Target::find_start() {
   start_.resize(std::min(most, std::ssize(start_)));
 }
 
-// On the z scale: effects of about 4, 8 and 20, and one slab wide enough for the largest.
+// One slab is wide enough for the largest effect.
 std::vector<double> Target::set_own_slabs() {
   const double n = design().n();
   ActiveCholesky cholesky;
@@ -105,7 +105,7 @@ std::vector<double> Target::set_own_slabs() {
       checked_rss(design().yty() - fitted.squaredNorm(), design().yty()) / design().yty();
   const double peak = correlations().design().xty().cwiseAbs2().maxCoeff() / (n * noise_variance);
   const double widest = std::max(4000.0, std::min(4 * peak, widest_slab * n));
-  const Eigen::Array4d ridges = n / Eigen::Array4d(widest, 400, 60, 15);
+  const Eigen::Array4d ridges = source_.slab_ridges.value_or(n / z_scale_slabs(widest));
   ridges_ = ridges[0];
   extra_ridges_ = ridges - ridges[0];
   slab_weights_ = Eigen::Array4d(0.1, 0.2, 0.35, 0.35);

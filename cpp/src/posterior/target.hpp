@@ -17,6 +17,9 @@ constexpr Index most_enumerated = 20;
 constexpr int most_slabs = 4;
 using BySlab = Eigen::Array<double, Eigen::Dynamic, 1, Eigen::ColMajor, most_slabs, 1>;
 
+/// Their variances on the scale of z-scores: effects of about 4, 8 and 20, after the widest.
+inline Eigen::Array4d z_scale_slabs(double widest) { return {widest, 400, 60, 15}; }
+
 /// What a fit learns from.
 struct Source {
   GramCache& gram;
@@ -28,6 +31,8 @@ struct Source {
   double n_unseen = 0;
   /// A sweep costs about the square of the model's size. Up to this size it counts as one.
   double ordinary_size = 50;
+  /// The ridges of the four slabs, the widest first, for a fit that chooses its own.
+  std::optional<Eigen::Array4d> slab_ridges = std::nullopt;
 };
 
 /// A slab's variance g, over the noise's, enters as the ridge 1 / g. With a shared slab the levels
