@@ -76,9 +76,11 @@ def test_the_example_of_a_release_builds_and_finds_the_effects(example, project,
     flags = "-DCMAKE_CXX_FLAGS=-Wall -Werror"
     run("cmake", "-S", project.parent, "-B", tmp_path, f"-DCMAKE_PREFIX_PATH={folder}", flags)
     run("cmake", "--build", tmp_path)
-    done = run(tmp_path / "every_method", folder / "data.bed", folder / "trait.txt")
-    lines = done.stdout.splitlines()
-    assert sum(" 3=" in line and " 20=" in line for line in lines) == len(lines) - 1 >= 20
+    (source,) = project.parent.glob("*.cpp")
+    done = run(tmp_path / source.stem, folder / "data.bed", folder / "trait.txt")
+    fits = [line for line in done.stdout.splitlines() if "summary ensemble refused" not in line]
+    assert sum(" 3=" in line and " 20=" in line for line in fits) == len(fits)
+    assert len(fits) == {"0.1.0": 20, "0.2.0": 4}[project.parent.name]
 
 
 def test_the_loader_picks_the_vector_code_that_python_does(example):

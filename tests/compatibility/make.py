@@ -1,17 +1,20 @@
 """Fills a release's folder, which must hold its program.py. Run it once, with that release.
 
 python -m tests.compatibility.make tests/compatibility/VERSION
+
+`write_inputs` and `write_stored` serve the newest release's program.
 """
 
 import contextlib
 import json
+import os
 import pickle
 import runpy
 import shutil
 import sys
 import tempfile
-from dataclasses import replace
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -19,60 +22,71 @@ from bed_reader import to_bed
 
 import slabwise
 from tests.compatibility import surface
-from tests.scan.support import StopAfter
 
 
 def write_inputs():
-    rng, n = np.random.default_rng(0), 60
-    table = pd.DataFrame(rng.normal(size=(n, 5)), columns=[*"abcd", "age"])
-    table["y"] = table @ [3, -2, 0, 0, 1] + rng.normal(size=n)
-    table.round(3).to_csv("table.csv", index=False)
+    """Two chromosomes of 12 variants in LD, with one effect on each."""
+    rng, names = np.random.default_rng(0), [f"v{j}" for j in range(24)]
 
-    calls, names = rng.binomial(2, 0.35, size=(n, 24)).astype(float), [f"v{j}" for j in range(24)]
-    places = {"chromosome": np.repeat(["1", "2"], 12), "bp_position": [*range(10, 190, 15)] * 2}
-    to_bed(
-        "genotypes.bed",
-        calls,
-        {"sid": names, "allele_1": ["A"] * 24, "allele_2": ["G"] * 24} | places,
-    )
-    polygenic = 0.3 * calls @ rng.normal(size=24)
-    traits = {"one": 3 * calls[:, 2] + polygenic, "two": -3 * calls[:, 20] + polygenic, "age": 0}
-    traits = pd.DataFrame({name: mean + rng.normal(size=n) for name, mean in traits.items()})
-    traits.index = pd.Index(slabwise.read_plink("genotypes").samples, name="IID")
-    traits.round(3).to_csv("traits.tsv", sep="\t")
-    r = np.corrcoef(calls.T, traits["one"])[-1, :12]
-    z = (r * np.sqrt((n - 2) / (1 - r**2))).round(3)
-    sumstats = pd.DataFrame({"SNP": names[:12], "A1": "A", "A2": "G", "Z": z})
-    sumstats.to_csv("sumstats.tsv", sep="\t", index=False)
+    def people(n):
+        steps = np.abs(np.subtract.outer(range(12), range(12)))
+        latent = rng.normal(size=(2, n, 2, 12)) @ np.linalg.cholesky(0.9**steps).T
+        latent[..., 7] *= -1
+        return (latent > 0.3).sum(axis=0).reshape(n, 24).astype(float)
+
+    places = {
+        "chromosome": np.repeat(["1", "2"], 12),
+        "bp_position": [*range(6000, 6600, 50)] * 2,
+    }
+    panel, study = people(400), people(5000)
+    alleles = {"allele_1": ["A"] * 24, "allele_2": ["G"] * 24}
+    to_bed("panel.bed", panel, {"sid": names} | alleles | places)
+    np.savetxt("one.ld", np.corrcoef(panel[:, :12].T), fmt="%.4f")
+    Path("one.bim").write_text("".join(Path("panel.bim").read_text().splitlines(True)[:12]))
+
+    trait = panel[:, [3, 20]] @ [2, -2] + rng.normal(size=400)
+    traits = pd.DataFrame({"IID": slabwise.read_plink("panel").samples, "one": trait})
+    traits.round(3).to_csv("traits.tsv", sep="\t", index=False)
+
+    y = study[:, [3, 20]] @ [0.3, -0.3] + rng.normal(size=5000)
+    r = np.corrcoef(study.T, y)[-1, :24]
+    se = y.std() / study.std(axis=0) * np.sqrt((1 - r**2) / 4998)
+    gwas = {"SNP": names, "CHR": places["chromosome"], "BP": places["bp_position"]}
+    gwas |= {"A1": "A", "A2": "G", "BETA": r * y.std() / study.std(axis=0), "SE": se, "N": 5000}
+    pd.DataFrame(gwas).round(5).to_csv("gwas.tsv", sep="\t", index=False)
+    weights = pd.DataFrame({"SNP": names, "weight": [1, 2] * 12})
+    weights.to_csv("weights.tsv", sep="\t", index=False)
+    Path("marks.bed").write_text("1\t6100\t6220\n2\t6380\t6480\n")
 
 
 def write_stored(program):
-    X, y, age = program["table"]()
-    models = {name: model.fit(X, y, age) for name, model in program["estimators"]().items()}
+    models = {
+        name: model.fit(*program["table"]()) for name, model in program["estimators"]().items()
+    }
     Path("fits").mkdir()
     for name, model in models.items():
         model.result_.save(f"fits/{name}.npz")
-    scan = slabwise.scan(*program["STUDY"], out="finished", **program["SCANS"]["finished"])
-    with contextlib.suppress(KeyboardInterrupt):
-        options = program["SCANS"]["interrupted"] | {"progress": StopAfter(3), "n_threads": 1}
-        slabwise.scan(*program["STUDY"], out="interrupted", **options)
+    stats = program["loci"]()["flipped"]
+    locus = slabwise.SpikeSlab().fit_stats(stats).result_
+    locus.save("fits/locus.npz")
+    slabwise.scan("panel", "traits.tsv", out="scan", **program["SCAN"])
+    folder = slabwise.finemap({"height": "gwas.tsv"}, "panel", out="finemap", **program["FINEMAP"])
     # The pickles must hold no path of the machine that made them.
-    scan.folder, genotypes = Path("finished"), slabwise.read_plink("genotypes")
-    mapped = replace(genotypes, _store=replace(genotypes._store, path=Path("genotypes.bed")))
+    folder.folder = Path("finemap")
     objects = {
         "estimators": models,
         "public": {name: getattr(slabwise, name) for name in slabwise.__all__},
-        "scan": scan,
-        "comparison": slabwise.compare(X, y, methods=["em", "region"]),
-        "stats": slabwise.SummaryStats.from_data(X, y),
-        "z": slabwise.SummaryStats.from_z(np.array([7.0, 0.5, -1]), np.eye(3), 500),
-        "mapped": mapped[:9, 3:],
-        "packed": slabwise.Genotypes.from_array(genotypes.to_numpy()[:9, 3:]),
-        "dosages": slabwise.Genotypes.from_dosages(genotypes.to_numpy()[:9, 3:] / 2),
+        "finemap": folder,
+        "stats": stats,
+        "locus": locus,
+        "associations": slabwise.read_sumstats("gwas.tsv"),
+        "panel": slabwise.read_ld("panel", region="2"),
+        "matrix": slabwise.LDMatrix(np.loadtxt("one.ld")),
     }
     Path("pickles").mkdir()
     for name, value in objects.items():
-        Path(f"pickles/{name}.pickle").write_bytes(pickle.dumps(value))
+        with mock.patch("os.path.abspath", os.fspath):
+            Path(f"pickles/{name}.pickle").write_bytes(pickle.dumps(value))
     return {name: program["read_back"](model.result_) for name, model in models.items()}
 
 

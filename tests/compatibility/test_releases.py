@@ -23,6 +23,13 @@ from tests.scan.support import Recorder, snapshot
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/program.py"))
 
 
+def only(release):
+    """For a test of what one release's folder alone holds."""
+    return pytest.mark.parametrize(
+        "old", [Path(__file__).with_name(release)], ids=[release], indirect=True
+    )
+
+
 @pytest.fixture(params=RELEASES, ids=lambda path: path.name)
 def old(request, tmp_path, monkeypatch):
     """The release's program and what it found. The test runs in a copy of its folder."""
@@ -95,7 +102,11 @@ def test_its_pickled_estimators_predict_save_and_fit_again(old):
         for result in (model.result_, slabwise.load("again.npz")):
             assert_holds(old.plain(old.read_back(result)), old.expected["stored"][name], name)
         assert "2 selected" in repr(model.result_)
-        assert clone(model).fit(*old.table()).result_.selected == ("a", "b")
+        assert clone(model).fit(*old.table()).result_.selected == model.result_.selected
+
+
+def test_its_pickled_classes_and_functions_are_ours(old):
+    assert all(value is getattr(slabwise, name) for name, value in unpickled("public").items())
 
 
 def test_a_pickle_gets_the_settings_that_it_lacks():
@@ -107,8 +118,8 @@ def test_a_pickle_gets_the_settings_that_it_lacks():
     }
 
 
+@only("0.1.0")
 def test_its_other_pickles_load(old):
-    assert all(value is getattr(slabwise, name) for name, value in unpickled("public").items())
     assert unpickled("comparison").agreed == ("a", "b")
     model = slabwise.SpikeSlab()
     assert_allclose(model.fit_stats(unpickled("stats")).pip_, old.expected["library"]["from stats"])
@@ -118,11 +129,13 @@ def test_its_other_pickles_load(old):
         assert_array_equal(unpickled(name).to_numpy(), scale * calls)
 
 
+@only("0.1.0")
 def test_a_pickle_loads_before_slabwise_is_imported(old):
     program = "import pickle; print(len(pickle.load(open('pickles/scan.pickle', 'rb')).tasks))"
     assert subprocess.check_output([sys.executable, "-c", program], text=True) == "8\n"
 
 
+@only("0.1.0")
 def test_its_finished_scan_opens_and_counts_as_finished(old):
     before = snapshot(Path("finished"))
     again = slabwise.scan(*old.STUDY, out="finished", **old.SCANS["finished"])
@@ -132,6 +145,7 @@ def test_its_finished_scan_opens_and_counts_as_finished(old):
     assert snapshot(Path("finished")) == before
 
 
+@only("0.1.0")
 def test_its_journal_is_understood(old, monkeypatch):
     """Users must finish a scan with the release that began it, but the format is the same."""
     written_by = json.loads(Path("interrupted/manifest.json").read_text())["written_by"]
@@ -144,3 +158,34 @@ def test_its_journal_is_understood(old, monkeypatch):
     tables = (each.variants.drop(columns="z") for each in (scan, whole))
     pd.testing.assert_frame_equal(*tables, atol=1e-4, rtol=1e-3)
     assert np.all(scan.tasks["status"] == "ok")
+
+
+@only("0.2.0")
+def test_its_fit_of_z_scores_keeps_the_check_against_ld(old):
+    again = slabwise.SpikeSlab().fit_stats(unpickled("stats")).result_
+    for result in (slabwise.load("fits/locus.npz"), unpickled("locus"), again):
+        assert_holds(old.plain(old.checked(result)), old.expected["library"]["flipped"])
+        assert result.verdict == "repaired"
+        assert any("v4" in repair for repair in result.repairs)
+
+
+@only("0.2.0")
+def test_its_pickled_associations_and_ld_load(old):
+    was = old.expected["library"]
+    assert_holds(old.plain(unpickled("associations").to_frame()), was["associations"])
+    assert_holds(old.plain(unpickled("panel").to_numpy()[0]), was["panel"][2])
+    assert_holds(old.plain(np.asarray(unpickled("matrix"))[3]), was["matrix"][1])
+
+
+@only("0.2.0")
+def test_its_folders_open_report_and_count_as_finished(old):
+    was, before = old.expected["library"], [snapshot(Path(name)) for name in ("scan", "finemap")]
+    again = slabwise.scan("panel", "traits.tsv", out="scan", **old.SCAN)
+    for scan in (again, slabwise.load("scan")):
+        assert_holds(old.plain(scan.variants), was["scan variants"])
+    again = slabwise.finemap({"height": "gwas.tsv"}, "panel", out="finemap", **old.FINEMAP)
+    for result in (again, slabwise.load("finemap"), unpickled("finemap")):
+        assert_holds(old.plain(old.tables(result)), was["finemap"])
+    slabwise.load("finemap").report("page.html")
+    assert "v20" in Path("page.html").read_text()
+    assert [snapshot(Path(name)) for name in ("scan", "finemap")] == before
