@@ -1,4 +1,4 @@
-"""Large data: passes over X, two threads, and growth with the rows and the columns."""
+"""Large data: passes over X, and growth with the rows and the columns."""
 
 import warnings
 from typing import Any
@@ -6,19 +6,18 @@ from typing import Any
 import numpy as np
 
 from bench.common import Count, print_table, print_target
-from bench.machine import bandwidth, bare_pass, megabytes, reset_peak_memory
+from bench.machine import bare_pass, megabytes, reset_peak_memory
 from bench.peers import cpu_timed, estimator, timed
-from slabwise.estimators.registry import with_defaults
 
-# For each method: a large shape for the threads, and a small one to grow from.
+# For each method: a small shape to grow from.
 CASES = {
-    "posterior": ((1000, 50_000), (500, 10_000)),
-    "variational": ((1000, 100_000), (500, 10_000)),
-    "heteroscedastic": ((1000, 50_000), (500, 10_000)),
-    "em": ((2000, 1000), (100, 2000)),
-    "ensemble": ((500, 50_000), (100, 2000)),
-    "rescaled": ((2000, 1000), (100, 1000)),
-    "region": ((200, 100_000), (100, 2000)),
+    "posterior": (500, 10_000),
+    "variational": (500, 10_000),
+    "heteroscedastic": (500, 10_000),
+    "em": (100, 2000),
+    "ensemble": (100, 2000),
+    "rescaled": (100, 1000),
+    "region": (100, 2000),
 }
 # Every method also grows from here, where passes over X outweigh its fixed costs.
 COMMON_SHAPE = (500, 10_000)
@@ -63,30 +62,9 @@ def dense(_: Count) -> None:
         print_target(f"{method}: extra memory under half of X", f"{share:.2f} of X", share < 0.5)
 
 
-def threads(count: Count) -> None:
-    rows, gains = [], {}
-    for method, (large, _) in CASES.items():
-        X, y = simulate(*large, 20, 0.5)
-        models = [estimator(method, n_threads) for n_threads in (1, 2)]
-        # A screen would leave the threads next to nothing to do.
-        models = [with_defaults(model, screen_size=0) for model in models]
-        runs = [[measure(model, X, y)[0] for model in models] for _ in range(count(3))]
-        one, two = np.median(runs, axis=0)
-        gains[method] = one / two
-        rows.append(
-            {"Method": type(models[0]).__name__, "Size": "{:,} x {:,}".format(*large)}
-            | {"Seconds, one thread": f"{one:.2f}", "Two": f"{two:.2f}", "Gain": f"{one / two:.2f}"}
-        )
-    print_table(f"Two threads, 20 effects, medians of {count(3)} runs", rows)
-    one, two = bandwidth(1), bandwidth(2)
-    print(f"\nA bare pass reads {one / 1e9:.1f} GB/s on one thread, and {two / 1e9:.1f} on two")
-    for method, gain in gains.items():
-        print_target(f"{method} 1.7x faster on two threads", f"{gain:.2f}x", gain >= 1.7)
-
-
 def growth(_: Count) -> None:
     rows, targets = [], []
-    for method, (_, small) in CASES.items():
+    for method, small in CASES.items():
         model = estimator(method)
         for n, p in dict.fromkeys([small, COMMON_SHAPE]):
             figures = []

@@ -13,6 +13,7 @@ from bench import (
     scan,
     selection,
     sumstats,
+    threads,
 )
 from bench.common import run_studies
 
@@ -38,7 +39,7 @@ if __name__ == "__main__":
             **loci.STUDIES,
             "sumstats-reading": reading.sumstats,
             "panel-ld": reading.panel_ld,
-            "threads": scale.threads,
+            "threads": threads.threads,
             "growth": scale.growth,
             "interrupt": interrupt.interrupt,
         },

@@ -40,6 +40,14 @@ def small(rng):
     return simulations.heteroscedastic(rng, 2, 200, 0.5)[:2]
 
 
+def test_rows_that_are_shared_among_threads_give_the_same_fit(rng):
+    X, y = simulations.heteroscedastic(rng, 2, 9001, 0.5)[:2]
+    one, two = (fit(X, y, patience=0, n_threads=n_threads) for n_threads in (1, 2))
+    assert_array_equal(one.coef, two.coef)
+    assert_array_equal(one.variance.coef, two.variance.coef)
+    assert_as_reference(one, reference.select(X, y))
+
+
 class TestSniffer:
     @pytest.fixture
     def case(self, data_file):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
+from scipy.linalg import helmert
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import lars_path
 
@@ -159,3 +160,31 @@ def test_selection_by_size_and_by_credible_level(data, region):
 def test_bad_settings(data, settings, message):
     with pytest.raises(ValueError, match=re.escape(message)):
         CredibleRegion(**settings).fit(*data)
+
+
+def winding(p):
+    """The lasso's worst case (Mairal and Yu, 2012), whose path has (3^p + 1) / 2 steps."""
+    triangle = (np.triu(np.full((p, p), 2), 1) + np.eye(p)) * 6.0 ** -np.arange(p)
+    # The flat prior weighs each column by its squared least-squares coefficient.
+    triangle *= np.linalg.solve(triangle, np.ones(p)) ** 2
+    basis = helmert(20).T
+    return basis[:, :p] @ triangle, basis[:, :p].sum(axis=1) + 0.1 * basis[:, p]
+
+
+def test_a_path_that_keeps_winding_stops_and_says_so():
+    model = CredibleRegion(prior_precision=0, standardize=False)
+    assert len(model.fit(*winding(5)).result_.path.size) == 122
+    with pytest.warns(ConvergenceWarning, match="the path was stopped after 320 steps"):
+        result = model.fit(*winding(6)).result_
+    assert len(result.path.size) == 320
+    assert np.isfinite(result.coef).all()
+
+
+def test_a_path_over_very_many_columns_is_that_of_the_reference_on_any_threads(rng):
+    X = rng.normal(size=(30, 20_000))
+    X, y = standardize(X, X[:, [5, 9000, 19_999]].sum(axis=1))
+    one, two = (CredibleRegion(screen_size=0, n_threads=n).fit(X, y).result_ for n in (1, 2))
+    assert_array_equal(one.path.coef, two.path.coef)
+    expected = reference.joint_supports(reference.posterior(X, y))
+    for coef, support in zip(spread(one.path, 20_000)[:10], expected, strict=False):
+        assert set(np.flatnonzero(coef)) == set(support)

@@ -10,6 +10,8 @@
 namespace slabwise::em {
 namespace {
 
+constexpr Index columns_a_task = 256;
+
 /// The n x n form. With every column in the spike, V = v0 I - v0^2 X' (I + v0 X X')^-1 X.
 class RowEquations final : public Equations {
  public:
@@ -110,7 +112,11 @@ GramEquations::GramEquations(const Matrix& products, double rows, Runtime& runti
 }
 
 Solution GramEquations::factorise(const Vector& prior, double /*spike*/) {
-  inverse_ = xtx_;
+  const Index p = xtx_.cols();
+  inverse_.resize(p, p);
+  runtime_.parallel_ranges(p, columns_a_task, [&](Index first, Index count) {
+    inverse_.middleCols(first, count) = xtx_.middleCols(first, count);
+  });
   inverse_.diagonal() += prior.cwiseInverse();
   const double log_determinant = invert_positive_definite(inverse_, runtime_);
   return {.prior = prior,

@@ -1,8 +1,10 @@
 #include "heteroscedastic/ascent.hpp"
 
+#include <algorithm>
 #include <cmath>
 #include <limits>
 #include <numbers>
+#include <span>
 #include <utility>
 
 #include "core/dense.hpp"
@@ -16,6 +18,7 @@ constexpr int most_newton_steps = 100;
 constexpr double small_decrement = 0.01;
 // The bound can fall only by rounding. If it falls further, the fit has run out of digits.
 constexpr double largest_rounding_fall = 0.01;
+constexpr Index widest_split_by_rows = 64;
 
 /// E[(theta - mean)' precision (theta - mean)].
 double prior_distance(const Normal& q, const Prior& prior) {
@@ -61,7 +64,7 @@ class VarianceUpdate {
  public:
   VarianceUpdate(const VarianceTerms& terms, const Prior& prior, Fit& fit, Runtime& runtime)
       : terms_(terms), prior_(prior), fit_(fit), runtime_(runtime) {
-    half_forms_ = 0.5 * row_forms(terms.z, fit.alpha.covariance);
+    half_forms_ = 0.5 * row_forms(terms.z, fit.alpha.covariance, runtime);
     fit.precisions = precisions(fit.alpha.mean, half_forms_);
   }
 
@@ -72,7 +75,14 @@ class VarianceUpdate {
 
  private:
   [[nodiscard]] Vector precisions(const Vector& mean, const Vector& half_forms) const {
-    return capped_exp(half_forms - terms_.z * mean);
+    Vector values(half_forms.size());
+    // An exponential costs as much as several columns do.
+    const Index step = std::min<Index>(rows_a_task(terms_.z), values_a_task / 4);
+    runtime_.parallel_ranges(values.size(), step, [&](Index first, Index count) {
+      values.segment(first, count) =
+          capped_exp(half_forms.segment(first, count) - terms_.z.middleRows(first, count) * mean);
+    });
+    return values;
   }
 
   [[nodiscard]] double value(const Normal& alpha, const Vector& precisions) const {
@@ -121,7 +131,7 @@ class VarianceUpdate {
 
   void move_covariance(Normal trial) {
     const double current = value();
-    Vector half_forms = 0.5 * row_forms(terms_.z, trial.covariance);
+    Vector half_forms = 0.5 * row_forms(terms_.z, trial.covariance, runtime_);
     for (int halvings = 0; halvings < most_halvings; ++halvings) {
       if (accept(trial, half_forms, current)) {
         half_forms_ = std::move(half_forms);
@@ -150,27 +160,39 @@ double estimate_variance(Prior& prior, const Normal& q, double a, double b) {
 
 }  // namespace
 
-Vector row_forms(const Matrix& a, const Matrix& form) {
-  const Matrix transformed = product(a, form);
+Index rows_a_task(const Matrix& a) { return std::max<Index>(512, values_a_task / a.cols()); }
+
+Vector row_forms(const Matrix& a, const Matrix& form, Runtime& runtime) {
   Vector forms = Vector::Zero(a.rows());
-  for (Index j = 0; j < a.cols(); ++j) {
-    forms += transformed.col(j).cwiseProduct(a.col(j));
-  }
+  runtime.parallel_ranges(a.rows(), rows_a_task(a), [&](Index first, Index count) {
+    const auto rows = a.middleRows(first, count);
+    const Matrix transformed = product(rows, form);
+    for (Index j = 0; j < a.cols(); ++j) {
+      forms.segment(first, count) += transformed.col(j).cwiseProduct(rows.col(j));
+    }
+  });
   return forms.cwiseMax(0.0);
 }
 
 Matrix weighted_gram(const Matrix& a, const Vector& weights, Runtime& runtime) {
-  const Vector roots = weights.cwiseSqrt();
-  const Matrix scaled = roots.asDiagonal() * a;
-  Matrix gram = Matrix::Zero(a.cols(), a.cols());
-  add_own_product(scaled, gram, runtime);
-  return gram;
+  // A wide product is shared among the threads by its columns.
+  const Index step = a.cols() <= widest_split_by_rows ? rows_a_task(a) : a.rows();
+  std::vector<Matrix> parts((a.rows() + step - 1) / step, Matrix::Zero(a.cols(), a.cols()));
+  runtime.parallel_ranges(a.rows(), step, [&](Index first, Index count) {
+    const Vector roots = weights.segment(first, count).cwiseSqrt();
+    const Matrix scaled = roots.asDiagonal() * a.middleRows(first, count);
+    add_own_product(scaled, parts[first / step], runtime);
+  });
+  for (const Matrix& part : std::span(parts).subspan(1)) {
+    parts.front() += part;
+  }
+  return std::move(parts.front());
 }
 
 Vector capped_exp(const Vector& values) { return values.array().min(300.0).exp(); }
 
-Vector expected_precisions(const Matrix& z, const Normal& alpha) {
-  return capped_exp(0.5 * row_forms(z, alpha.covariance) - z * alpha.mean);
+Vector expected_precisions(const Matrix& z, const Normal& alpha, Runtime& runtime) {
+  return capped_exp(0.5 * row_forms(z, alpha.covariance, runtime) - z * alpha.mean);
 }
 
 Fit ascend(const MeanTerms& mean, const VarianceTerms& variance, Prior beta_prior,

@@ -10,6 +10,15 @@
 namespace slabwise::heteroscedastic {
 namespace {
 
+Index columns_a_task(const Matrix& x) { return 1 + (values_a_task / x.rows()); }
+
+Vector residuals_of(Vector y, const Matrix& x, const Vector& beta, Runtime& runtime) {
+  runtime.parallel_ranges(x.rows(), rows_a_task(x), [&](Index first, Index count) {
+    y.segment(first, count) -= x.middleRows(first, count) * beta;
+  });
+  return y;
+}
+
 class RowTerms final : public MeanTerms {
  public:
   RowTerms(Matrix x, const Vector& y, const Vector& floors, Runtime& runtime)
@@ -17,12 +26,17 @@ class RowTerms final : public MeanTerms {
 
   [[nodiscard]] NormalEquations equations(const Vector& precisions) const override {
     const Vector weighted = precisions.cwiseProduct(y_);
-    return {.gram = weighted_gram(x_, precisions, runtime_), .xty = x_.transpose() * weighted};
+    Vector xty(x_.cols());
+    runtime_.parallel_ranges(x_.cols(), columns_a_task(x_), [&](Index first, Index count) {
+      xty.segment(first, count) = x_.middleCols(first, count).transpose() * weighted;
+    });
+    return {.gram = weighted_gram(x_, precisions, runtime_), .xty = xty};
   }
 
   [[nodiscard]] Vector squared_errors(const Normal& beta) const override {
-    const Vector residuals = y_ - x_ * beta.mean;
-    return residuals.array().square() + row_forms(x_, beta.covariance).array() + floors_.array();
+    const Vector residuals = residuals_of(y_, x_, beta.mean, runtime_);
+    return residuals.array().square() + row_forms(x_, beta.covariance, runtime_).array() +
+           floors_.array();
   }
 
  private:
@@ -54,7 +68,8 @@ class RowData final : public MeanData {
   }
 
   [[nodiscard]] Moments moments(const Columns& columns, const Fit& fit) override {
-    const Vector residuals = rows_.y() - store_.gather(columns, runtime_) * fit.beta.mean;
+    const Vector residuals =
+        residuals_of(rows_.y(), store_.gather(columns, runtime_), fit.beta.mean, runtime_);
     return rows_.moments(residuals.cwiseProduct(fit.precisions), fit.precisions, runtime_);
   }
 
@@ -144,14 +159,18 @@ std::unique_ptr<MeanData> MeanData::pooled(Workspace& work) {
 Matrix ColumnStore::gather(const Columns& columns, Runtime& runtime) {
   Matrix values(fixed_.rows(), fixed_.cols() + std::ssize(columns));
   values.leftCols(fixed_.cols()) = fixed_;
-  for (Index i = 0; i < std::ssize(columns); ++i) {
-    Vector& column = stored_[columns[i]];
-    if (column.size() == 0) {
+  for (const Index j : columns) {
+    if (Vector& column = stored_[j]; column.size() == 0) {
       runtime.poll();
-      column = rows_.column(columns[i]);
+      column = rows_.column(j);
     }
-    values.col(fixed_.cols() + i) = column;
   }
+  runtime.parallel_ranges(std::ssize(columns), columns_a_task(values),
+                          [&](Index first, Index count) {
+                            for (Index i = first; i < first + count; ++i) {
+                              values.col(fixed_.cols() + i) = stored_.at(columns[i]);
+                            }
+                          });
   return values;
 }
 

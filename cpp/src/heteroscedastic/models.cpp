@@ -270,7 +270,7 @@ Vector Models::variance_losses(const State& state) {
 
 Vector Models::precisions_without(const State& state, Index position) {
   return expected_precisions(variance_terms(state.step->variance).z,
-                             silenced(state.fit.alpha, position));
+                             silenced(state.fit.alpha, position), runtime_);
 }
 
 Columns Models::variance_candidates(const Step& step) const {

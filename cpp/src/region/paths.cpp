@@ -12,12 +12,15 @@
 namespace slabwise::region {
 namespace {
 
+constexpr Index columns_a_task = 8192;
+
 /// At a solution of (9), mean_j^2 |precision (mean - beta)|_j is at most lambda / 2, with equality
 /// on the support. Working in beta keeps the badly scaled mean_j^2 out of the Cholesky factor.
 class Lars {
  public:
-  explicit Lars(RidgePosterior& posterior)
+  Lars(RidgePosterior& posterior, Runtime& runtime)
       : posterior_(posterior),
+        runtime_(runtime),
         scale_(posterior.mean().cwiseAbs2()),
         pull_(posterior.pull()),
         distance_(pull_.dot(posterior.mean())),
@@ -72,6 +75,11 @@ class Lars {
   }
 
  private:
+  struct Entry {
+    double move = 0;
+    Index column = -1;
+  };
+
   void enter() {
     support_.push_back(entering_);
     active_[entering_] = true;
@@ -104,9 +112,19 @@ class Lars {
 
   /// Sets `entering_`, and returns how far the level falls before it enters.
   double next_entry(const Vector& change) {
+    std::vector<Entry> entries((scale_.size() + columns_a_task - 1) / columns_a_task);
+    runtime_.parallel_ranges(scale_.size(), columns_a_task, [&](Index first, Index count) {
+      entries[first / columns_a_task] = first_entry(change, first, first + count);
+    });
+    const Entry next = std::ranges::min(entries, {}, &Entry::move);
+    entering_ = next.column;
+    return next.move;
+  }
+
+  [[nodiscard]] Entry first_entry(const Vector& change, Index first, Index end) const {
     double move = level_;
-    entering_ = -1;
-    for (Index j = 0; j < scale_.size(); ++j) {
+    Index column = -1;
+    for (Index j = first; j < end; ++j) {
       for (const double sign : {1.0, -1.0}) {
         const double gap = level_ - (sign * scale_[j] * pull_[j]);
         const double closing = 1 - (sign * scale_[j] * change[j]);
@@ -114,14 +132,15 @@ class Lars {
         if (gap < move * closing && closing > 0 && !active_[j] &&
             (j != just_left_ || sign * pull_[j] < 0)) {
           move = std::max(gap / closing, 0.0);
-          entering_ = j;
+          column = j;
         }
       }
     }
-    return move;
+    return {.move = move, .column = column};
   }
 
   RidgePosterior& posterior_;
+  Runtime& runtime_;
   Vector scale_;
   /// precision (mean - beta), and the Mahalanobis form of mean - beta.
   Vector pull_;
@@ -139,7 +158,7 @@ class Lars {
 }  // namespace
 
 Steps joint_path(RidgePosterior& posterior, Index max_size, Runtime& runtime) {
-  Lars lars(posterior);
+  Lars lars(posterior, runtime);
   Steps path{.steps = {lars.step()}, .scores = Vector::Zero(posterior.mean().size())};
   // Ties could make the path cycle; an ordinary one has few more steps than columns.
   const Index most_steps = 20 * (max_size + 10);

@@ -1,4 +1,5 @@
 #include <cmath>
+#include <vector>
 
 #include "core/mixing.hpp"
 #include "core/require.hpp"
@@ -73,12 +74,14 @@ Result fit(const Problem& problem, const Options& options, const Control& contro
   result.posterior_mean = to_std(data.in_callers_units(z * (noise_sd / std::sqrt(data.n()))));
 
   workspace.runtime.report("ranking the columns", 0);
-  result.by_posterior = nested_fits(data, xtx, z, noise_sd);
+  std::vector<Vector> rankings{z};
   if (has_ols) {
-    const Vector statistics = ols_z(data, xtx, noise_sd);
-    result.ols_z = to_std(data.spread(statistics));
-    result.by_ols = nested_fits(data, xtx, statistics, noise_sd);
+    rankings.push_back(ols_z(data, xtx, noise_sd));
+    result.ols_z = to_std(data.spread(rankings.back()));
   }
+  workspace.runtime.parallel_for(std::ssize(rankings), [&](Index i) {
+    (i == 0 ? result.by_posterior : result.by_ols) = nested_fits(data, xtx, rankings[i], noise_sd);
+  });
   result.selection =
       select(data, options, z, uses_ols(options.rule) ? result.by_ols : result.by_posterior);
   result.n_screened_out = data.n_screened_out();
