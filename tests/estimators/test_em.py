@@ -1,11 +1,13 @@
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.model_selection import KFold, cross_val_score
 
 from slabwise import EnsembleEM, SpikeSlabEM, SummaryStats
 from tests.reference import em as reference
@@ -177,7 +179,7 @@ def test_the_ensemble_agrees_with_the_reference(rng, size, power):
 def test_all_spike_variances_see_the_same_replicates(rng):
     X, y, _ = simulations.large_p(rng)
     path = (
-        EnsembleEM(spike_variance=[0.01, 0.03], screen_size=0, random_state=3)
+        EnsembleEM(spike_variance=[0.01, 0.03], criterion="bic", random_state=3)
         .fit(X, y)
         .result_.path
     )
@@ -195,6 +197,38 @@ def test_cross_validation_keeps_more_of_a_correlated_group(rng):
         for c in ("ebic", "cv")
     )
     assert predictive > cautious + 1.5
+
+
+def test_the_default_ensemble_refits_its_selection_beside_the_others(rng):
+    X, y, _ = simulations.scattered(rng, 60, 40, 0.9, 6, 0.7)
+    X *= rng.uniform(0.1, 10, 40)
+    result = EnsembleEM(random_state=0).fit(X, y).result_
+    on = result.support
+    assert on.any()
+    assert result.coef[~on].any()
+    assert_allclose(result.coef[~on], (result.posterior_mean * result.scores)[~on])
+    x, response = centred(X, y)
+    expected = np.linalg.lstsq(x[:, on], response - x[:, ~on] @ result.coef[~on])[0]
+    assert_allclose(result.coef[on], expected)
+
+
+def test_the_ensemble_finds_effects_that_cancel(rng):
+    """As in spectra: neither column shows without the other."""
+    X = rng.normal(size=(70, 1)) + 0.03 * rng.normal(size=(70, 30))
+    y = 30 * (X[:, 4] - X[:, 11]) + 0.2 * rng.normal(size=70)
+    model = EnsembleEM(random_state=0).fit(X, y)
+    assert model.result_.selected == ("x4", "x11")
+    assert_allclose(model.coef_[[4, 11]], [30, -30], rtol=0.06)
+
+
+@pytest.mark.parametrize("response", ["fat", "sucrose"])
+def test_the_ensemble_predicts_from_the_biscuit_spectra(data_file, response):
+    table = pd.read_csv(data_file("biscuit.csv")).query("outlier == 0")
+    model, folds = (
+        EnsembleEM(n_replicates=30, random_state=0),
+        KFold(5, shuffle=True, random_state=0),
+    )
+    assert cross_val_score(model, table.filter(like="nm"), table[response], cv=folds).mean() > 0.85
 
 
 def test_the_ensemble_sharpens_its_weights_for_very_many_columns(rng):

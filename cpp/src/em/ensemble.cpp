@@ -1,6 +1,7 @@
 // Algorithm 2 over the spike variances.
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "ascent/scout.hpp"
 #include "core/dense.hpp"
@@ -32,13 +33,16 @@ void check_ensemble(const EnsembleOptions& options) {
 
 class Ensemble {
  public:
-  Ensemble(const WorkingData& data, const EnsembleOptions& options, const TrainingRows& training)
+  /// `start` holds 1 or 0 for each position. Without it, replicates start from the empty model.
+  Ensemble(const WorkingData& data, const EnsembleOptions& options, const TrainingRows& training,
+           Vector start = {})
       : sampler(data, options, training),
         times_sampled(Vector::Zero(data.size())),
         unsettled(data.spikes().size()),
         data_(data),
         options_(options),
         training_(training),
+        start_(std::move(start)),
         y_(data.y()) {
     require_affordable_square(sampler.size(), "columns in a replicate", "lower replicate_size");
     if (y_.size() * data.size() <= most_gathered_values) {
@@ -49,7 +53,7 @@ class Ensemble {
   std::vector<Estimate> run(Index n_replicates) {
     const Vector zero = Vector::Zero(data_.size());
     std::vector<Estimate> estimates(data_.spikes().size(),
-                                    {.selected = {}, .scores = zero, .mean = zero, .share = {}});
+                                    {.selected = {}, .scores = zero, .mean = zero, .coef = {}});
     for (Index first = 0; first < n_replicates && data_.size() > 0; first += wave) {
       std::vector<Replicate> replicates(std::min(wave, n_replicates - first));
       data_.runtime().parallel_for(std::ssize(replicates), [&](Index r) {
@@ -63,7 +67,7 @@ class Ensemble {
     for (Estimate& estimate : estimates) {
       estimate.scores.array() /= times_sampled.array().max(1.0);
       estimate.mean.array() /= times_sampled.array().max(1.0);
-      estimate.share = estimate.scores;
+      estimate.coef = estimate.mean.cwiseProduct(estimate.scores);
       estimate.selected = (estimate.scores.array() > options_.min_frequency).cast<double>();
     }
     return estimates;
@@ -110,6 +114,9 @@ class Ensemble {
     RunSettings settings;
     settings.inclusion_rate = first_inclusion_rate(training_.n, data_.n_candidates());
     settings.n_screened_out = data_.n_screened_out();
+    if (start_.size() > 0) {
+      settings.start_from(start_(replicate.positions), options_);
+    }
     for (const double spike : data_.spikes()) {
       settings.spike = spike;
       replicate.runs.push_back(run_em(equations, options_, settings, runtime));
@@ -134,9 +141,34 @@ class Ensemble {
   const WorkingData& data_;
   const EnsembleOptions& options_;
   TrainingRows training_;
+  Vector start_;
   Vector y_;
   Matrix gathered_;
 };
+
+/// The frequencies shrink each coefficient on its own, which ruins a fit in which large ones
+/// cancel. So the selected columns are fitted by least squares to what the others leave of y.
+void refit_selected(const WorkingData& data, Estimate& estimate) {
+  const Columns columns = data.columns_where(estimate.selected);
+  if (columns.empty() || std::ssize(columns) > static_cast<Index>(data.n() / 2)) {
+    return;
+  }
+  // On the design's scale.
+  const Vector units = data.x_scale() / data.y_scale();
+  const Vector others = (1 - estimate.selected.array()) * estimate.coef.array() * units.array();
+  Vector all = data.spread(others);
+  const Columns nonzero = data.columns_where(others.cwiseAbs());
+  const Vector left = data.rows().y() - data.rows().times(nonzero, all(nonzero));
+  Vector coef(std::ssize(columns));
+  for (Index i = 0; i < coef.size(); ++i) {
+    coef[i] = data.rows().column(columns[i]).dot(left);
+  }
+  ActiveCholesky cholesky;
+  cholesky.reset(data.design().block(columns, data.runtime()), least_squares_ridge * data.n());
+  cholesky.solve(coef);
+  all(columns) = coef;
+  estimate.coef = all(data.columns()).cwiseQuotient(units);
+}
 
 }  // namespace
 
@@ -148,11 +180,28 @@ EnsembleResult fit(const Problem& problem, const EnsembleOptions& options, const
   Scout scout(data, workspace.gram);
   scout.screen(options.screen_size, data.prices_search());
   Refits refits(data);
-  Ensemble ensemble(data, options, data.all_rows());
+  Ensemble first(data, options, data.all_rows());
+  std::vector<Estimate> estimates = first.run(options.n_replicates);
+  std::optional<Ensemble> second;
+  // A second start can win only by a better model, so it is tried only if it is one itself.
+  if (data.prices_search() && refits.criterion(scout.included()) < refits.least(estimates)) {
+    std::vector<Estimate> rivals =
+        second.emplace(data, options, data.all_rows(), scout.included()).run(options.n_replicates);
+    if (refits.least(rivals) < refits.least(estimates)) {
+      estimates = std::move(rivals);
+    } else {
+      second.reset();
+    }
+  }
+  const Ensemble& ensemble = second ? *second : first;
+  if (data.prices_search()) {
+    data.runtime().parallel_for(std::ssize(estimates),
+                                [&](Index s) { refit_selected(data, estimates[s]); });
+  }
 
   EnsembleResult result;
   const Index best = choose_spike(
-      data, refits, ensemble.run(options.n_replicates),
+      data, refits, estimates,
       [&](const TrainingRows& rows) {
         return Ensemble(data, options, rows)
             .run(std::min(options.n_replicates, most_replicates_a_fold));

@@ -11,6 +11,12 @@
 namespace slabwise::em {
 namespace {
 
+/// (2.9): the best theta for `size` of `p` columns.
+double best_inclusion_rate(const CommonOptions& options, double size, double p) {
+  const auto& shapes = options.inclusion_prior;
+  return (size + shapes[0] - 1) / (p + shapes[0] + shapes[1] - 2);
+}
+
 class Iteration {
  public:
   Iteration(Equations& equations, const CommonOptions& options, const RunSettings& settings,
@@ -145,9 +151,11 @@ double first_inclusion_rate(double n, Index p) {
   return std::min(std::sqrt(n) / static_cast<double>(p), 0.5);
 }
 
-double best_inclusion_rate(const CommonOptions& options, double size, double p) {
-  const auto& shapes = options.inclusion_prior;
-  return (size + shapes[0] - 1) / (p + shapes[0] + shapes[1] - 2);
+void RunSettings::start_from(Vector model, const CommonOptions& options) {
+  inclusion_rate =
+      best_inclusion_rate(options, model.sum(), static_cast<double>(model.size() + n_screened_out));
+  start = std::move(model);
+  fitted_noise = true;
 }
 
 Run run_em(Equations& equations, const CommonOptions& options, const RunSettings& settings,

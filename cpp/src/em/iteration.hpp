@@ -39,13 +39,14 @@ struct RunSettings {
   /// Columns outside the equations, which count towards theta as unselected.
   Index n_screened_out = 0;
   bool woodbury = true;
+
+  /// Starts at `model`, with sigma^2 and theta at their best values there. It needs
+  /// `n_screened_out`.
+  void start_from(Vector model, const CommonOptions& options);
 };
 
 /// The paper's first theta.
 [[nodiscard]] double first_inclusion_rate(double n, Index p);
-
-/// (2.9): the best theta for `size` of `p` columns.
-[[nodiscard]] double best_inclusion_rate(const CommonOptions& options, double size, double p);
 
 /// Algorithm 1.
 [[nodiscard]] Run run_em(Equations& equations, const CommonOptions& options,

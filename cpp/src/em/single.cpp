@@ -32,6 +32,18 @@ std::vector<Run> run_each_spike(const WorkingData& data, Equations& equations,
   return runs;
 }
 
+std::vector<Estimate> as_estimates(const std::vector<Run>& runs) {
+  std::vector<Estimate> estimates;
+  estimates.reserve(runs.size());
+  for (const Run& run : runs) {
+    estimates.push_back({.selected = run.included,
+                         .scores = run.scores,
+                         .mean = run.mean,
+                         .coef = run.mean.cwiseProduct(run.included)});
+  }
+  return estimates;
+}
+
 /// The runs from the paper's start, unless those from `second_start` reach a better model.
 std::vector<Run> best_runs(const WorkingData& data, const Options& options,
                            const TrainingRows& training, const Vector& second_start,
@@ -46,29 +58,10 @@ std::vector<Run> best_runs(const WorkingData& data, const Options& options,
   if (second_start.sum() == 0) {
     return runs;
   }
-  settings.inclusion_rate =
-      best_inclusion_rate(options, second_start.sum(), static_cast<double>(data.n_candidates()));
-  settings.start = second_start;
-  settings.fitted_noise = true;
+  settings.start_from(second_start, options);
   std::vector<Run> rivals = run_each_spike(data, *equations, settings);
-  const auto least_criterion = [&](const std::vector<Run>& each) {
-    double least = 0;
-    for (const Run& run : each) {
-      least = std::min(least, refits.criterion(run.included));
-    }
-    return least;
-  };
-  return least_criterion(rivals) < least_criterion(runs) ? std::move(rivals) : std::move(runs);
-}
-
-std::vector<Estimate> as_estimates(const std::vector<Run>& runs) {
-  std::vector<Estimate> estimates;
-  estimates.reserve(runs.size());
-  for (const Run& run : runs) {
-    estimates.push_back(
-        {.selected = run.included, .scores = run.scores, .mean = run.mean, .share = run.included});
-  }
-  return estimates;
+  const bool better = refits.least(as_estimates(rivals)) < refits.least(as_estimates(runs));
+  return better ? std::move(rivals) : std::move(runs);
 }
 
 const char* warning_for(Ending ending) {

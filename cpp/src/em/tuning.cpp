@@ -22,7 +22,7 @@ Vector cross_validate(const WorkingData& data, const Estimator& estimator) {
     Vector coef(errors.size());
     for (Index i = 0; i < data.size(); ++i) {
       for (Index s = 0; s < coef.size(); ++s) {
-        coef[s] = estimates[s].mean[i] * estimates[s].share[i];
+        coef[s] = estimates[s].coef[i];
       }
       if (!coef.isZero(0)) {
         data.runtime().poll();
@@ -47,7 +47,7 @@ Path make_path(const WorkingData& data, const std::vector<Estimate>& estimates,
   for (const Estimate& estimate : estimates) {
     path.size.push_back(static_cast<Index>(estimate.selected.sum()));
     const Vector scores = data.spread(estimate.scores);
-    const Vector coef = data.in_callers_units(estimate.mean.cwiseProduct(estimate.share));
+    const Vector coef = data.in_callers_units(estimate.coef);
     path.scores.values.insert(path.scores.values.end(), scores.begin(), scores.end());
     path.coef.values.insert(path.coef.values.end(), coef.begin(), coef.end());
   }
@@ -61,6 +61,14 @@ double Refits::criterion(const Vector& selected) {
   return information(data_.n(), static_cast<Index>(selected.sum()),
                      extended ? std::optional(data_.n_candidates()) : std::nullopt,
                      [&] { return of(selected).rss; });
+}
+
+double Refits::least(const std::vector<Estimate>& estimates) {
+  double value = 0;
+  for (const Estimate& estimate : estimates) {
+    value = std::min(value, criterion(estimate.selected));
+  }
+  return value;
 }
 
 const LeastSquares& Refits::of(const Vector& selected) {
@@ -90,8 +98,7 @@ Index choose_spike(const WorkingData& data, Refits& refits, const std::vector<Es
   const double kept = result.lost_to_empty ? 0 : 1;
   const Vector selected = kept * chosen.selected;
 
-  result.selection =
-      data.selection(selected, chosen.scores, kept * chosen.mean.cwiseProduct(chosen.share));
+  result.selection = data.selection(selected, chosen.scores, kept * chosen.coef);
   result.posterior_mean = to_std(data.in_callers_units(chosen.mean));
   result.noise_sd = noise_sd(data.design(), refits.of(selected));
   result.spike_variance = data.spikes()[best];

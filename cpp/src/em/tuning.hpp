@@ -17,8 +17,7 @@ struct Estimate {
   Vector selected;
   Vector scores;
   Vector mean;
-  /// What multiplies `mean` to give the coefficients.
-  Vector share;
+  Vector coef;
 };
 
 /// One estimate for each spike variance.
@@ -31,6 +30,8 @@ class Refits {
 
   /// The BIC, or the extended one if the options ask for that.
   [[nodiscard]] double criterion(const Vector& selected);
+  /// The least criterion of these and of the empty model.
+  [[nodiscard]] double least(const std::vector<Estimate>& estimates);
   [[nodiscard]] const LeastSquares& of(const Vector& selected);
 
  private:

@@ -129,7 +129,8 @@ class EnsembleEM(Estimator[EnsembleResult]):
     scores_ : ndarray of shape (p,)
         The times that each column was selected over the times that it was sampled.
     coef_, intercept_
-        Averaged posterior means times those frequencies, in the units of the data.
+        Averaged posterior means times those frequencies, in the units of the data. When "ebic"
+        chooses, those of the selected columns are then fitted again by least squares.
     result_ : EnsembleResult
         All of the above, with the times sampled and the path.
 

@@ -108,6 +108,9 @@ class EMResult(TunedResult):
 class EnsembleResult(TunedResult):
     """The result of `EnsembleEM`. `scores` holds the frequencies, and `coef` m times them.
 
+    When the extended BIC chooses, the selected columns' `coef` is from least squares on what the
+    others leave of y.
+
     Attributes
     ----------
     times_sampled : ndarray of int, shape (p,)
