@@ -119,7 +119,11 @@ def riboflavin(count: Count) -> None:
             "Joint": (screened, CredibleRegion(criterion="bic")),
             "Marginal": (screened, marginal),
             "Marginal, all 4088 columns": (X, marginal),
-            "Joint, our screen of all 4088": (X, CredibleRegion(criterion="bic", screen_size=100)),
+            "Joint, `screen_size=100` of all 4088": (
+                X,
+                CredibleRegion(criterion="bic", screen_size=100),
+            ),
+            'Our default with `background="off"`': (X, CredibleRegion(background="off")),
             "Our default, all 4088": (X, CredibleRegion()),
         }
         for name, (columns, model) in cases.items():
@@ -135,6 +139,7 @@ def riboflavin(count: Count) -> None:
         {
             "Method": name,
             "Squared error": mean_and_error(errors[name]),
+            "Less the lasso's": mean_and_error(np.subtract(errors[name], errors["Lasso"])),
             "Size": mean_and_error(sizes[name], 1),
         }
         for name in errors

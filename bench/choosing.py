@@ -41,6 +41,9 @@ CONDITIONS: dict[str, dict[str, Any]] = {
 }
 NOISE_SHAPES = [(30, 10), (30, 100), (30, 20_000), (100, 90), (100, 1000), (200, 10), (200, 150)]
 NOISE_SHAPES += [(200, 20_000)]
+# Rows, columns, correlation and effects.
+MANY_EFFECTS = [(100, 2000, 0.5, 5), (100, 2000, 0.5, 100), (100, 2000, 0.95, 100)]
+MANY_EFFECTS += [(400, 2000, 0.95, 20), (400, 2000, 0.95, 200)]
 
 
 def methods() -> dict[str, peers.Contender]:
@@ -166,4 +169,35 @@ def noise(count: Count) -> None:
     print_target("at most 0.2 false columns on noise", f"{worst:.2f}", worst <= 0.2)
 
 
-STUDIES = {"grid": grid, "real": real, "wide": wide, "noise": noise}
+def held_out(count: Count) -> Iterator[tuple[str, np.ndarray, np.ndarray, int]]:
+    """Data with more columns than training rows, which are the first so many."""
+    for name, table, response in real_data():
+        X, y = np.asarray(table, float), np.asarray(response, float)
+        for seed in range(count(20) if len(X) < X.shape[1] else 0):
+            order = np.random.default_rng(seed).permutation(len(y))
+            yield name, X[order], y[order], len(y) - len(y) // 5
+    for n, p, correlation, n_effects in MANY_EFFECTS:
+        name = f"{n} x {p}, correlation {correlation}, {n_effects} effects"
+        for seed in range(count(10)):
+            rng = np.random.default_rng([n, n_effects, seed])
+            yield name, *simulations.scattered(rng, n + 300, p, correlation, n_effects, 0.8)[:2], n
+
+
+def background(count: Count) -> None:
+    region = partial(peers.estimator, "region")
+    models = {
+        '`background="off"`': peers.ours(region().set_params(background="off")),
+        "Default": peers.ours(region()),
+        '`background="on"`': peers.ours(region().set_params(background="on")),
+    } | peers.available({"Lasso, CV": lambda: peers.r_peer("glmnet", call="cv.glmnet")})
+    runs = []
+    for name, X, y, n in held_out(count):
+        found = {method: quietly(model, X[:n], y[:n]) for method, model in models.items()}
+        errors = {m: np.mean(np.square(y[n:] - f.predict(X[n:]))) for m, f in found.items()}
+        runs.append({"Data": name} | {m: 1 - error / y.var() for m, error in errors.items()})
+    table = pd.DataFrame(runs).groupby("Data", sort=False).mean().map("{:.2f}".format)
+    title = f"CredibleRegion: held-out R² in {count(20)} splits or {count(10)} data sets"
+    print_table(title, table.reset_index().to_dict("records"))
+
+
+STUDIES = {"grid": grid, "real": real, "wide": wide, "noise": noise, "background": background}

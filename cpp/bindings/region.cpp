@@ -24,6 +24,7 @@ py::dict fit_region(const HeldProblem& data, const region::Options& options,
   fields["path"] = steps;
   fields["step"] = result.step;
   fields["n_screened_out"] = result.n_screened_out;
+  fields["background_probability"] = result.background_probability;
   return fields;
 }
 
@@ -38,6 +39,10 @@ void bind_region(py::module_& module) {
   py::enum_<region::Criterion>(method, "Criterion", py::module_local())
       .value("ebic", region::Criterion::ebic)
       .value("bic", region::Criterion::bic);
+  py::enum_<region::Background>(method, "Background", py::module_local())
+      .value("auto", region::Background::automatic)
+      .value("on", region::Background::on)
+      .value("off", region::Background::off);
   py::class_<Options>(method, "Options", py::module_local())
       .def(py::init())
       .def_readwrite("shape", &Options::shape)
@@ -49,7 +54,8 @@ void bind_region(py::module_& module) {
       .def_readwrite("precision_prior", &Options::precision_prior)
       .def_readwrite("noise_prior", &Options::noise_prior)
       .def_readwrite("standardize", &Options::standardize)
-      .def_readwrite("screen_size", &Options::screen_size);
+      .def_readwrite("screen_size", &Options::screen_size)
+      .def_readwrite("background", &Options::background);
   method.def("fit", &fit_region);
 }
 

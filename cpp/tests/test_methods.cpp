@@ -41,6 +41,7 @@ std::vector<Method> methods() {
       method<em::EnsembleOptions>([](auto& options) { options.n_replicates = 10; }),
       method<rescaled::Options>([](auto& options) { options.n_warmup = options.n_draws = 50; }),
       method<region::Options>(),
+      method<region::Options>([](auto& options) { options.background = region::Background::on; }),
       method<heteroscedastic::Options>([](auto& options) { options.patience = 2; }),
       method<heteroscedastic::Options>(
           [](auto& options) { options.variance_model = heteroscedastic::VarianceModel::constant; }),

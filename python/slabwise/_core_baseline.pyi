@@ -306,7 +306,13 @@ class region:
         joint = 0
         marginal = 1
 
+    class Background(Enum):
+        auto = 0
+        on = 1
+        off = 2
+
     class Options:
+        background: region.Background
         criterion: region.Criterion
         shape: region.Shape
         credible_level: float | None

@@ -5,6 +5,7 @@ from itertools import takewhile
 
 import numpy as np
 from scipy.linalg import cho_solve, solve_triangular
+from scipy.special import softmax
 
 from tests.reference.selection import bic
 
@@ -101,3 +102,27 @@ def select(X, y, p=None):
     supports = takewhile(lambda A: len(A) <= len(y) // 2, joint_supports(posterior(X, y)))
     models = (np.isin(np.arange(X.shape[1]), A) for A in supports)
     return min(models, key=lambda model: bic(X, y, model, p or X.shape[1]))
+
+
+def averaged(X, y, model):
+    """The mean of the coefficients, and the probability of a background, by n x n algebra.
+
+    X and y are standardised. The models hold the first 0, 1, ... columns of `model`.
+    """
+    n, p = X.shape
+    ratios = np.exp(np.arange(-4, 10, 0.5))
+    priors = [1, *(0.5 * ratios / (1 + ratios) ** 2)]
+    log_weights, coefs = [], []
+    for ratio, prior in zip([0, *ratios], priors, strict=True):
+        values, vectors = np.linalg.eigh(np.eye(n) + ratio * X @ X.T / p)
+        root = vectors / np.sqrt(values) @ vectors.T
+        x, white = root @ X, root @ y
+        empty = np.log(values).sum() + (n - 1) * np.log(white @ white)
+        for size in range(len(model) + 1):
+            included = np.isin(np.arange(p), model[:size])
+            own = np.linalg.lstsq(x[:, included], white)[0]
+            coefs.append(ratio / p * x.T @ (white - x[:, included] @ own))
+            coefs[-1][included] += own
+            log_weights.append(np.log(prior) - (empty + bic(x, white, included, p)) / 2)
+    weights = softmax(log_weights)
+    return weights @ coefs, weights[len(model) + 1 :].sum()

@@ -26,6 +26,14 @@ enum class Criterion : std::uint8_t {
   bic,
 };
 
+/// Whether `coef` allows for a small effect at every column.
+enum class Background : std::uint8_t {
+  /// If the data favour it, after a default screen of more columns than rows.
+  automatic,
+  on,
+  off,
+};
+
 struct Options {
   Shape shape = Shape::joint;
   /// Chooses the model, unless `credible_level` or `size` does.
@@ -47,6 +55,8 @@ struct Options {
   /// The columns that a screen keeps for the fit; 0 keeps all. When absent, more than 100 columns
   /// are screened if `Criterion::ebic` chooses, without `max_size` or `prior_precision`.
   std::optional<std::int64_t> screen_size = std::nullopt;
+  /// It changes `coef` alone, and needs rows.
+  Background background = Background::automatic;
 };
 
 /// One entry or row for each step, from the empty model on.
@@ -65,8 +75,9 @@ struct Path {
 };
 
 struct Result {
-  /// `coef` is from least squares on the selected columns. `scores` holds the penalty at which a
-  /// column first enters, over the largest; for marginal regions, |mean| / sd.
+  /// `coef` is from least squares on the selected columns, unless there is a background. `scores`
+  /// holds the penalty at which a column first enters, over the largest; for marginal regions,
+  /// |mean| / sd.
   Selection selection;
   std::vector<double> posterior_mean;
   /// For marginal regions alone.
@@ -76,8 +87,10 @@ struct Result {
   Path path;
   /// The step that was chosen.
   std::int64_t step = 0;
-  /// The columns that the screen left out. Their score and coef are 0.
+  /// The columns that the screen left out. Their score is 0.
   std::int64_t n_screened_out = 0;
+  /// Present if `coef` is the posterior mean over models with and without a background.
+  std::optional<double> background_probability = std::nullopt;
 };
 
 [[nodiscard]] SLABWISE_API Result fit(const Problem& problem, const Options& options,

@@ -7,6 +7,7 @@
 #include "core/require.hpp"
 #include "models/least_squares.hpp"
 #include "models/workspace.hpp"
+#include "region/averaging.hpp"
 #include "region/paths.hpp"
 
 namespace slabwise::region {
@@ -29,6 +30,9 @@ void check(const Options& options, const Design& design) {
           "prior_precision must be 0, or positive (from 1e-60 to 1e60), got ", precision);
   require_pair_above(options.precision_prior, 0, "precision_prior");
   require_pair_above(options.noise_prior, 0, "noise_prior");
+  if (options.background == Background::on) {
+    static_cast<void>(design.rows("a background"));
+  }
 }
 
 /// Only the extended BIC allows for the screen's search. The other settings ask about the posterior
@@ -148,6 +152,20 @@ Steps follow(const WorkingColumns& data, const Options& options, Result& result)
   return marginal_path(posterior, sd, length);
 }
 
+/// `all` is `data` before the screen.
+std::optional<Average> with_background(const WorkingColumns& all, const WorkingColumns& data,
+                                       const Options& options, Columns support) {
+  for (Index& position : support) {
+    position = data.columns()[position];
+  }
+  if (options.background == Background::on && all.size() > 0) {
+    return average(all, support);
+  }
+  const bool looks = options.background == Background::automatic && screens_by_default(options) &&
+                     data.n_screened_out() > 0 && all.is_wide();
+  return looks ? average_if_favoured(all, support) : std::nullopt;
+}
+
 }  // namespace
 
 Result fit(const Problem& problem, const Options& options, const Control& control) {
@@ -156,6 +174,7 @@ Result fit(const Problem& problem, const Options& options, const Control& contro
   check(options, design);
   WorkingColumns data(design, workspace.runtime,
                       options.standardize ? std::optional(1.0) : std::nullopt);
+  const WorkingColumns all = data;
   Scout scout(data, workspace.gram);
   scout.screen(options.screen_size, screens_by_default(options));
   Result result;
@@ -171,9 +190,13 @@ Result fit(const Problem& problem, const Options& options, const Control& contro
   const LeastSquares refit = least_squares(design, columns, workspace.runtime);
   Vector coef = Vector::Zero(design.n_columns());
   coef(columns) = refit.coef;
+  coef = Vector(coef(all.columns())).cwiseQuotient(all.x_scale()) * all.y_scale();
+  if (const auto averaged = with_background(all, data, options, steps[result.step].support)) {
+    coef = averaged->coef;
+    result.background_probability = averaged->background_probability;
+  }
   result.selection =
-      data.selection(selected, scores,
-                     Vector(coef(data.columns())).cwiseQuotient(data.x_scale()) * data.y_scale());
+      all.selection(data.spread(selected)(all.columns()), data.spread(scores)(all.columns()), coef);
   result.noise_sd = noise_sd(design, refit);
   scout.add_warning(result.selection);
   if (cycled) {

@@ -20,8 +20,7 @@ class CredibleRegion(Estimator[RegionResult]):
         Ellipsoids, or one interval for each column.
     criterion : {"ebic", "bic"}, default "ebic"
         Chooses the model, unless `credible_level` or `size` does. "ebic" is the extended BIC, which
-        allows for the number of columns. "bic" is the paper's; it predicts better, and takes more
-        false columns.
+        allows for the number of columns. "bic" is the paper's, and takes more false columns.
     credible_level : float, optional
         Take the sparsest model on the path inside the region of this probability.
     size : int, optional
@@ -39,6 +38,10 @@ class CredibleRegion(Estimator[RegionResult]):
         The most columns that a screen keeps for the fit; 0 keeps all. By default it keeps 100, or
         four for each effect that it finds, if "ebic" chooses the model and neither `max_size` nor
         `prior_precision` is given. The others get the score 0.
+    background : {"auto", "on", "off"}, default "auto"
+        Whether `coef_` allows for a small effect at every column, which predicts better if there
+        are many. "auto" does so where the data favour it, after the default screen of more
+        columns than rows. The selection is the same with all three.
     n_threads, progress
         As for `SpikeSlab`.
 
@@ -48,7 +51,8 @@ class CredibleRegion(Estimator[RegionResult]):
     scores_ : ndarray of shape (p,)
         Larger for an earlier entry on the path.
     coef_, intercept_
-        Least squares on the selected columns, in the units of the data.
+        In the units of the data: least squares on the selected columns or, with a background, the
+        posterior mean at every column.
     result_ : RegionResult
         All of the above, with `entry_order`, the path and each step's credible level.
 
@@ -75,6 +79,7 @@ class CredibleRegion(Estimator[RegionResult]):
         noise_prior: tuple[float, float] = (0.01, 0.01),
         standardize: bool = True,
         screen_size: int | None = None,
+        background: Literal["auto", "on", "off"] = "auto",
         n_threads: int | None = None,
         progress: Progress = None,
     ) -> None:
@@ -83,4 +88,11 @@ class CredibleRegion(Estimator[RegionResult]):
     def _solve(self, problem: Problem) -> RegionResult:
         fields = self._call(core.region.fit, problem, self._options(core.region.Options(), problem))
         path = RegionPath(column_names=problem.column_names, **fields.pop("path"))
-        return RegionResult(path=path, **problem.names(), **with_screen_note(fields))
+        fields = with_screen_note(fields)
+        if (probability := fields.pop("background_probability")) is not None:
+            fields["notes"] = (
+                *fields.get("notes", ()),
+                f"the coefficients allow for a small effect at every column, which has probability "
+                f"{probability:.2f}; background='off' gives least squares on the selected columns",
+            )
+        return RegionResult(path=path, **problem.names(), **fields)

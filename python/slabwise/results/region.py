@@ -56,8 +56,9 @@ class RegionPath(Record):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class RegionResult(Result):
-    """The result of `CredibleRegion`. `coef` is from least squares on the selected columns.
+    """The result of `CredibleRegion`.
 
+    `coef` is from least squares on the selected columns, unless `notes` tells of a background.
     `scores` holds the penalty at which a column first enters, over the largest, and 0 if it does
     not enter. For marginal regions it holds |mean| / sd.
 
