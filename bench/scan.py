@@ -155,12 +155,12 @@ def kinship(count: Count) -> None:
             spent, spectrum = timed(lambda tasks=tasks: worker.do("share", tasks[0]))
             seconds["Eigendecompositions"] += spent
             for task in tasks:
-                spent, (X, y, fixed, _) = timed(lambda t=task, s=spectrum: worker.whitened(t, s))
+                spent, (X, y, _) = timed(lambda t=task, s=spectrum: worker.whitened(t, s))
                 seconds["REML and whitening"] += spent
                 spent, (outcome,) = timed(lambda t=task, s=spectrum: worker.do("solve", [t], s))
                 assert not outcome.failed
                 seconds["slabwise's fits and tables"] += spent
-                seconds["susieR's fits"] += susie(*adjusted(X, y, fixed)).seconds
+                seconds["susieR's fits"] += susie(*adjusted(X, y, X[:, :0])).seconds
     rows = [{"Step": step, "Seconds": f"{spent:.1f}"} for step, spent in seconds.items()]
     print_table(
         f"Mouse traits by chromosomes, with kinship: {plan.n_tasks} tasks, one thread", rows

@@ -105,20 +105,31 @@ class cells:
 
 class kinship:
     most_heritability: float
+    most_ridge_steps: int
 
-    class Spectrum:
-        def __init__(self, values: _Array, vectors: _Array, covariates: _Array, /) -> None: ...
+    class Reduction:
+        def __init__(self, diagonal: _Array, beside: _Array, vectors: _Array, /) -> None: ...
         def arrays(self) -> tuple[_Array, _Array, _Array]: ...
         def rotate(self, columns: _Array, control: Control, /) -> _Array: ...
-        def heritability(self, rotated_y: _Array, /) -> float: ...
-        def whiten(self, rotated: _Array, heritability: float, /) -> _Array: ...
+        def whiten(
+            self,
+            rows: _Array,
+            y: _Array,
+            covariates: _Array,
+            heritability: float | None,
+            rotated: _Array,
+            control: Control,
+            /,
+        ) -> tuple[_Array, _Array, float]: ...
 
     @staticmethod
     def sum_products(genotypes: Predictors, samples: _Array, control: Control, /) -> _Array: ...
     @staticmethod
-    def decompose(
-        kinship: _Array, covariates: _Array, control: Control, eigh: Callable[..., Any], /
-    ) -> kinship.Spectrum: ...
+    def reduce(kinship: _Array, lapack: dict[str, Any], /) -> kinship.Reduction: ...
+    @staticmethod
+    def predict_from_others(
+        genotypes: Predictors, starts: _Array, y: _Array, covariates: _Array, control: Control, /
+    ) -> tuple[_Array, _Array]: ...
 
 class posterior:
     class Algorithm(Enum):

@@ -1,5 +1,7 @@
 """Kinship, REML and whitening, against their textbook forms."""
 
+import pickle
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -8,7 +10,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import slabwise
 from slabwise._core.native import core
 from slabwise.pipelines.scan import kinship
-from slabwise.pipelines.scan.mixed import Spectrum
+from slabwise.pipelines.scan.mixed import Decomposition
 from tests.scan.support import contents
 
 CONTROL = core.Control(1, 0, None)
@@ -64,51 +66,65 @@ def test_kinship_sums(rng, scale):
         assert_allclose(summed(np.array([0]), np.array([0])), 1.98**2 / 0.0198, rtol=1e-4)
 
 
+def decomposed(K):
+    return Decomposition.of(K, np.arange(len(K)))
+
+
 def test_bad_input_to_the_core():
     X, none, rows = np.full((5, 2), [1.0, 7.0]), np.empty((5, 0)), np.arange(5)
-    model = Spectrum.of(np.diag(rows + 1.0), rows[:, None] * 1.0, CONTROL).model
+    model, y = decomposed(np.diag(rows + 1.0)).model, rows**2.0
+    rotated = model.rotate(X, CONTROL)
     for call, message in [
         (
             lambda: core.kinship.sum_products(core.Predictors.dense(X), rows, CONTROL),
             "7 in column 1",
         ),
         (lambda: core.kinship.sum_products(core.Predictors.dense(X), rows + 1, CONTROL), "row 5"),
-        (lambda: Spectrum.of(np.ones((5, 4)), none, CONTROL), "must be square"),
-        (lambda: Spectrum.of(np.ones((5, 5)), none, CONTROL), "no common variant"),
-        (lambda: Spectrum.of(np.full((5, 5), np.nan), none, CONTROL), "not finite"),
-        (lambda: model.rotate(np.ones(4), CONTROL), "4 values, and the spectrum has 5"),
-        (lambda: model.heritability(model.rotate(rows * 2.0, CONTROL)), "explain the trait"),
-        (lambda: model.whiten(X, 1), "below 1"),
+        (lambda: decomposed(np.ones((5, 4))), "must be square"),
+        (lambda: decomposed(np.ones((5, 5))), "no common variant"),
+        (lambda: decomposed(np.full((5, 5), np.nan)), "not finite"),
+        (lambda: model.rotate(np.ones(4), CONTROL), "4 values, and the kinship has 5"),
+        (
+            lambda: model.whiten(rows, y, 2 * y[:, None], None, rotated, CONTROL),
+            "explain the trait",
+        ),
+        (lambda: model.whiten(rows, y, none, 1, rotated, CONTROL), "below 1"),
+        (lambda: model.whiten(rows + 1, y, none, None, rotated, CONTROL), "rows must rise"),
+        (lambda: model.whiten(rows, y[1:], none, None, rotated, CONTROL), "4 values for 5 rows"),
+        (lambda: model.whiten(rows, y, none, None, rotated[1:], CONTROL), "6 values"),
     ]:
         with pytest.raises(ValueError, match=message):
             call()
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(24))
 def test_reml_and_whitening(seed):
+    """Two seeds in three leave samples of the decomposition without the trait."""
     rng = np.random.default_rng(seed)
-    n, n_markers = rng.integers(20, 60), rng.integers(5, 100)
-    calls = rng.binomial(2, 0.4, size=(n, n_markers)).astype(float)
-    K, X = textbook_kinship(calls, slice(None)), rng.normal(size=(n, 4)) + 50
+    listed, n_markers = rng.integers(20, 120) if seed % 8 else 400, rng.integers(5, 150)
+    rows = np.flatnonzero(rng.random(listed) >= (0, 0.05, 0.3)[seed // 3 % 3])
+    n, calls = len(rows), rng.binomial(2, 0.4, size=(listed, n_markers)).astype(float)
+    K, X = textbook_kinship(calls, rows), rng.normal(size=(listed, 6)) + 50
     covariates = rng.normal(size=(n, seed % 3))
-    y = 9 + calls @ rng.normal(size=n_markers) * rng.choice([0, 0.2, 5]) + rng.normal(size=n)
+    y = 9 + calls[rows] @ rng.normal(size=n_markers) * rng.choice([0, 0.2, 5]) + rng.normal(size=n)
+    X[rows, 4], X[rows, 5] = 3, 50 + covariates.sum(axis=1)
     fixed = np.c_[np.ones(n), covariates]
     redundant = np.c_[covariates * 1e6, np.full(n, 0.1), covariates + 1]
-    spectrum = Spectrum.of(3 * K + 7, redundant, CONTROL)
-    model = spectrum.model
+    decomposition = decomposed(3 * textbook_kinship(calls, slice(None)) + 7)
+    model = pickle.loads(pickle.dumps(decomposition)).model
 
-    h = model.heritability(model.rotate(y.copy(), CONTROL))
-    best = min(restricted_deviance(other, K, y, fixed) for other in np.linspace(0, 0.99, 100))
-    assert restricted_deviance(h, K, y, fixed) <= best + 1e-6
+    rotated = model.rotate(X, CONTROL)
+    white_X, white_y, h = model.whiten(rows, y, redundant, None, rotated, CONTROL)
+    grid = np.clip([*np.linspace(0, 0.99, 12), h - 0.002, h + 0.002], 0, 0.99)
+    best = min(restricted_deviance(other, K, y, fixed) for other in grid)
+    assert restricted_deviance(h, K, y, fixed) <= best + 1e-3
 
-    white = model.whiten(model.rotate(np.c_[X, y], CONTROL), h)
-    white_fixed = np.c_[np.ones(n), model.whiten(spectrum.covariates, h)]
-    assert_allclose(
-        generalised_products(white, white_fixed, np.eye(n)),
-        generalised_products(np.c_[X, y], fixed, h * K + (1 - h) * np.eye(n)),
-        rtol=1e-6,
-        atol=1e-6,
-    )
+    assert len(white_y) == n - covariates.shape[1]
+    assert not white_X[:, 4:].any()
+    white = np.c_[white_X[:, :4], white_y]
+    expected = generalised_products(np.c_[X[rows, :4], y], fixed, h * K + (1 - h) * np.eye(n))
+    scales = np.sqrt(np.outer(expected.diagonal(), expected.diagonal()))
+    assert_allclose(np.cov(white.T) * (len(white) - 1) / scales, expected / scales, atol=1e-4)
 
 
 @pytest.mark.parametrize("small_contig", [False, True])
@@ -143,36 +159,41 @@ def test_a_scan_is_generalised_least_squares(run, study, rng, small_contig):
     assert_allclose(result.variants["coef"], exact.coef_, atol=1e-4)
 
 
-def test_one_decomposition_for_each_chromosome_and_set_of_rows(run, study, monkeypatch):
+def test_traits_with_few_gaps_share_a_decomposition(run, study, monkeypatch):
     decomposed, shares = [], []
-    eigh, computed = np.linalg.eigh, kinship.Kinship._computed
+    decompose, computed = Decomposition.of, kinship.Kinship._computed
 
-    def counting_eigh(matrix):
-        decomposed.append({p["num_threads"] for p in threadpool_info() if p["user_api"] == "blas"})
-        return eigh(matrix)
+    def counting(matrix, *others):
+        threads = {p["num_threads"] for p in threadpool_info() if p["user_api"] == "blas"}
+        decomposed.append((len(matrix), *threads))
+        return decompose(matrix, *others)
 
-    monkeypatch.setattr(np.linalg, "eigh", counting_eigh)
+    monkeypatch.setattr(Decomposition, "of", counting)
     monkeypatch.setattr(
         kinship.Kinship, "_computed", lambda k, c: shares.append(c) or computed(k, c)
     )
     traits = study.traits.head(100).fillna(0)
-    traits.loc[3, "trait1"] = np.nan
+    options = {"genotypes": study.genotypes[:100], "window": "2.5Mb"}
+    traits.loc[3, "trait1"] = traits.loc[10:30, "trait2"] = traits.loc[:49, "trait3"] = np.nan
     with threadpool_limits(2, "blas"):
         before = threadpool_info()
-        result = run(traits, window="2.5Mb", relatedness=True, n_threads=2)
+        result = run(traits, relatedness=True, n_threads=2, **options)
         assert threadpool_info() == before
     assert len(result.tasks) == 40
-    assert decomposed == [{1}] * 4 * 2
+    assert sorted(decomposed) == [(50, 1)] * 4 + [(100, 1)] * 4
     assert sorted(shares) == [0, 1, 2, 3]
-    assert contents(result) == contents(run(traits, window="2.5Mb", relatedness=True, n_threads=1))
+    assert contents(result) == contents(run(traits, relatedness=True, n_threads=1, **options))
+    for name in ("trait2", "trait3"):
+        alone = run(traits[["FID", "IID", name]].dropna(), relatedness="exact", **options)
+        assert alone.variants.equals(result.select(trait=name))
 
 
 def test_limits(run, study, monkeypatch):
     with pytest.raises(ValueError, match=r"have only one.* principal components"):
         run(genotypes=study.genotypes.region("1"), relatedness=True)
     monkeypatch.setattr(kinship, "MOST_SAMPLES", 599)
-    with pytest.raises(ValueError, match=r"up to 599 samples, and there are 600.* as covariates"):
-        run(relatedness=True)
+    with pytest.raises(ValueError, match=r"up to 599 samples, and there are 600.* ridge"):
+        run(relatedness="exact")
 
 
 def test_hdl_of_the_mice(data_file, tmp_path):

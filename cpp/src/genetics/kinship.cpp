@@ -7,6 +7,7 @@
 #include "core/dense.hpp"
 #include "core/require.hpp"
 #include "design/storage.hpp"
+#include "genetics/reml.hpp"
 
 namespace slabwise::kinship {
 namespace {
@@ -37,8 +38,6 @@ void mirror_lower_half(Eigen::Map<Matrix>& sum) {
 
 void sum_products(const Predictors& genotypes, std::span<const Index> samples,
                   std::span<double> out, const Control& control) {
-  // The margin keeps a variant at exactly 1% whose missing calls were filled with a rounded mean.
-  constexpr double least_mean = 0.02 - 1e-12;
   // On this grid no entry depends on the order of the sums, or on which other samples there are.
   constexpr double grid = 4096;
   constexpr Index most_at_once = 512;
@@ -68,7 +67,7 @@ void sum_products(const Predictors& genotypes, std::span<const Index> samples,
           join("genotypes must lie between 0 and 2, but their mean is ", mean, " in"),
           InvalidInput::Matrix::x, j);
     }
-    if (std::min(mean, 2 - mean) >= least_mean) {
+    if (std::min(mean, 2 - mean) >= least_mean_copies) {
       const double scale = grid / std::sqrt(mean * (1 - (mean / 2)));
       for (Index i = 0; i < n; ++i) {
         z(i, held) = std::nearbyint((copies[samples[i]] - mean) * scale) / grid;

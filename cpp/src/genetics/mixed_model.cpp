@@ -6,13 +6,11 @@
 #include "core/eigenpairs.hpp"
 #include "core/require.hpp"
 #include "design/row_space.hpp"
-#include "genetics/minimise.hpp"
+#include "genetics/reml.hpp"
 #include "slabwise/kinship.hpp"
 
 namespace slabwise::kinship {
 namespace {
-
-constexpr double negligible_share = 1e-9;
 
 /// Only for copies and products, whose bits do not depend on where the memory lies.
 Eigen::Map<const Matrix> by_sample(const Spectrum& spectrum, std::span<const double> values) {
@@ -86,45 +84,24 @@ void rotate(const Spectrum& spectrum, std::span<double> columns, const Control& 
 }
 
 double heritability(const Spectrum& spectrum, std::span<const double> rotated_y) {
-  constexpr Index n_starts = 12;
   const auto response = by_sample(spectrum, rotated_y);
   require(response.cols() == 1 && response.allFinite(), "y needs one finite value for each sample");
   const Index n = response.rows() - 1;
   const Matrix fixed = by_sample(spectrum, spectrum.covariates).bottomRows(n);
-  const Vector excess = by_sample(spectrum, spectrum.values).bottomRows(n).array() - 1;
   const Vector y = response.bottomRows(n);
   const Vector residual = y - product(fixed, cross_product(fixed, y));
   require(residual.norm() > negligible_share * y.norm(),
           "the covariates explain the trait exactly");
   const Index c = fixed.cols();
-  Matrix columns(n, c + 1);
-  columns << fixed, residual / residual.norm();
-
-  const Control serial{.threads = 1, .seed = 0, .progress = {}, .cancelled = {}};
-  Runtime runtime(serial);
-  const auto deviance = [&](double h) {
-    const Vector variance = (h * excess).array() + 1;
-    Matrix products = Matrix::Zero(c + 1, c + 1);
-    add_own_product(variance.cwiseSqrt().cwiseInverse().asDiagonal() * columns, products, runtime);
-    // The determinant is |C' V^-1 C| times the residual sum of squares, which the inverse gives.
-    const double log_determinant = invert_positive_definite(products, runtime);
-    const double log_squares = -std::log(products(c, c));
-    return variance.array().log().sum() + log_determinant +
-           (static_cast<double>(n - c - 1) * log_squares);
-  };
-
-  // The likelihood can have several peaks, and the best may lie at an end.
-  const Vector starts = Vector::LinSpaced(n_starts, 0, most_heritability);
-  Index best = 0;
-  const double at_start = Vector(starts.unaryExpr(deviance)).minCoeff(&best);
-  const Minimum found = minimise(deviance, starts[std::max<Index>(best - 1, 0)],
-                                 starts[std::min(best + 1, n_starts - 1)], 1e-5);
-  return found.value < at_start ? found.at : starts[best];
+  Reml reml{.kinship = {.diagonal = by_sample(spectrum, spectrum.values).bottomRows(n),
+                        .beside = Vector::Zero(n)},
+            .columns = Matrix(n, c + 1),
+            .n_covariates = c,
+            .freedom = n - c};
+  reml.columns << fixed, residual / residual.norm();
+  return best_heritability([&](double h) { return reml.deviance(h); });
 }
 
-// The intercept has become the first row, and a fit takes it to be the constant vector. The
-// Householder reflection that swaps the two adds a constant to each column, which a fit ignores,
-// and otherwise changes the first row alone.
 void whiten(const Spectrum& spectrum, double heritability, std::span<const double> rotated,
             std::span<double> out) {
   const auto given = by_sample(spectrum, rotated);
@@ -133,12 +110,11 @@ void whiten(const Spectrum& spectrum, double heritability, std::span<const doubl
   require(out.size() == rotated.size(), "whiten needs room for ", rotated.size(), " values");
   const Index n = given.rows();
   const Vector values = by_sample(spectrum, spectrum.values);
-  Vector scale = (1 + (heritability * (values.array() - 1))).sqrt().inverse();
-  scale[0] = 0;
+  const Vector scale = (1 + (heritability * (values.array() - 1))).sqrt().inverse();
   Vector white(n);
   for (Index j = 0; j < given.cols(); ++j) {
     white = given.col(j).cwiseProduct(scale);
-    white[0] = -white.sum() / (std::sqrt(static_cast<double>(n)) + 1);
+    set_intercept_row(white);
     std::copy_n(white.data(), n, &out[j * n]);
   }
 }

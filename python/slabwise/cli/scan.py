@@ -42,7 +42,14 @@ from slabwise.pipelines.simulate import simulate as write_study
 @click.option(
     "--min-maf", type=click.FloatRange(0, 0.5), default=0.0, help="Leave rarer variants out."
 )
-@click.option("--relatedness", is_flag=True, help="Adjust for kinship (up to 10,000 samples).")
+@click.option(
+    "--relatedness",
+    type=click.Choice(["auto", "exact", "ridge"]),
+    is_flag=False,
+    flag_value="auto",
+    help="Adjust for kinship. Without a value: exact up to 10,000 samples, and ridge beyond.",
+)
+@click.option("--predictions", metavar="FILE", help="Or by the _pred.list of REGENIE's step 1.")
 @scheduler_option
 @method_options
 @plot_option
@@ -64,7 +71,8 @@ def scan(
     window: str | None,
     cis_window: str | None,
     min_maf: float,
-    relatedness: bool,
+    relatedness: str | None,
+    predictions: str | None,
     scheduler: str | None,
     output_format: str,
     plot: str | None,
@@ -89,7 +97,7 @@ def scan(
     if sum(each is not None for each in (regions, region or None, window, cis_window)) > 1:
         raise ValueError("give only one of --regions, --region, --window and --cis-window")
     estimator = make_estimator(**method)
-    require_plottable(plot, filter(None, [pheno, covar, regions]), makes=out)
+    require_plottable(plot, filter(None, [pheno, covar, regions, predictions]), makes=out)
     try:
         plan = make_plan(
             read(path, min_maf=min_maf),
@@ -101,7 +109,8 @@ def scan(
             regions=region or regions,
             window=window,
             cis_window=cis_window,
-            relatedness=relatedness,
+            relatedness=relatedness == "auto" or relatedness or False,
+            predictions=predictions,
             estimator=estimator,
             form=form,
             genotype_path=path,

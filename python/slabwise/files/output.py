@@ -9,6 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO
 
+from slabwise._core.memory import size_text
 from slabwise.results.text import printable
 
 if TYPE_CHECKING:
@@ -55,6 +56,14 @@ def require_writable(path: str, option: str, inputs: Iterable[str] = ()) -> None
         raise ValueError(f"{option}: there is no folder {Path(path).parent}")
     if not os.access(target if target.exists() else target.parent, os.W_OK):
         raise ValueError(f"{option}: there is no permission to write {path}")
+
+
+def require_disk(n_bytes: int, who_needs: str, folder: Path) -> None:
+    if n_bytes > (free := shutil.disk_usage(folder).free):
+        raise ValueError(
+            f"{who_needs} {size_text(n_bytes)} of disk space in {folder}, and {size_text(free)} "
+            "are free"
+        )
 
 
 def inert(cell: Any) -> Any:

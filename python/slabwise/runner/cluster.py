@@ -104,7 +104,7 @@ def cluster(kind: type[Worker[Any]], plan: Plan, scratch: Path, client: Any) -> 
     # Data that are mapped pickle as their path. Others reach the workers in this file.
     path = (scratch / f"plan-{secrets.token_hex(4)}.pickle").resolve()
     with atomic_write(path) as file:
-        pickle.dump((kind, plan), file, pickle.HIGHEST_PROTOCOL)
+        pickle.dump((kind, plan.portable(scratch)), file, pickle.HIGHEST_PROTOCOL)
     with path.open("rb") as written:
         ticket = _Ticket(str(path), hashlib.file_digest(written, "sha256").hexdigest(), release())
     pool = _Cluster(client, ticket)

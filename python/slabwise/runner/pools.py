@@ -66,6 +66,7 @@ def threads(
     width = max(1, min(n_cores, machine_memory() // max(1, needs.bytes_per_thread)))
     # Cores that would be left over go to the fits themselves.
     worker = kind(plan, scratch, n_cores // min(width, n_tasks))
+    worker.n_cores = n_cores
     executor = ThreadPoolExecutor(width, "slabwise-runner")
     # Where the limit is the whole process's, the jobs' threads may not be allowed to set it.
     with threadpool_limits(1, "blas") if needs.blas else nullcontext():

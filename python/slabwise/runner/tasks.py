@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from concurrent.futures import CancelledError
 from functools import cache
 from pathlib import Path
-from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
@@ -64,6 +64,10 @@ class Plan(ABC):
         """Quick tasks travel together until their loads reach 1. A kill can lose that much."""
         return 1.0
 
+    def portable(self, scratch: Path) -> Self:
+        """As a cluster gets it. What is too large to pickle may go into files in `scratch`."""
+        return self
+
     def conclude(self, folder: Path) -> None:
         """Writes what follows from the tables. If it is cut short, the next run calls it again."""
         return
@@ -81,6 +85,8 @@ class Worker(ABC, Generic[PlanT]):
 
     def __init__(self, plan: PlanT, scratch: Path, threads_per_task: int = 1) -> None:
         self.plan, self.scratch, self.threads_per_task = plan, scratch, threads_per_task
+        # Those that the items of a stage share. On a cluster each item has one.
+        self.n_cores = 1
         self.stopping = threading.Event()
         self._uses_blas = plan.needs.blas
 

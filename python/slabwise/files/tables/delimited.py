@@ -21,7 +21,7 @@ _BLOCK_CELLS = 500_000
 _LEAST_BLOCK_ROWS = 500
 # Before 3.1, pandas rounds the last digit loosely unless it is asked not to.
 _PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
-_EXACT = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
+EXACT: dict[str, Any] = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Body:
 
     def typed(self) -> pd.DataFrame:
         """Columns of plain numbers as numbers, and the others as text."""
-        return self._parse(na_values=list(MISSING), **_EXACT)
+        return self._parse(na_values=list(MISSING), **EXACT)
 
     def text(self, places: Sequence[int] | None = None) -> pd.DataFrame:
         return self._parse(usecols=places, dtype=object, na_filter=False)

@@ -1,6 +1,6 @@
 import os
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal
 
 from slabwise._core.types import Progress
 from slabwise.estimators.base import Estimator
@@ -20,7 +20,8 @@ def scan(
     regions: Any = None,
     window: int | str | None = None,
     cis_window: int | str | None = None,
-    relatedness: bool = False,
+    relatedness: bool | Literal["exact", "ridge"] = False,
+    predictions: str | os.PathLike[str] | None = None,
     estimator: Estimator[Any] | None = None,
     n_threads: int | None = None,
     client: Any = None,
@@ -51,8 +52,11 @@ def scan(
     cis_window : int or str, optional
         For phenotypes in a BED file, how far a trait's region reaches on each side of its gene.
         "1Mb" by default.
-    relatedness : bool, default False
-        Adjust for kinship by a linear mixed model, for up to 10,000 samples.
+    relatedness : bool, "exact" or "ridge", default False
+        Adjust for kinship from the other chromosomes: by the "exact" linear mixed model, or by
+        subtracting a "ridge" prediction. True takes the first for up to 10,000 samples.
+    predictions : path, optional
+        In place of `relatedness`, the `_pred.list` of REGENIE's first step.
     estimator : estimator, optional
         `SpikeSlab()` by default. Each task's seed comes from its `random_state`, or else 0, and
         the names of the trait and the region.
@@ -61,7 +65,7 @@ def scan(
     client : distributed.Client or str, optional
         A Dask cluster, or its scheduler's address. Its workers must see the genotypes and `out`.
     progress : bool or callable, optional
-        As for an estimator. The stages are "kinship" and "tasks".
+        As for an estimator. The stages are "kinship" or "predictions", and "tasks".
     """
     from slabwise.pipelines.running import run_and_warn
     from slabwise.pipelines.scan.plan import make_plan
@@ -78,6 +82,7 @@ def scan(
         window=window,
         cis_window=cis_window,
         relatedness=relatedness,
+        predictions=predictions,
         estimator=estimator,
         form=Form(),
     )

@@ -1,36 +1,30 @@
 """Kinship from all chromosomes but one. Each chromosome's share is computed once, into a file."""
 
-import shutil
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from slabwise._core.memory import require_memory, size_text
+from slabwise._core.memory import require_memory
 from slabwise._core.native import core
 from slabwise._core.types import Floats, Indices
 from slabwise.data.genotypes import Genotypes
-from slabwise.files.output import atomic_write
+from slabwise.files.output import atomic_write, require_disk
 from slabwise.pipelines.regions import Genome
 
 MOST_SAMPLES = 10_000
-# The matrix, LAPACK's copy of it, its work space and the eigenvectors, and one in use.
-MATRICES_AT_ONCE = 6
+# The matrix and a copy of its rows; and in single precision, its reduction, and one in use.
+MATRICES_AT_ONCE = 3
 # The share of a small contig is computed again sooner than it is read.
 _LEAST_SAVED_VARIANTS = 50
-_ADVICE = "leave relatedness out, and pass principal components as covariates (plink2 --pca)"
+_ADVICE = 'use the ridge prediction (--relatedness ridge, or relatedness="ridge")'
 
 
-def require_practical(n_samples: int, n_chromosomes: int) -> None:
+def require_practical(n_samples: int) -> None:
     if n_samples > MOST_SAMPLES:
         raise ValueError(
-            f"adjusting for relatedness is practical up to {MOST_SAMPLES:,} samples, and there are "
+            f"the exact mixed model is practical up to {MOST_SAMPLES:,} samples, and there are "
             f"{n_samples:,}: {_ADVICE}"
-        )
-    if n_chromosomes < 2:
-        raise ValueError(
-            "kinship comes from the chromosomes that are not tested, and the genotypes have only "
-            f"one: give genotypes of the whole genome, or {_ADVICE}"
         )
     what = f"the mixed model of {n_samples:,} samples"
     require_memory(MATRICES_AT_ONCE * 8 * n_samples**2, what, _ADVICE)
@@ -56,11 +50,7 @@ class Kinship:
         large = [whole.chromosome for whole in wholes if len(whole) >= _LEAST_SAVED_VARIANTS]
         left = [number for number in large if not self._path(number).exists()]
         needed = 4 * len(self._samples) ** 2 * (len(left) + 2)
-        if left and needed > (free := shutil.disk_usage(self._folder).free):
-            raise ValueError(
-                f"kinship needs {size_text(needed)} of disk space in {self._folder}, and "
-                f"{size_text(free)} are free"
-            )
+        require_disk(needed if left else 0, "kinship needs", self._folder)
         return left
 
     def save(self, chromosome: int) -> None:
@@ -73,15 +63,19 @@ class Kinship:
                 total += self._share(chromosome)
             self._write("total", total)
 
-    def without(self, chromosome: int, rows: Indices) -> Floats:
+    def without(self, chromosome: int, samples: Indices) -> Floats:
         """For some of the samples. Its scale is arbitrary."""
-        total = np.load(self._path("total"), mmap_mode="r")
-        others: Floats = np.asarray(total).take(rows, axis=0).take(rows, axis=1)
-        others -= self._share(chromosome).take(rows, axis=0).take(rows, axis=1)
+        total, share = np.load(self._path("total"), mmap_mode="r"), self._share(chromosome)
+        if len(samples) < len(self._samples):
+            rows = self._samples.searchsorted(samples)
+            total, share = (
+                np.asarray(m).take(rows, axis=0).take(rows, axis=1) for m in (total, share)
+            )
+        others: Floats = np.asarray(total) - share
         return others
 
     def _path(self, part: int | str) -> Path:
-        return self._folder / f"kinship-{part}.npy"
+        return self._folder / f"kinship-{len(self._samples)}-{part}.npy"
 
     def _write(self, part: int | str, matrix: Any) -> None:
         with atomic_write(self._path(part)) as file:

@@ -2,29 +2,39 @@
 
 import os
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import chain
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 
 from slabwise._core.errors import abridged
-from slabwise._core.types import Mask
+from slabwise._core.types import Indices, Mask
 from slabwise.data.genotypes import Genotypes
 from slabwise.files.folders.layout import REPORT
 from slabwise.files.folders.scan import SCAN, ScanResult
 from slabwise.files.genotypes.opening import read_genotypes
+from slabwise.files.regenie import read_list
 from slabwise.files.tables.form import Form
 from slabwise.pipelines.method import Method
 from slabwise.pipelines.regions import Genome, Region, base_pairs
-from slabwise.pipelines.scan.kinship import MATRICES_AT_ONCE, require_practical
+from slabwise.pipelines.scan.kinship import MATRICES_AT_ONCE, MOST_SAMPLES, require_practical
+from slabwise.pipelines.scan.mixed import BYTES_PER_CALL
+from slabwise.pipelines.scan.predictions import Markers, predicted_only
 from slabwise.pipelines.scan.traits import Traits, read_traits
 from slabwise.results.text import counted
-from slabwise.runner.manifest import Description
+from slabwise.runner.manifest import Description, file_samples
 from slabwise.runner.tasks import Needs, Plan
 
 _CIS_WINDOW = 1_000_000
 _CALLS_IN_A_JOB = 20_000_000
+# A decomposition of all genotyped samples then costs at most three times what the trait's own would.
+_LEAST_PRESENT = 0.7
+
+# "imported" stands for REGENIE's predictions.
+Route = Literal["exact", "ridge", "imported"]
 
 
 class Task(NamedTuple):
@@ -47,7 +57,8 @@ class ScanPlan(Plan):
     regions: list[Region]
     window: int | None
     cis_window: int | None
-    relatedness: bool
+    relatedness: Route | None
+    prediction_files: tuple[Path, ...] | None
     method: Method
     sources: dict[str, str | None]
     notes: tuple[str, ...]
@@ -64,23 +75,52 @@ class ScanPlan(Plan):
         return task.trait if self.is_cis else task.trait * len(self.regions) + task.region
 
     @property
+    def predicts(self) -> bool:
+        """Whether relatedness is met by predictions from the other chromosomes."""
+        return self.relatedness in ("ridge", "imported")
+
+    @property
     def needs(self) -> Needs:
-        if not self.relatedness:
-            return Needs()
-        n, widest = len(self.traits.samples), max(map(len, self.regions))
-        return Needs(
-            sharing=True, blas=True, bytes_per_thread=8 * n * (MATRICES_AT_ONCE * n + 2 * widest)
-        )
+        if self.relatedness == "exact":
+            n, widest = len(self.kinship_samples), max(map(len, self.regions))
+            size = n * (8 * MATRICES_AT_ONCE * n + BYTES_PER_CALL * widest)
+            return Needs(sharing=True, blas=True, bytes_per_thread=size)
+        if self.relatedness == "ridge":
+            return Needs(bytes_per_thread=Markers(self.genome).bytes_needed(len(self.genotypes)))
+        return Needs(blas=self.predicts)
+
+    @cached_property
+    def nearly_complete(self) -> frozenset[int]:
+        """The groups that share the decomposition of all genotyped samples. The phenotypes have no
+        say in those, so that a trait's results do not depend on which others are scanned."""
+        traits, n = self.traits, len(self.genotypes)
+        firsts = [group[0] for group in traits.groups] if n <= MOST_SAMPLES else []
+        return frozenset(t for t in firsts if len(traits.rows(t)) >= _LEAST_PRESENT * n)
+
+    @property
+    def kinship_samples(self) -> Indices:
+        return np.arange(len(self.genotypes)) if self.nearly_complete else self.traits.samples
+
+    def tested_chromosomes(self) -> list[list[int]]:
+        """For each trait."""
+        if self.is_cis:
+            return [[region.chromosome] if len(region) else [] for region in self.regions]
+        return [sorted({r.chromosome for r in self.regions if len(r)})] * len(self.traits.names)
+
+    def portable(self, scratch: Path) -> Self:
+        values = self.traits.values.portable(scratch)
+        return replace(self, traits=replace(self.traits, values=values))
 
     def load(self, task: Task) -> float:
         return len(self.regions[task.region]) * len(self.traits.samples) / _CALLS_IN_A_JOB
 
     def describe(self) -> Description:
-        traits = self.traits
+        traits, files = self.traits, self.prediction_files
         return Description(
             settings={
                 **self.method.describe(),
-                "relatedness": self.relatedness,
+                # True has meant the exact model since the first release.
+                "relatedness": self.relatedness == "exact" or self.relatedness or False,
                 "window": self.window,
                 "cis_window": self.cis_window,
                 "covariates": traits.covariate_names,
@@ -88,9 +128,10 @@ class ScanPlan(Plan):
             },
             contents={
                 "genotypes": self._genotype_contents(),
-                "phenotypes": [traits.names, traits.samples, *traits.values],
+                "phenotypes": chain([traits.names, traits.samples], traits.values),
                 "covariates": [traits.covariate_names, traits.covariates],
                 "regions": [[(region.name, *region.span) for region in self.regions]],
+                **({"predictions": file_samples(map(str, files))} if files else {}),
             },
             paths=self.sources,
             defaults={"parameters": self.method.defaults},
@@ -103,7 +144,8 @@ class ScanPlan(Plan):
 
     def _genotype_contents(self) -> Iterator[Any]:
         """Of the variants in use alone: the file may be far larger than the regions."""
-        used = self.genotypes if self.relatedness else self.genotypes[:, self.covered()]
+        genome_wide = self.relatedness in ("exact", "ridge")
+        used = self.genotypes if genome_wide else self.genotypes[:, self.covered()]
         assert used.variants is not None
         yield from (used.names, used.samples, used._rows, *vars(used.variants).values())
         yield from used._stored_blocks()
@@ -117,16 +159,18 @@ class ScanPlan(Plan):
 
     def series(self) -> Iterator[Iterator[Task]]:
         """Tasks that share work follow each other. A series shares one kinship matrix, if any."""
-        groups, everywhere = self.traits.groups(), range(len(self.regions))
-        if not self.relatedness:
+        groups, everywhere = self.traits.groups, range(len(self.regions))
+        if self.relatedness != "exact":
             yield self._tasks(everywhere, groups)
             return
         on_chromosome: dict[int, list[int]] = {}
         for number, region in enumerate(self.regions):
             on_chromosome.setdefault(region.chromosome if len(region) else -1, []).append(number)
+        together = [group for group in groups if group[0] in self.nearly_complete]
+        apart = [[group] for group in groups if group[0] not in self.nearly_complete]
         for regions in on_chromosome.values():
-            for group in groups:
-                yield self._tasks(regions, [group])
+            for sharing in (together, *apart):
+                yield self._tasks(regions, sharing)
 
     def _tasks(self, regions: Sequence[int], groups: list[list[int]]) -> Iterator[Task]:
         if not self.is_cis:
@@ -146,19 +190,19 @@ def make_plan(
     regions: Any,
     window: int | str | None,
     cis_window: int | str | None,
-    relatedness: bool,
+    relatedness: bool | str,
     estimator: Any,
     form: Form,
     genotype_path: str | None = None,
+    predictions: str | os.PathLike[str] | None = None,
 ) -> ScanPlan:
     if sum(each is not None for each in (regions, window, cis_window)) > 1:
         raise ValueError("give only one of regions, a window and a cis window")
-    if not isinstance(relatedness, bool | np.bool_):
-        raise TypeError(f"relatedness must be True or False, got {type(relatedness).__name__}")
+    _check_relatedness(relatedness, predictions)
     size = None if window is None else base_pairs(window, "the window", 1)
     reach = None if cis_window is None else base_pairs(cis_window, "the cis window", 0)
     given = {"genotypes": genotype_path or genotypes, "phenotypes": phenotypes}
-    given |= {"covariates": covariates, "regions": regions}
+    given |= {"covariates": covariates, "regions": regions, "predictions": predictions}
     sources = {
         k: os.fspath(v) if isinstance(v, str | os.PathLike) else None for k, v in given.items()
     }
@@ -195,20 +239,59 @@ def make_plan(
     else:
         found = genome.whole_chromosomes()
     _check_regions(found, genome, notes)
-    if relatedness:
-        require_practical(len(measured.samples), len(genome.chromosomes))
-    return ScanPlan(
+    route = _route(relatedness, len(measured.samples), genome, notes)
+    files = None
+    if predictions is not None:
+        route, files = "imported", read_list(predictions, measured.names)
+        measured = predicted_only(measured, files, genotypes, notes)
+    plan = ScanPlan(
         genotypes=genotypes,
         genome=genome,
         traits=measured,
         regions=found,
         window=size,
         cis_window=reach,
-        relatedness=bool(relatedness),
+        relatedness=route,
+        prediction_files=files,
         method=method,
         sources=sources,
         notes=tuple(notes),
     )
+    if route == "exact":
+        require_practical(len(plan.kinship_samples))
+    return plan
+
+
+def _check_relatedness(relatedness: Any, predictions: Any) -> None:
+    choices = 'relatedness must be True or False, "exact" or "ridge"'
+    if not isinstance(relatedness, bool | np.bool_ | str):
+        raise TypeError(f"{choices}, got {type(relatedness).__name__}")
+    if isinstance(relatedness, str) and relatedness not in ("exact", "ridge"):
+        raise ValueError(f"{choices}, got {relatedness!r}")
+    if not isinstance(predictions, str | os.PathLike | None):
+        raise TypeError(f"predictions must be a path, got {type(predictions).__name__}")
+    if predictions is not None and relatedness:
+        raise ValueError("the predictions adjust for relatedness already: give only one of the two")
+
+
+def _route(asked: bool | str, n_samples: int, genome: Genome, notes: list[str]) -> Route | None:
+    if not asked:
+        return None
+    if len(genome.chromosomes) < 2:
+        raise ValueError(
+            "kinship comes from the chromosomes that are not tested, and the genotypes have only "
+            "one: give genotypes of the whole genome, or in place of relatedness REGENIE's "
+            "predictions, or principal components as covariates (plink2 --pca)"
+        )
+    if isinstance(asked, str):
+        return "exact" if asked == "exact" else "ridge"
+    if n_samples <= MOST_SAMPLES:
+        return "exact"
+    notes.append(
+        f"with more than {MOST_SAMPLES:,} samples, relatedness is met by a ridge prediction from "
+        "the other chromosomes"
+    )
+    return "ridge"
 
 
 def _opened(genotypes: Any) -> Any:

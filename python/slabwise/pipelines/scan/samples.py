@@ -13,6 +13,7 @@ from slabwise._core.types import Indices, Texts
 from slabwise.data.genotypes import Genotypes
 from slabwise.data.labels import first_repeat
 from slabwise.files.tables.form import Form
+from slabwise.files.tables.large import read_large
 from slabwise.files.tables.table import Table, as_table, read_table
 
 _PEDIGREE = ("FID", "IID", "SID", "PAT", "MAT")
@@ -38,19 +39,25 @@ class Joined:
         return self.labels is not None
 
 
-def join(source: Any, argument: str, genotypes: Genotypes, form: Form, stem: str) -> Joined:
-    """`stem` names the columns of a file without a header, as PLINK does: PHENO1, PHENO2."""
+def join(
+    source: Any, argument: str, genotypes: Genotypes, form: Form, stem: str, *, spool: bool = False
+) -> Joined:
+    """`stem` names the columns of a file without a header, as PLINK does: PHENO1, PHENO2.
+
+    With `spool`, the table may be a `LargeTable`.
+    """
     assert genotypes.samples is not None
     known = set(genotypes.samples)
     try:
-        table = as_table(source, argument, form)
+        large = read_large(source, form, _count_labels) if spool else None
+        table = large or as_table(source, argument, form)
     except ValueError:
         if (bare := _without_header(source, form, known, stem)) is None:
             raise
         table = bare
     if table.get("IID"):
         return _down(table, table.get("IID"), genotypes)
-    is_bed = [name.lower() for name in table.names[1:3]] == ["start", "end"]
+    is_bed = _is_bed(table.names)
     n_named = len(known.intersection(table.names))
     if is_bed or (n_named > 2 and known.isdisjoint(_first_column(table))):
         return _across(table, genotypes, is_bed)
@@ -73,6 +80,18 @@ def join(source: Any, argument: str, genotypes: Genotypes, form: Form, stem: str
             "give it that name"
         )
     return _down(table, table.names[0], genotypes)
+
+
+def _is_bed(names: list[str]) -> bool:
+    return [name.lower() for name in names[1:3]] == ["start", "end"]
+
+
+def _count_labels(names: list[str]) -> int:
+    """The first columns, which hold no values. 0 if such columns come later too."""
+    places = [place for place, name in enumerate(names) if name.upper() in _PEDIGREE]
+    if not places:
+        return 4 if _is_bed(names) else 1
+    return len(places) if places[-1] == len(places) - 1 else 0
 
 
 def _names_an_id(name: str) -> bool:

@@ -1,7 +1,9 @@
 """The traits and covariates of a scan, on the samples that can be used."""
 
+import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,10 +15,12 @@ from slabwise.data.genotypes import Genotypes
 from slabwise.files.tables.columns import encode
 from slabwise.files.tables.form import Form
 from slabwise.files.tables.kinds import date_notes
+from slabwise.files.tables.large import LargeTable
 from slabwise.files.tables.lists import listed_names
 from slabwise.files.tables.table import Table
 from slabwise.pipelines.regions import Span, bed_spans
 from slabwise.pipelines.scan.samples import Joined, join
+from slabwise.pipelines.scan.values import Values
 from slabwise.results.text import counted
 
 _PLINK_MISSING = -9
@@ -28,7 +32,7 @@ class Traits:
     """`values` has a row for each trait, with NaN in its gaps, and a column for each sample."""
 
     names: Names
-    values: Floats
+    values: Values
     covariate_names: Names
     covariates: Floats
     # Positions in the genotypes.
@@ -39,12 +43,29 @@ class Traits:
     def rows(self, trait: int) -> Indices:
         return np.flatnonzero(~np.isnan(self.values[trait]))
 
+    def response(self, trait: int) -> tuple[Indices, Floats]:
+        """The rows and the values of a trait that can be fitted."""
+        values = self.values[trait]
+        rows = np.flatnonzero(~np.isnan(values))
+        require_enough(rows)
+        y = values[rows]
+        if y.min() == y.max():
+            raise ValueError(f"the trait is {y[0]:g} in all of its {len(y)} samples")
+        return rows, y
+
+    @cached_property
     def groups(self) -> list[list[int]]:
         """The traits that have the same rows."""
         found: dict[bytes, list[int]] = {}
         for trait, values in enumerate(self.values):
-            found.setdefault(np.packbits(np.isnan(values)).tobytes(), []).append(trait)
+            gaps = hashlib.sha256(np.packbits(np.isnan(values)).data).digest()
+            found.setdefault(gaps, []).append(trait)
         return list(found.values())
+
+
+def require_enough(rows: Indices) -> None:
+    if len(rows) < 3:
+        raise ValueError(f"the trait has a value for only {counted(len(rows), 'sample')}")
 
 
 def read_traits(
@@ -58,7 +79,8 @@ def read_traits(
     form: Form,
     notes: list[str],
 ) -> Traits:
-    measured = join(phenotypes, "phenotypes", genotypes, form, "PHENO")
+    only_traits = covariates is not None or not covariate_names
+    measured = join(phenotypes, "phenotypes", genotypes, form, "PHENO", spool=only_traits)
     notes += [*measured.table.notes, _count_note(measured, genotypes)]
     samples, fixed = measured.samples, pd.DataFrame(index=range(len(measured.samples)))
     if covariates is not None or covariate_names:
@@ -80,12 +102,15 @@ def read_traits(
         raise ValueError("categories are named, but there are no covariates")
 
     names, values, genes = _phenotypes(measured, traits, notes)
-    kept = np.isin(measured.samples, samples) & ~np.isnan(values).all(axis=0)
+    empty = np.ones(len(measured.samples), dtype=bool)
+    for row in values:
+        empty &= np.isnan(row)
+    kept = np.isin(measured.samples, samples) & ~empty
     if not kept.any():
         raise ValueError(f"{measured.table.source}: every value of {abridged(names)} is missing")
     return Traits(
         names=tuple(names),
-        values=np.ascontiguousarray(values if kept.all() else values[:, kept]),
+        values=replace(values, samples=values.samples[kept]),
         covariate_names=tuple(fixed.columns),
         covariates=fixed.to_numpy(np.float64)[np.isin(samples, measured.samples[kept])],
         samples=measured.samples[kept],
@@ -126,20 +151,26 @@ def _picked(known: list[str], wanted: Sequence[str] | None, noun: str, source: s
 
 def _phenotypes(
     joined: Joined, wanted: Sequence[str] | None, notes: list[str]
-) -> tuple[list[str], Floats, list[Span] | None]:
+) -> tuple[list[str], Values, list[Span] | None]:
     table = joined.table
     if joined.labels is not None:
         names = _picked(joined.labels.tolist(), wanted, "trait", table.source)
         table = table if wanted is None else table.rows(pd.Index(joined.labels).isin(names))
-        values = np.empty((len(names), len(joined.columns)))
-        _fill(values.T, table, joined.columns)
+        if isinstance(table, LargeTable):
+            values = Values(table.matrix, table.matrix_rows, table.matrix_columns(joined.columns))
+        else:
+            values = Values.of(matrix := np.empty((len(names), len(joined.columns))))
+            _fill(matrix.T, table, joined.columns)
         return names, values, bed_spans(table) if joined.is_bed else None
     names = _picked(joined.columns, wanted, "trait", table.source)
-    advice = "if the column is no trait, name those that are" * (wanted is None)
-    values = np.empty((len(names), len(joined.samples)))
-    _fill(values, table, names, advice=advice)
-    if count := int((absent := values == _PLINK_MISSING).sum()):
-        values[absent] = np.nan
+    if isinstance(table, LargeTable):
+        values = Values(table.matrix.transposed(), table.matrix_columns(names), table.matrix_rows)
+    else:
+        advice = "if the column is no trait, name those that are" * (wanted is None)
+        values = Values.of(matrix := np.empty((len(names), len(joined.samples))))
+        _fill(matrix, table, names, advice=advice)
+    if count := sum(int((row == _PLINK_MISSING).sum()) for row in values):
+        values = replace(values, missing_code=_PLINK_MISSING)
         notes.append(
             f"-9 counts as missing, as in PLINK, in {counted(count, 'cell')} of the traits"
         )

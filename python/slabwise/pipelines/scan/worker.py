@@ -4,10 +4,9 @@ import threading
 import time
 from collections.abc import Callable, Hashable
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 from weakref import WeakValueDictionary
 
-from slabwise._core.memory import require_memory
 from slabwise._core.native import core
 from slabwise._core.types import Floats, Indices
 from slabwise.data.genotypes import Genotypes
@@ -15,14 +14,23 @@ from slabwise.data.problem import Problem
 from slabwise.files.folders.layout import gzipped, line
 from slabwise.pipelines.lines import Writer, credible_sets
 from slabwise.pipelines.scan.kinship import Kinship
-from slabwise.pipelines.scan.mixed import MOST_HERITABILITY, Spectrum
+from slabwise.pipelines.scan.mixed import MOST_HERITABILITY, Decomposition
 from slabwise.pipelines.scan.plan import ScanPlan, Task
+from slabwise.pipelines.scan.predictions import Predictions
+from slabwise.pipelines.scan.traits import require_enough
 from slabwise.results.base import Result
-from slabwise.results.text import counted
 from slabwise.runner.journal import Parts
 from slabwise.runner.tasks import Stage, Worker
 
 Shared = TypeVar("Shared")
+
+
+class Posed(NamedTuple):
+    """A task's regression, and what the adjustment for relatedness says of it."""
+
+    problem: Problem
+    heritability: float | None = None
+    doubt: str = ""
 
 
 class _Slot:
@@ -38,36 +46,53 @@ class ScanWorker(Worker[ScanPlan]):
         assert genotypes.names is not None
         assert genotypes.variants is not None
         self._control = core.Control(1, 0, self.poll)
-        self.kinship = Kinship(genotypes, plan.genome, plan.traits.samples, scratch, self._control)
+        related = plan.kinship_samples if plan.relatedness == "exact" else plan.traits.samples
+        self.kinship = Kinship(genotypes, plan.genome, related, scratch, self._control)
+        self.predictions = Predictions(
+            genotypes, plan.genome, plan.traits, plan.prediction_files, scratch
+        )
         self._writer = Writer(genotypes.names, genotypes.variants)
         self._lock, self._latest = threading.Lock(), threading.local()
         self._slots: WeakValueDictionary[Hashable, _Slot] = WeakValueDictionary()
 
     def stages(self) -> list[Stage]:
+        if self.plan.predicts:
+            return [
+                Stage("predictions", [self.predictions.unsaved(self.plan.tested_chromosomes())])
+            ]
         return [Stage("kinship", [self.kinship.unsaved(), [None]])] if self.plan.relatedness else []
 
-    def prepare(self, chromosome: int | None) -> None:
-        """A chromosome's share of the kinship, or with None their total."""
-        if chromosome is None:
+    def prepare(self, item: tuple[int, list[int]] | int | None) -> None:
+        """A trait's predictions, a chromosome's share of the kinship, or with None their total."""
+        if isinstance(item, tuple):
+            threads = max(1, self.n_cores // len(self.plan.traits.names))
+            self.predictions.save(*item, core.Control(threads, 0, self.poll))
+        elif item is None:
             self.kinship.save_total()
         else:
-            self.kinship.save(chromosome)
+            self.kinship.save(item)
 
-    def share(self, task: Task) -> Spectrum | None:
-        """For all tasks with these rows on this chromosome."""
-        region, rows = self.plan.regions[task.region], self.plan.traits.rows(task.group)
+    def share(self, task: Task) -> Decomposition | None:
+        """For all tasks on this chromosome that have these rows, or else nearly all rows."""
+        region, traits = self.plan.regions[task.region], self.plan.traits
         if not len(region):
             return None
-        _require_enough(rows)
-        kinship = self.kinship.without(region.chromosome, rows)
-        return Spectrum.of(kinship, self.plan.traits.covariates[rows], self._control)
+        samples = self.plan.kinship_samples
+        if task.group not in self.plan.nearly_complete:
+            samples = traits.samples[traits.rows(task.group)]
+        require_enough(samples)
+        return Decomposition.of(self.kinship.without(region.chromosome, samples), samples)
 
-    def solve(self, task: Task, spectrum: Spectrum | None) -> Parts:
-        if not len(self.plan.regions[task.region]):
+    def solve(self, task: Task, decomposition: Decomposition | None) -> Parts:
+        plan, region = self.plan, self.plan.regions[task.region]
+        if not len(region):
             return self._lines(task)
         start = time.perf_counter()
-        result, z, heritability = self._fit(task, spectrum)
-        return self._lines(task, (result, z), heritability, time.perf_counter() - start)
+        posed = self._posed(task, decomposition)
+        trait, columns = plan.traits.names[task.trait], plan.genome.columns(region)
+        model = plan.method.for_task(trait, region.name, columns, self.threads_per_task, self.poll)
+        fitted = model._solve(posed.problem), core.marginal_z(posed.problem.handle, self._control)
+        return self._lines(task, fitted, posed, time.perf_counter() - start)
 
     def failure(self, task: Task, error: str, seconds: float) -> Parts:
         return self._lines(task, seconds=seconds, error=error)
@@ -76,7 +101,7 @@ class ScanWorker(Worker[ScanPlan]):
         self,
         task: Task,
         fitted: tuple[Result, Floats] | None = None,
-        heritability: float | None = None,
+        posed: Posed | None = None,
         seconds: float = 0.0,
         error: str = "",
     ) -> Parts:
@@ -91,6 +116,9 @@ class ScanWorker(Worker[ScanPlan]):
             sets = self._writer.sets(*names, columns, result)
             status, doubts = "ok", list(result.warnings)
             found = int(result.support.sum()), len(credible_sets(result))
+        heritability = None if posed is None else posed.heritability
+        if posed is not None and posed.doubt:
+            doubts.append(posed.doubt)
         if heritability == MOST_HERITABILITY:
             doubts.append(f"the heritability reached its upper limit of {MOST_HERITABILITY}")
         sizes = len(plan.traits.rows(task.trait)), len(region)
@@ -99,67 +127,57 @@ class ScanWorker(Worker[ScanPlan]):
         summary = line(*names, *region.span, status, *sizes, *found, *figures, *remarks)
         return variants, sets, summary
 
-    def _fit(self, task: Task, spectrum: Spectrum | None) -> tuple[Result, Floats, float | None]:
-        plan, region = self.plan, self.plan.regions[task.region]
-        if spectrum is None:
-            problem, heritability = self._problem(task), None
-        else:
-            X, y, covariates, heritability = self.whitened(task, spectrum)
-            problem = Problem.from_rows(X, y, covariates, None)
-        trait, columns = plan.traits.names[task.trait], plan.genome.columns(region)
-        model = plan.method.for_task(trait, region.name, columns, self.threads_per_task, self.poll)
-        return model._solve(problem), core.marginal_z(problem.handle, self._control), heritability
+    def _posed(self, task: Task, decomposition: Decomposition | None) -> Posed:
+        if decomposition is not None:
+            X, y, heritability = self.whitened(task, decomposition)
+            return Posed(Problem.from_rows(X, y, None, None), heritability)
+        rows, y = self.plan.traits.response(task.trait)
+        if not self.plan.predicts:
+            return Posed(self._problem(task, rows, y))
+        offset = self.predictions.without(task.trait, self.plan.regions[task.region].chromosome)
+        return Posed(self._problem(task, rows, y - offset.values), *offset[1:])
 
-    def _problem(self, task: Task) -> Problem:
-        rows, y = self._response(task)
-
+    def _problem(self, task: Task, rows: Indices, y: Floats) -> Problem:
         def first() -> Problem:
-            covariates = self.plan.traits.covariates[rows]
-            return Problem.from_rows(self._genotypes(task, rows), y, covariates, None, shared=True)
+            traits = self.plan.traits
+            X = self._genotypes(task, traits.samples[rows])
+            return Problem.from_rows(X, y, traits.covariates[rows], None, shared=True)
 
-        return self._shared(task, first).with_response(y)
+        return self._shared(task, task.group, first).with_response(y)
 
-    def whitened(self, task: Task, spectrum: Spectrum) -> tuple[Floats, Floats, Floats, float]:
-        """X, y and the covariates of the mixed model, and the heritability."""
-        rows, y = self._response(task)
-        y = spectrum.model.rotate(y, self._control)
-        if (h := spectrum.heritabilities.get(task.trait)) is None:
-            h = spectrum.heritabilities[task.trait] = spectrum.model.heritability(y)
+    def whitened(self, task: Task, decomposition: Decomposition) -> tuple[Floats, Floats, float]:
+        """X and y of the mixed model, free of the covariates, and the heritability."""
+        traits, control = self.plan.traits, self._control
+        rows, y = traits.response(task.trait)
+        samples = traits.samples[rows]
+        rotated = self._shared(
+            task,
+            None if task.group in self.plan.nearly_complete else task.group,
+            lambda: decomposition.rotated(self._genotypes(task, decomposition.samples), control),
+        )
+        X, y, heritability = decomposition.model.whiten(
+            decomposition.samples.searchsorted(samples),
+            y,
+            traits.covariates[rows],
+            decomposition.heritabilities.get(task.trait),
+            rotated.imputed_over(self._genotypes(task, samples)),
+            control,
+        )
+        decomposition.heritabilities[task.trait] = heritability
+        return X, y, heritability
 
-        def rotated() -> Floats:
-            X = self._genotypes(task, rows)
-            what = f"whitening {X.shape[0]:,} samples by {X.shape[1]:,} variants"
-            require_memory(2 * 8 * X.shape[0] * X.shape[1], what, "scan smaller regions")
-            return spectrum.model.rotate(X.to_numpy(), self._control)
+    def _genotypes(self, task: Task, samples: Indices) -> Genotypes:
+        return self.plan.genotypes[
+            samples, self.plan.genome.columns(self.plan.regions[task.region])
+        ]
 
-        parts = self._shared(task, rotated), y, spectrum.covariates
-        X, y, covariates = (spectrum.model.whiten(part, h) for part in parts)
-        return X, y, covariates, h
-
-    def _response(self, task: Task) -> tuple[Indices, Floats]:
-        rows = self.plan.traits.rows(task.trait)
-        _require_enough(rows)
-        y = self.plan.traits.values[task.trait, rows]
-        if y.min() == y.max():
-            raise ValueError(f"the trait is {y[0]:g} in all of its {len(y)} samples")
-        return rows, y
-
-    def _genotypes(self, task: Task, rows: Indices) -> Genotypes:
-        columns = self.plan.genome.columns(self.plan.regions[task.region])
-        return self.plan.genotypes[self.plan.traits.samples[rows], columns]
-
-    def _shared(self, task: Task, make: Callable[[], Shared]) -> Shared:
+    def _shared(self, task: Task, rows: Hashable, make: Callable[[], Shared]) -> Shared:
         """Made once for these rows and variants, and kept while it is some thread's latest."""
         variants = self.plan.regions[task.region].variants
-        key = task.group, variants.start, variants.stop
+        key = rows, variants.start, variants.stop
         with self._lock:
             slot = self._latest.slot = self._slots.setdefault(key, _Slot())
         with slot.lock:
             if slot.value is None:
                 slot.value = make()
         return cast(Shared, slot.value)
-
-
-def _require_enough(rows: Indices) -> None:
-    if len(rows) < 3:
-        raise ValueError(f"the trait has a value for only {counted(len(rows), 'sample')}")
