@@ -30,7 +30,7 @@ from slabwise.runner.tasks import Needs, Plan
 
 _CIS_WINDOW = 1_000_000
 _CALLS_IN_A_JOB = 20_000_000
-# A decomposition of all genotyped samples then costs at most three times what the trait's own would.
+# A decomposition of all genotyped samples then costs at most three times the trait's own.
 _LEAST_PRESENT = 0.7
 
 # "imported" stands for REGENIE's predictions.
