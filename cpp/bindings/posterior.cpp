@@ -3,6 +3,7 @@
 #include <pybind11/stl.h>
 
 #include "convert.hpp"
+#include "slabwise/families.hpp"
 
 namespace slabwise::bindings {
 namespace {
@@ -83,6 +84,21 @@ py::dict fit_posterior_locus(const HeldLocus& data, const posterior::Options& op
       without_gil([&] { return posterior::fit_locus(*data.locus, options, control); }));
 }
 
+py::dict fit_posterior_family(const HeldProblem& data, const posterior::Options& options,
+                              posterior::Family family,
+                              const py::array_t<double, py::array::c_style>& offset,
+                              const Control& control) {
+  const posterior::FamilyResult result = without_gil([&, shift = view(offset)] {
+    return posterior::fit_family(std::get<Observations>(data.problem), family, shift, options,
+                                 control);
+  });
+  py::dict fields = posterior_fields(result);
+  fields["fixed_draws"] = to_array(result.fixed_draws);
+  fields["dispersion_draws"] = to_array(result.dispersion_draws);
+  fields["slab_sd"] = to_array(result.slab_sd);
+  return fields;
+}
+
 }  // namespace
 
 void bind_posterior(py::module_& module) {
@@ -100,6 +116,9 @@ void bind_posterior(py::module_& module) {
       .value("auto", posterior::Polygenic::automatic)
       .value("on", posterior::Polygenic::on)
       .value("off", posterior::Polygenic::off);
+  py::enum_<posterior::Family>(method, "Family", py::module_local())
+      .value("binomial", posterior::Family::binomial)
+      .value("count", posterior::Family::count);
   py::class_<Options>(method, "Options", py::module_local())
       .def(py::init())
       .def_readwrite("expected_size", &Options::expected_size)
@@ -115,6 +134,7 @@ void bind_posterior(py::module_& module) {
       .def_readwrite("background", &Options::background);
   method.def("fit", &fit_posterior);
   method.def("fit", &fit_posterior_locus);
+  method.def("fit_family", &fit_posterior_family);
 }
 
 }  // namespace slabwise::bindings

@@ -8,6 +8,7 @@ from slabwise.data.summary import SummaryStats
 from slabwise.data.variants import Variants
 from slabwise.estimators.comparison import compare
 from slabwise.estimators.em import EnsembleEM, SpikeSlabEM
+from slabwise.estimators.families import SpikeSlabClassifier, SpikeSlabCountRegressor
 from slabwise.estimators.heteroscedastic import HeteroscedasticRegression
 from slabwise.estimators.posterior import SpikeSlab
 from slabwise.estimators.region import CredibleRegion
@@ -29,6 +30,7 @@ from slabwise.pipelines.simulate import simulate
 from slabwise.results.base import Result
 from slabwise.results.comparison import Comparison
 from slabwise.results.em import EMResult, EnsembleResult
+from slabwise.results.families import BinomialResult, CountResult
 from slabwise.results.heteroscedastic import HeteroscedasticResult
 from slabwise.results.posterior import CredibleSet, PosteriorResult
 from slabwise.results.region import RegionResult
@@ -41,7 +43,9 @@ _moved.keep_importable(vars(_core.errors) | globals())
 __all__ = [
     "LD",
     "Associations",
+    "BinomialResult",
     "Comparison",
+    "CountResult",
     "CredibleRegion",
     "CredibleSet",
     "EMResult",
@@ -59,6 +63,8 @@ __all__ = [
     "Result",
     "ScanResult",
     "SpikeSlab",
+    "SpikeSlabClassifier",
+    "SpikeSlabCountRegressor",
     "SpikeSlabEM",
     "SummaryStats",
     "Variants",

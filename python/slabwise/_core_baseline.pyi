@@ -147,6 +147,10 @@ class posterior:
         on = 1
         off = 2
 
+    class Family(Enum):
+        binomial = 0
+        count = 1
+
     class Options:
         expected_size: float | None
         prior_weights: list[float]
@@ -163,6 +167,15 @@ class posterior:
     @staticmethod
     def fit(
         problem: Problem | summary.Locus, options: posterior.Options, control: Control, /
+    ) -> _Fields: ...
+    @staticmethod
+    def fit_family(
+        problem: Problem,
+        options: posterior.Options,
+        family: posterior.Family,
+        offset: _Array,
+        control: Control,
+        /,
     ) -> _Fields: ...
 
 class summary:

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import slabwise
-from slabwise.estimators.registry import METHODS, RESULT_TYPES, with_defaults
+from slabwise.estimators.registry import ESTIMATORS, METHODS, RESULT_TYPES, with_defaults
 from slabwise.files.fits import saved
 from tests.files.saved import make
 
@@ -60,7 +60,7 @@ def test_a_change_of_fields_needs_a_migration():
 
 def test_every_result_type_has_a_fixture():
     types = {type(slabwise.load(path)) for path in CURRENT.glob("*.npz")}
-    assert types == set(RESULT_TYPES.values()) == {type(example(m)) for m in METHODS}
+    assert types == set(RESULT_TYPES.values()) == {type(example(m)) for m in ESTIMATORS}
 
 
 @pytest.mark.parametrize("path", sorted(make.FOLDER.glob("v*/*.npz")), ids=lambda path: path.stem)

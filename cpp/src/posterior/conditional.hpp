@@ -43,6 +43,8 @@ class Conditional {
   [[nodiscard]] const Eigen::ArrayXf& weights();
   [[nodiscard]] float weight(Index column) const;
   [[nodiscard]] double total_weight() const { return total_weight_; }
+  /// The weight of a column whose posterior odds are even.
+  [[nodiscard]] double even_weight() const { return even_weight_; }
 
  private:
   struct Vacated;
@@ -87,7 +89,6 @@ class Conditional {
   std::vector<double> block_weights_;
   double total_weight_ = 0;
   double filled_probability_ = 0;
-  /// The weight of a column whose posterior odds are even.
   double even_weight_ = 1;
 };
 

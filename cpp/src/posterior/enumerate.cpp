@@ -1,10 +1,12 @@
+#include "posterior/enumerate.hpp"
+
+#include <algorithm>
 #include <bit>
 #include <cmath>
 #include <limits>
 
 #include "core/scalar.hpp"
 #include "posterior/evidence.hpp"
-#include "posterior/posterior.hpp"
 
 namespace slabwise::posterior {
 namespace {
@@ -12,26 +14,32 @@ namespace {
 // Models less probable than this are skipped when the moments are summed.
 constexpr double negligible_model = 1e-15;
 
-/// Evaluates the model whose candidates are the set bits of a mask.
+/// The candidates at the set bits of the mask.
+void set_subset(const Target& target, Index mask, Columns& model) {
+  model.clear();
+  for (Index i = 0; i < std::ssize(target.candidates()); ++i) {
+    if (((mask >> i) & 1) != 0) {
+      model.push_back(target.candidates()[i]);
+    }
+  }
+}
+
+/// Evaluates the linear model's subsets from the candidates' Gram block.
 class Subsets {
  public:
   Subsets(const Target& target, const Matrix& gram)
       : evidence(target), candidates_(target.candidates()), gram_(gram) {}
 
-  void evaluate(Index mask) {
-    columns.clear();
+  double operator()(const Columns& model) {
     positions_.clear();
-    for (Index i = 0; i < std::ssize(candidates_); ++i) {
-      if (((mask >> i) & 1) != 0) {
-        positions_.push_back(i);
-        columns.push_back(candidates_[i]);
-      }
+    for (const Index j : model) {
+      positions_.push_back(std::ranges::lower_bound(candidates_, j) - candidates_.begin());
     }
-    extras_.resize(columns.size());
-    evidence.evaluate(columns, extras_, gram_(positions_, positions_), 0);
+    extras_.resize(model.size());
+    evidence.evaluate(model, extras_, gram_(positions_, positions_), 0);
+    return evidence.log_posterior();
   }
 
-  Columns columns;
   Evidence evidence;
 
  private:
@@ -41,53 +49,56 @@ class Subsets {
   std::vector<double> extras_;
 };
 
-std::vector<double> log_posteriors(const Target& target, const Matrix& gram) {
-  const Index count = Index{1} << gram.cols();
-  std::vector<double> values(count, -std::numeric_limits<double>::infinity());
-  target.runtime().parallel_ranges(count, 256, [&](Index first, Index length) {
-    target.runtime().report("weighing every model", first, count);
-    Subsets subsets(target, gram);
-    for (Index mask = first; mask < first + length; ++mask) {
-      if (std::popcount(static_cast<std::uint64_t>(mask)) <= target.max_size()) {
-        subsets.evaluate(mask);
-        values[mask] = subsets.evidence.log_posterior();
-      }
-    }
-  });
-  return values;
-}
-
 }  // namespace
 
-Posterior enumerate(const Target& target) {
-  const Matrix gram = target.gram().block(target.candidates());
-  const std::vector<double> values = log_posteriors(target, gram);
+Posterior weigh_all(const Target& target,
+                    const std::function<std::function<double(const Columns&)>()>& make_weigher) {
+  const Index count = Index{1} << target.candidates().size();
+  std::vector<double> values(count, -std::numeric_limits<double>::infinity());
+  target.runtime().parallel_ranges(
+      count, std::clamp<Index>(count / 16, 1, 256), [&](Index first, Index length) {
+        target.runtime().report("weighing every model", first, count);
+        const std::function<double(const Columns&)> weigh = make_weigher();
+        Columns model;
+        for (Index mask = first; mask < first + length; ++mask) {
+          if (std::popcount(static_cast<std::uint64_t>(mask)) <= target.max_size()) {
+            set_subset(target, mask, model);
+            values[mask] = weigh(model);
+          }
+        }
+      });
 
   Posterior posterior(target.design().n_columns());
   posterior.log_mass = -std::numeric_limits<double>::infinity();
-  for (Index mask = 1; mask < std::ssize(values); ++mask) {
+  for (Index mask = 1; mask < count; ++mask) {
     posterior.log_mass = log_add(posterior.log_mass, values[mask]);
   }
   const double log_total = log_add(0, posterior.log_mass);
+  for (Index mask = 0; mask < count; ++mask) {
+    if (const double weight = std::exp(values[mask] - log_total); weight >= negligible_model) {
+      posterior.models.push_back({.columns = {}, .weight = weight, .log_posterior = values[mask]});
+      set_subset(target, mask, posterior.models.back().columns);
+    }
+  }
+  return posterior;
+}
+
+Posterior enumerate(const Target& target) {
+  const Matrix gram = target.gram().block(target.candidates());
+  Posterior posterior = weigh_all(target, [&] { return Subsets(target, gram); });
 
   Random random(target.runtime().seed(), 0);
+  DrawQuota quota(random);
   Subsets subsets(target, gram);
   Vector mean;
   Vector second_moment;
-  // Systematic sampling: each model and g gets its share of the draws, to within one.
-  double draws_due = random.uniform();
-  for (Index mask = 0; mask < std::ssize(values); ++mask) {
-    const double probability = std::exp(values[mask] - log_total);
-    if (probability < negligible_model) {
-      continue;
-    }
-    target.runtime().report("averaging the models", mask, std::ssize(values));
-    subsets.evaluate(mask);
-    const Columns& columns = subsets.columns;
-    posterior.models.push_back(
-        {.columns = columns, .weight = probability, .log_posterior = values[mask]});
+  for (Index m = 0; m < std::ssize(posterior.models); ++m) {
+    target.runtime().report("averaging the models", m, std::ssize(posterior.models));
+    const Columns& columns = posterior.models[m].columns;
+    subsets(columns);
     for (int level = 0; level < n_levels; ++level) {
-      const double share = probability * subsets.evidence.level_probabilities()[level];
+      const double share =
+          posterior.models[m].weight * subsets.evidence.level_probabilities()[level];
       if (share < negligible_model) {
         continue;
       }
@@ -97,10 +108,7 @@ Posterior enumerate(const Target& target) {
         posterior.moments.first[columns[i]] += share * mean[i];
         posterior.moments.second[columns[i]] += share * second_moment[i];
       }
-      draws_due += share * most_draws;
-      const double whole = std::floor(draws_due);
-      subsets.evidence.draw(level, static_cast<Index>(whole), random, posterior.draws);
-      draws_due -= whole;
+      subsets.evidence.draw(level, quota.take(share), random, posterior.draws);
     }
   }
   return posterior;

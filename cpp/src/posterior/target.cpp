@@ -108,7 +108,7 @@ std::vector<double> Target::set_own_slabs() {
   const Eigen::Array4d ridges = source_.slab_ridges.value_or(n / z_scale_slabs(widest));
   ridges_ = ridges[0];
   extra_ridges_ = ridges - ridges[0];
-  slab_weights_ = Eigen::Array4d(0.1, 0.2, 0.35, 0.35);
+  slab_weights_ = own_slab_weights();
 
   cholesky.solve_upper(fitted);
   std::vector<double> extras;

@@ -19,6 +19,7 @@ using BySlab = Eigen::Array<double, Eigen::Dynamic, 1, Eigen::ColMajor, most_sla
 
 /// Their variances on the scale of z-scores: effects of about 4, 8 and 20, after the widest.
 inline Eigen::Array4d z_scale_slabs(double widest) { return {widest, 400, 60, 15}; }
+inline Eigen::Array4d own_slab_weights() { return {0.1, 0.2, 0.35, 0.35}; }
 
 /// What a fit learns from.
 struct Source {

@@ -5,7 +5,7 @@ import numpy as np
 
 from slabwise._core.errors import ColumnError
 from slabwise._core.native import core
-from slabwise._core.types import Mask, Names
+from slabwise._core.types import Floats, Mask, Names
 from slabwise.data.arrays import as_covariates, as_vector, column_names
 from slabwise.data.locus import Locus, remarks
 from slabwise.data.predictors import as_predictors
@@ -27,6 +27,9 @@ class Problem:
     variance_handle: Any = None
     variance_names: Names | None = None
     locus: Locus | None = None
+    # For a binary outcome or a count. The classes are those that y codes as 0 and as 1.
+    offset: Floats = field(default_factory=lambda: _ABSENT)
+    classes: Any = (0, 1)
 
     @classmethod
     def from_rows(
@@ -37,6 +40,7 @@ class Problem:
         weights: Any,
         *,
         variance_predictors: Any = None,
+        offset: Any = None,
         shared: bool = False,
     ) -> Self:
         """With `shared`, the problems that `with_response` gives share all work on X."""
@@ -45,13 +49,16 @@ class Problem:
         if y is None:
             raise ValueError("a fit requires y to be passed, but the target y is None")
         x = as_predictors(X, "X")
-        for argument, values in (("y", y), ("covariates", covariates), ("weights", weights)):
+        by_row = {"y": y, "covariates": covariates, "weights": weights, "offset": offset}
+        for argument, values in by_row.items():
             x.require_same_order(values, argument)
         response, fixed = as_vector(y, "y"), as_covariates(covariates, len(x))
         precisions = _ABSENT if weights is None else as_vector(weights, "weights")
         in_use = _rows_in_use(precisions, len(x))
         handle = core.Problem.observations(x.handle(in_use), response, fixed, precisions, shared)
         problem = cls(handle, x.names, column_names(covariates, "covariates"), x.described(in_use))
+        if offset is not None:
+            problem = replace(problem, offset=as_vector(offset, "offset"))
         if variance_predictors is None:
             return problem
         z = as_predictors(variance_predictors, "variance_predictors")

@@ -25,50 +25,18 @@ ResultT = TypeVar("ResultT", bound=Result)
 UncertainT = TypeVar("UncertainT", bound=UncertainResult)
 
 
-class Estimator(SelectorMixin, RegressorMixin, BaseEstimator, Generic[ResultT]):
-    """A scikit-learn regressor and feature selector. A method adds its settings and `_solve`."""
+class Selector(SelectorMixin, BaseEstimator, Generic[ResultT]):
+    """A scikit-learn feature selector. A method adds its settings and `_solve`."""
 
     n_threads: int | None
     progress: Progress
     result_: ResultT
-    # Whether the core's fit takes z and LD as they are, and not their cross-products.
-    _fits_loci = False
-
-    def fit(self, X: Any, y: Any, covariates: Any = None, weights: Any = None) -> Self:
-        """Select columns of X to explain y. An intercept is always fitted.
-
-        Parameters
-        ----------
-        X : array-like, data frame, sparse matrix or Genotypes of shape (n, p)
-            float64 and float32 arrays are read in place, in either memory order. Sparse matrices
-            and genotypes stay as they are.
-        y : array-like of shape (n,)
-        covariates : array-like of shape (n, c), optional
-            Columns that are always in the model.
-        weights : array-like of shape (n,), optional
-            Relative precisions of the rows, as in R's `lm`. Zero removes a row.
-        """
-        return self._fit(Problem.from_rows(X, y, covariates, weights))
-
-    def fit_stats(self, stats: SummaryStats) -> Self:
-        """Fit from cross-products, with the result that their rows would give."""
-        return self._fit(self._problem_of(stats))
-
-    def predict(self, X: Any, covariates: Any = None) -> Any:
-        """The expected response for new rows. A fit with covariates needs them here too."""
-        return self._result().predict(X, covariates)
 
     def transform(self, X: Any) -> Any:
         """The selected columns of X. Those of `Genotypes` come as float64."""
         if isinstance(X, Genotypes):
             return self._result()._new_predictors(X, "X").take(np.flatnonzero(self.support_))
         return super().transform(X)
-
-    def score(self, X: Any, y: Any, sample_weight: Any = None, covariates: Any = None) -> float:
-        """The R^2 of the predictions for X."""
-        from sklearn.metrics import r2_score
-
-        return float(r2_score(y, self.predict(X, covariates), sample_weight=sample_weight))
 
     @property
     def support_(self) -> Mask:
@@ -121,9 +89,6 @@ class Estimator(SelectorMixin, RegressorMixin, BaseEstimator, Generic[ResultT]):
     def _get_support_mask(self) -> Mask:
         return self.support_
 
-    def _problem_of(self, stats: SummaryStats) -> Problem:
-        return Problem.from_stats(stats, self._fits_loci)
-
     def _described(self, problem: Problem) -> ResultT:
         """The result with what the data add to it. Its warnings are not raised."""
         result = self._solve(problem)
@@ -165,6 +130,46 @@ class Estimator(SelectorMixin, RegressorMixin, BaseEstimator, Generic[ResultT]):
                 return function(problem.handle, *arguments, core.Control(threads, seed, callback))
             except ColumnError as error:
                 raise problem.named(error) from None
+
+
+class Estimator(RegressorMixin, Selector[ResultT]):
+    """A selector that fits the linear model, and so is a scikit-learn regressor."""
+
+    # Whether the core's fit takes z and LD as they are, and not their cross-products.
+    _fits_loci = False
+
+    def fit(self, X: Any, y: Any, covariates: Any = None, weights: Any = None) -> Self:
+        """Select columns of X to explain y. An intercept is always fitted.
+
+        Parameters
+        ----------
+        X : array-like, data frame, sparse matrix or Genotypes of shape (n, p)
+            float64 and float32 arrays are read in place, in either memory order. Sparse matrices
+            and genotypes stay as they are.
+        y : array-like of shape (n,)
+        covariates : array-like of shape (n, c), optional
+            Columns that are always in the model.
+        weights : array-like of shape (n,), optional
+            Relative precisions of the rows, as in R's `lm`. Zero removes a row.
+        """
+        return self._fit(Problem.from_rows(X, y, covariates, weights))
+
+    def fit_stats(self, stats: SummaryStats) -> Self:
+        """Fit from cross-products, with the result that their rows would give."""
+        return self._fit(self._problem_of(stats))
+
+    def predict(self, X: Any, covariates: Any = None) -> Any:
+        """The expected response for new rows. A fit with covariates needs them here too."""
+        return self._result().predict(X, covariates)
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None, covariates: Any = None) -> float:
+        """The R^2 of the predictions for X."""
+        from sklearn.metrics import r2_score
+
+        return float(r2_score(y, self.predict(X, covariates), sample_weight=sample_weight))
+
+    def _problem_of(self, stats: SummaryStats) -> Problem:
+        return Problem.from_stats(stats, self._fits_loci)
 
 
 class UncertainEstimator(Estimator[UncertainT]):

@@ -1,10 +1,10 @@
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 from slabwise._core.native import core
 from slabwise._core.types import Floats, Progress, RandomState
 from slabwise.data.locus import remarks
 from slabwise.data.problem import Problem
-from slabwise.estimators.base import UncertainEstimator
+from slabwise.estimators.base import Selector, UncertainEstimator
 from slabwise.results.diagnostics import Diagnostics
 from slabwise.results.draws import Draws
 from slabwise.results.locus import LDCheck
@@ -12,10 +12,60 @@ from slabwise.results.posterior import Background, CredibleSet, DroppedSet, Mode
 from slabwise.results.record import name_of
 from slabwise.results.uncertain import Adjustment
 
+PosteriorT = TypeVar("PosteriorT", bound=PosteriorResult)
 _AT_BOUND = "sampling reached max_sweeps before the Monte Carlo error was within the tolerance"
 
 
-class SpikeSlab(UncertainEstimator[PosteriorResult]):
+def result_fields(fields: dict[str, Any], problem: Problem) -> dict[str, Any]:
+    """The arguments of a `PosteriorResult`, from what the core's sampler returns."""
+
+    def named(record: type[Any], key: str) -> tuple[Any, ...]:
+        return tuple(
+            record(
+                names=tuple(name_of(problem.column_names, j) for j in e["indices"].tolist()),
+                **e,
+            )
+            for e in fields[key]
+        )
+
+    report, background = fields.pop("report"), fields.pop("background")
+    said = remarks(report["findings"] if report else ())
+    said["warnings"] += fields.pop("warnings")
+    if fields.pop("reached_bound") and fields["diagnostics"]["converged"]:
+        said["notes"] += (_AT_BOUND,)
+    fields.update(said)
+    adjustment, draws = Adjustment(**fields.pop("adjustment")), Draws(**fields.pop("draws"))
+    return (
+        fields
+        | problem.names()
+        | {
+            "ld_check": LDCheck._from_report(problem.locus.z, report) if problem.locus else None,
+            "background": Background(**background) if background else None,
+            "credible_sets": named(CredibleSet, "credible_sets"),
+            "dropped_sets": named(DroppedSet, "dropped_sets"),
+            "top_models": named(Model, "top_models"),
+            "diagnostics": Diagnostics(**fields["diagnostics"]),
+            "_adjustment": adjustment,
+            "_draws": draws,
+        }
+    )
+
+
+class PosteriorSelector(Selector[PosteriorT]):
+    """What the estimators of the exact sampler have in common."""
+
+    @property
+    def pip_(self) -> Floats:
+        """The posterior inclusion probabilities."""
+        return self.scores_
+
+    @property
+    def credible_sets_(self) -> list[CredibleSet]:
+        """The credible sets, in the order of their leads' PIPs."""
+        return list(self._result().credible_sets)
+
+
+class SpikeSlab(PosteriorSelector[PosteriorResult], UncertainEstimator[PosteriorResult]):
     """The exact spike and slab posterior: calibrated inclusion probabilities and credible sets.
 
     With up to 12 columns it weighs every model. With more it samples, for as long as the
@@ -103,44 +153,7 @@ class SpikeSlab(UncertainEstimator[PosteriorResult]):
     ) -> None:
         self._store_settings(locals())
 
-    @property
-    def pip_(self) -> Floats:
-        """The posterior inclusion probabilities."""
-        return self.scores_
-
-    @property
-    def credible_sets_(self) -> list[CredibleSet]:
-        """The credible sets, in the order of their leads' PIPs."""
-        return list(self._result().credible_sets)
-
     def _solve(self, problem: Problem) -> PosteriorResult:
         options = self._options(core.posterior.Options(), problem)
         fields = self._call(core.posterior.fit, problem, options, random_state=self.random_state)
-
-        def named(record: type[Any], key: str) -> tuple[Any, ...]:
-            return tuple(
-                record(
-                    names=tuple(name_of(problem.column_names, j) for j in e["indices"].tolist()),
-                    **e,
-                )
-                for e in fields.pop(key)
-            )
-
-        report, background = fields.pop("report"), fields.pop("background")
-        said = remarks(report["findings"] if report else ())
-        said["warnings"] += fields.pop("warnings")
-        if fields.pop("reached_bound") and fields["diagnostics"]["converged"]:
-            said["notes"] += (_AT_BOUND,)
-        fields.update(said)
-        return PosteriorResult(
-            ld_check=LDCheck._from_report(problem.locus.z, report) if problem.locus else None,
-            background=Background(**background) if background else None,
-            credible_sets=named(CredibleSet, "credible_sets"),
-            dropped_sets=named(DroppedSet, "dropped_sets"),
-            top_models=named(Model, "top_models"),
-            diagnostics=Diagnostics(**fields.pop("diagnostics")),
-            _adjustment=Adjustment(**fields.pop("adjustment")),
-            _draws=Draws(**fields.pop("draws")),
-            **problem.names(),
-            **fields,
-        )
+        return PosteriorResult(**result_fields(fields, problem))

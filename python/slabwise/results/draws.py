@@ -38,18 +38,23 @@ class Draws(Record):
         return np.where((rank < negatives) | (past_zeros >= negatives), values[first + place], 0)
 
     def effect_variance(self, adjusted: Floats) -> Floats:
-        return np.concatenate([effects.var(axis=1) for _, effects in self._effects(adjusted)])
+        return np.concatenate([effects.var(axis=1) for _, effects in self.effects(adjusted)])
 
     def predictive_interval(self, adjusted: Floats, leverage: Floats, tail: float) -> Floats:
         """Of a new response less its mean, which is a mixture of one normal for each draw."""
         ends, weight = np.empty((len(adjusted), 2)), 1 / len(self.noise_sd)
-        for rows, effects in self._effects(adjusted):
+        for rows, effects in self.effects(adjusted):
             sd = np.sqrt(1 + leverage[rows, None]) * self.noise_sd
             ends[rows, 0] = mixture_quantile(effects, sd, weight, tail)
             ends[rows, 1] = -mixture_quantile(-effects, sd, weight, tail)
         return ends
 
-    def _effects(self, adjusted: Floats) -> Iterator[tuple[slice, Floats]]:
+    def share_with(self, columns: Indices) -> float:
+        """Of the draws that hold any of the columns."""
+        draws = np.repeat(np.arange(len(self.noise_sd)), np.diff(self.offsets))
+        return len(np.unique(draws[np.isin(self.indices, columns)])) / len(self.noise_sd)
+
+    def effects(self, adjusted: Floats) -> Iterator[tuple[slice, Floats]]:
         """Blocks of rows by draws: each row times each draw's coefficients, less their mean."""
         columns, places = np.unique(self.indices, return_inverse=True)
         matrix = csr_array((self.coef, places, self.offsets), (len(self.noise_sd), len(columns)))

@@ -59,6 +59,18 @@ class Model(Record):
     probability: float
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Category(Record):
+    """A table's categorical column, the `indices` of its indicators, and whether it matters.
+
+    The `probability` that its levels differ at all does not depend on which is the reference.
+    """
+
+    name: str
+    indices: Indices
+    probability: float
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Background(Record):
     """A small effect at every column. A result's `coef` and `coef_sd` include it.
@@ -107,6 +119,8 @@ class PosteriorResult(UncertainResult):
     diagnostics : Diagnostics
     background : Background or None
         None if the model had none, or the data showed no sign of one.
+    categories : tuple of Category
+        For a fit to a table, its categorical candidates.
     """
 
     _title = "Spike and slab posterior"
@@ -121,6 +135,7 @@ class PosteriorResult(UncertainResult):
     log_bayes_factor_error: float
     diagnostics: Diagnostics
     background: Background | None = None
+    categories: tuple[Category, ...] = ()
     _draws: Draws
 
     @property
@@ -178,7 +193,12 @@ class PosteriorResult(UncertainResult):
         return self._draws.predictive_interval(adjusted, leverage, tail)
 
     def _own_fields(self) -> dict[str, Any]:
-        return {**super()._own_fields(), "set": self.set_numbers, "pip_error": self.pip_error}
+        fields = {**super()._own_fields(), "set": self.set_numbers, "pip_error": self.pip_error}
+        if self.categories:
+            fields["column_pip"] = whole = self.pip.copy()
+            for category in self.categories:
+                whole[category.indices] = category.probability
+        return fields
 
     def _own_cells(self, shown: Indices) -> dict[str, list[str]]:
         numbers = [str(number or "") for number in self.set_numbers[shown]]
@@ -188,7 +208,7 @@ class PosteriorResult(UncertainResult):
         size = self.size_probabilities @ np.arange(len(self.size_probabilities))
         bound = "at least " if np.isinf(self.log_bayes_factor_error) else ""
         overall = [
-            f"Expected model size {size:.1f}; noise sd {text.number(self.noise_sd)}; Bayes factor "
+            f"Expected model size {size:.1f}{self._noise_text()}; Bayes factor "
             f"against the empty model {bound}{text.from_log(self.log_bayes_factor)}",
             *([] if self.background is None else [repr(self.background)]),
             repr(self.diagnostics),
@@ -198,7 +218,18 @@ class PosteriorResult(UncertainResult):
             f"{s.probability:.3f}, purity {s.purity:.2f})"
             for s in self.dropped_sets
         ]
-        return [self._set_lines(), text.shortened(dropped, 5), overall]
+        return [self._set_lines(), text.shortened(dropped, 5), self._category_lines(), overall]
+
+    def _noise_text(self) -> str:
+        return f"; noise sd {text.number(self.noise_sd)}"
+
+    def _category_lines(self) -> list[str]:
+        ranked = sorted(self.categories, key=lambda category: -category.probability)
+        cells = {
+            "category": [text.printable(category.name) for category in ranked],
+            "probability that it matters": [f"{category.probability:.3f}" for category in ranked],
+        }
+        return text.shortened(text.table(cells), 1 + _REPORT_SETS) if ranked else []
 
     def _set_lines(self) -> list[str]:
         if not self.credible_sets:

@@ -41,6 +41,10 @@ class Encoding(Record):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Preparation(Record):
+    """`offset` names a column that is added to the linear predictor, and `exposure` one whose log is."""
+
     response: str
     candidates: Encoding
     covariates: Encoding
+    offset: str | None = None
+    exposure: str | None = None

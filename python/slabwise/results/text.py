@@ -8,6 +8,10 @@ def number(value: float) -> str:
     return f"{value:.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:.4g}"
 
 
+def interval(lower: float, upper: float) -> str:
+    return f"{number(lower)} to {number(upper)}"
+
+
 def from_log(log_value: float) -> str:
     """A number that may be too large for a float, given its natural log."""
     digits = log_value / math.log(10)

@@ -59,10 +59,7 @@ class IntervalResult(Result, ABC):
     def _own_cells(self, shown: Indices) -> dict[str, list[str]]:
         return {
             "sd": [text.number(value) for value in self.coef_sd[shown]],
-            "95% interval": [
-                f"{text.number(lower)} to {text.number(upper)}"
-                for lower, upper in self.coef_interval()[shown]
-            ],
+            "95% interval": [text.interval(*ends) for ends in self.coef_interval()[shown]],
         }
 
 

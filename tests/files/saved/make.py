@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from slabwise import Variants
-from slabwise.estimators.registry import METHODS, with_defaults
+from slabwise.estimators.registry import ESTIMATORS, with_defaults
 from slabwise.files.fits import records, saved
 from slabwise.files.tables.prepare import prepare
 from slabwise.files.tables.table import Table
@@ -28,8 +28,9 @@ def example(method):
     noise = np.exp(frame["b"] - 1) * rng.normal(size=40)
     frame = frame.assign(group=["x", "y"] * 20, y=3 * frame["a"] + noise)
     data = prepare(Table.from_frame(frame, "example"), "y", ["a", "b", "group"], ["age"])
-    model = with_defaults(METHODS[method](), random_state=0)
-    result = model.fit(data.X, data.y, data.covariates).result_
+    model = with_defaults(ESTIMATORS[method](), random_state=0)
+    y = {"binomial": data.y > 0, "count": np.exp(data.y / 3).round()}.get(method, data.y)
+    result = model.fit(data.X, y, data.covariates).result_
     variants = Variants(
         chrom=["1", "1", "X"], pos=[5, 9, 2], counted_allele=[*"ACT"], other_allele=[*"GTA"]
     )
@@ -65,7 +66,7 @@ def main():
     folder = FOLDER / f"v{saved.current_version()}"
     folder.mkdir(exist_ok=True)
     add_to(folder / "schema.json", schema())
-    for method in METHODS:
+    for method in ESTIMATORS:
         if not (path := folder / f"{method}.npz").exists():
             result = example(method)
             result.save(path)

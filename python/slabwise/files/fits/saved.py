@@ -22,21 +22,27 @@ from slabwise.results.uncertain import UncertainResult
 FORMAT = "slabwise result"
 
 
-def _add_verdicts(value: Any) -> Any:
-    """In version 2 every result has repairs and a test of LD, and the posterior a background."""
-    if isinstance(value, dict):
-        if "warnings" in (fields := value.get("fields", ())):
-            fields |= {"repairs": [], "ld_check": None}
-        if value.get("type") == "posterior":
-            fields["background"] = None
-        for inner in value.values():
-            _add_verdicts(inner)
-    return value
+def _adding(defaults: dict[str, dict[str, Any]]) -> Callable[[Any], Any]:
+    """A migration that gives each record with one of these fields the further ones listed by it."""
+
+    def migrate(value: Any) -> Any:
+        if isinstance(value, dict):
+            for mark, added in defaults.items():
+                if mark in value.get("fields", ()):
+                    value["fields"] |= added
+            for inner in value.values():
+                migrate(inner)
+        return value
+
+    return migrate
 
 
 # Entry i turns the document of version i + 1 into that of the next. A change to any saved record's
 # fields needs a new entry, since every version that was ever written must load.
-MIGRATIONS: list[Callable[[dict[str, Any]], dict[str, Any]]] = [_add_verdicts]
+MIGRATIONS: list[Callable[[dict[str, Any]], dict[str, Any]]] = [
+    _adding({"warnings": {"repairs": [], "ld_check": None}, "top_models": {"background": None}}),
+    _adding({"top_models": {"categories": []}, "response": {"offset": None, "exposure": None}}),
+]
 _DOCUMENT = "slabwise.json"
 
 

@@ -1,0 +1,71 @@
+#include <algorithm>
+#include <cmath>
+#include <numbers>
+
+#include "core/fast_math.hpp"
+#include "core/require.hpp"
+#include "families/family.hpp"
+
+namespace slabwise::families {
+namespace {
+
+class Binomial final : public Family {
+ public:
+  explicit Binomial(const Outcome& outcome)
+      : signs_(to_strips((2 * outcome.y.array()) - 1)), weights_(to_strips(outcome.weights)) {
+    const double cases = outcome.weights.dot(outcome.y);
+    const double controls = outcome.weights.dot((1 - outcome.y.array()).matrix());
+    centre_ =
+        std::log(cases / controls) - (outcome.weights.dot(outcome.offset) / (cases + controls));
+  }
+
+  [[nodiscard]] double centre() const override { return centre_; }
+
+  [[nodiscard]] double evaluate(Index /*level*/, Index strip, const Strip& predictor,
+                                Derivatives* derivatives) const override {
+    // Beyond this the odds would be subnormal numbers, which are slow.
+    constexpr float least_exponent = -60;
+    const Strip& weights = weights_[strip];
+    // The log odds of the outcome that was seen, and the smaller of its odds and their inverse.
+    const Strip log_odds = signs_[strip] * predictor;
+    Strip odds = (log_odds.abs() * -std::numbers::log2e_v<float>).max(least_exponent);
+    Strip logs;
+#pragma omp simd
+    for (Index i = 0; i < strip_rows; ++i) {
+      odds[i] = fast::exp2(odds[i]);
+    }
+#pragma omp simd
+    for (Index i = 0; i < strip_rows; ++i) {
+      logs[i] = fast::log2_one_plus(odds[i]);
+    }
+    if (derivatives != nullptr) {
+      const Strip likelier = (1 + odds).inverse();
+      derivatives->curvature = weights * odds * likelier.square();
+#pragma omp simd
+      for (Index i = 0; i < strip_rows; ++i) {
+        odds[i] = log_odds[i] > 0 ? odds[i] : 1;
+      }
+      derivatives->slope = weights * signs_[strip] * odds * likelier;
+    }
+    return (weights * (log_odds.min(0.0F) - (std::numbers::ln2_v<float> * logs))).sum();
+  }
+
+ private:
+  Strips signs_;
+  Strips weights_;
+  double centre_;
+};
+
+}  // namespace
+
+FamilyKind binomial() {
+  return {.check =
+              [](double y, Index row) {
+                require(y == 0 || y == 1, "a binary y must be 0 or 1, but is ", y, " at row ", row);
+              },
+          .create = [](const Outcome& outcome) -> std::unique_ptr<Family> {
+            return std::make_unique<Binomial>(outcome);
+          }};
+}
+
+}  // namespace slabwise::families

@@ -1,0 +1,208 @@
+#include "families/likelihood.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "design/checks.hpp"
+
+namespace slabwise::families {
+namespace {
+
+constexpr Index cached_column_bytes = Index{32} << 20;
+constexpr Index least_cached_columns = 48;
+// A factor of 5e21 between two rows' exposures or odds.
+constexpr double widest_offset = 50;
+
+/// The gradient and information, summed in vector lanes, and every few strips in double precision.
+class Sums {
+ public:
+  explicit Sums(const Terms& terms)
+      : terms_(terms),
+        size_(std::ssize(terms)),
+        lanes_(size_ * (size_ + 3) / 2, Lanes::Zero()),
+        totals_(Vector::Zero(std::ssize(lanes_))) {}
+
+  void add(Index strip, const Strip& slope, const Strip& curvature) {
+    Lanes* next = lanes_.data();
+    for (Index a = 0; a < size_; ++a) {
+      const Strip& own = terms_[a]->values[strip];
+      *next++ += products(own, slope);
+      const Strip weighted = own * curvature;
+      for (Index b = 0; b <= a; ++b) {
+        *next++ += products(weighted, terms_[b]->values[strip]);
+      }
+    }
+    if (strip % strips_a_flush == strips_a_flush - 1) {
+      flush();
+    }
+  }
+
+  [[nodiscard]] Expansion expansion(double value) {
+    flush();
+    Expansion result{
+        .value = value, .gradient = Vector(size_), .information = Matrix(size_, size_)};
+    for (Index a = 0, next = 0; a < size_; ++a) {
+      result.gradient[a] = totals_[next++];
+      for (Index b = 0; b <= a; ++b) {
+        result.information(a, b) = result.information(b, a) = totals_[next++];
+      }
+    }
+    // More than single precision can have taken from a positive definite matrix.
+    result.information.diagonal() *= 1 + 2e-6;
+    return result;
+  }
+
+ private:
+  static constexpr Index width = 8;
+  static constexpr Index strips_a_flush = 16;
+  using Lanes = Eigen::Array<float, width, 1>;
+
+  EIGEN_ALWAYS_INLINE static Lanes products(const Strip& a, const Strip& b) {
+    Lanes sum = a.head<width>() * b.head<width>();
+    for (Index first = width; first < strip_rows; first += width) {
+      sum += a.segment<width>(first) * b.segment<width>(first);
+    }
+    return sum;
+  }
+
+  void flush() {
+    for (Index i = 0; i < totals_.size(); ++i) {
+      totals_[i] += lanes_[i].sum();
+      lanes_[i].setZero();
+    }
+  }
+
+  const Terms& terms_;
+  Index size_;
+  std::vector<Lanes> lanes_;
+  Vector totals_;
+};
+
+Vector copy_of(std::span<const double> values) {
+  return Vector::NullaryExpr(std::ssize(values), [&](Index i) { return values[i]; });
+}
+
+Outcome rows_in_use(const Observations& data, std::span<const double> offset,
+                    const Vector& root_weights) {
+  require(offset.empty() || offset.size() == data.y.size(), "offset has ", offset.size(),
+          " values, but X has ", data.y.size(), " rows");
+  require_finite(copy_of(offset), {.argument = "offset"});
+  const Index n = root_weights.size();
+  Outcome outcome{.y = Vector(n), .weights = root_weights.cwiseAbs2(), .offset = Vector::Zero(n)};
+  for (Index row = 0, i = 0; i < n; ++row) {
+    if (data.weights.empty() || data.weights[row] > 0) {
+      outcome.offset[i] = offset.empty() ? 0 : offset[row];
+      outcome.y[i++] = data.y[row];
+    }
+  }
+  require(outcome.offset.maxCoeff() - outcome.offset.minCoeff() <= widest_offset,
+          "offset runs from ", outcome.offset.minCoeff(), " to ", outcome.offset.maxCoeff(),
+          ", but it is on the log scale: pass the log of an exposure");
+  return outcome;
+}
+
+}  // namespace
+
+Strips to_strips(const Vector& values) {
+  Strips strips((values.size() + strip_rows - 1) / strip_rows, Strip::Zero());
+  for (Index first = 0; first < values.size(); first += strip_rows) {
+    const Index count = std::min(strip_rows, values.size() - first);
+    strips[first / strip_rows].head(count) = values.segment(first, count).cast<float>();
+  }
+  return strips;
+}
+
+Eigen::ArrayXd from_strips(const Strips& strips, Index size) {
+  return Eigen::ArrayXd::NullaryExpr(
+      size, [&](Index i) { return strips[i / strip_rows][i % strip_rows]; });
+}
+
+void check_outcome(std::span<const double> y, const FamilyKind& kind) {
+  require_finite(copy_of(y), {.argument = "y"});
+  for (Index row = 0; row < std::ssize(y); ++row) {
+    kind.check(y[row], row);
+  }
+}
+
+Likelihood::Likelihood(const Observations& data, std::span<const double> offset,
+                       const FamilyKind& kind, const Design& design)
+    : rows_(design.rows("a binary outcome or a count")),
+      columns_(std::max(least_cached_columns,
+                        cached_column_bytes / (design.n_rows() * Index{sizeof(float)}))) {
+  const double root_n = std::sqrt(static_cast<double>(design.n_rows()));
+  root_weights_ = root_n * rows_.basis().col(0);
+  const Outcome outcome = rows_in_use(data, offset, root_weights_);
+  family_ = kind.create(outcome);
+  offset_ = to_strips(outcome.offset.array() + family_->centre());
+  for (Index b = 1; b < rows_.basis().cols(); ++b) {
+    fixed_.push_back(to_term(root_n * rows_.basis().col(b)));
+  }
+  fixed_.push_back(to_term(root_weights_));
+}
+
+std::shared_ptr<const Term> Likelihood::to_term(const Vector& weighted) const {
+  // A weight too small for single precision counts for nothing, whatever its row holds.
+  const Vector values = weighted.array() / root_weights_.array().max(1e-20);
+  return std::make_shared<const Term>(
+      Term{.values = to_strips(values),
+           .kurtosis = (weighted.array() * values.array()).square().mean()});
+}
+
+Terms Likelihood::terms(const Columns& model) const {
+  Terms terms = fixed_;
+  for (const Index j : model) {
+    terms.push_back(columns_.get(j, 1, [&] { return to_term(rows_.column(j)); }));
+  }
+  return terms;
+}
+
+Strip Likelihood::predictor(const Terms& terms, const Vector& coef, Index strip) const {
+  Strip sum = offset_[strip];
+  for (Index a = 0; a < coef.size(); ++a) {
+    sum += static_cast<float>(coef[a]) * terms[a]->values[strip];
+  }
+  return sum;
+}
+
+double Likelihood::value(const Terms& terms, Index level, const Vector& coef) const {
+  double sum = 0;
+  for (Index strip = 0; strip < std::ssize(offset_); ++strip) {
+    sum += family_->evaluate(level, strip, predictor(terms, coef, strip), nullptr);
+  }
+  return sum;
+}
+
+Expansion Likelihood::expand(const Terms& terms, Index level, const Vector& coef) const {
+  Sums sums(terms);
+  double value = 0;
+  Derivatives rows;
+  for (Index strip = 0; strip < std::ssize(offset_); ++strip) {
+    value += family_->evaluate(level, strip, predictor(terms, coef, strip), &rows);
+    sums.add(strip, rows.slope, rows.curvature);
+  }
+  return sums.expansion(value);
+}
+
+WorkingRows Likelihood::working_rows(const Terms& terms, Index level, const Vector& coef) const {
+  WorkingRows rows;
+  Derivatives derivatives;
+  for (Index strip = 0; strip < std::ssize(offset_); ++strip) {
+    const Strip fitted = predictor(terms, coef, strip);
+    static_cast<void>(family_->evaluate(level, strip, fitted, &derivatives));
+    rows.predictor.emplace_back(fitted - offset_[strip]);
+    rows.slope.push_back(derivatives.slope);
+    rows.curvature.push_back(derivatives.curvature);
+  }
+  return rows;
+}
+
+Expansion Likelihood::expand(const Terms& terms, const WorkingRows& rows) {
+  Sums sums(terms);
+  for (Index strip = 0; strip < std::ssize(rows.slope); ++strip) {
+    sums.add(strip, rows.slope[strip] + (rows.curvature[strip] * rows.predictor[strip]),
+             rows.curvature[strip]);
+  }
+  return sums.expansion(0);
+}
+
+}  // namespace slabwise::families

@@ -1,0 +1,75 @@
+#pragma once
+
+#include <memory>
+#include <span>
+#include <vector>
+
+#include "design/design.hpp"
+#include "families/family.hpp"
+#include "families/memo.hpp"
+
+namespace slabwise::families {
+
+/// One column of a model, unweighted, with a weighted mean square of about 1.
+struct Term {
+  Strips values;
+  double kurtosis = 1;
+};
+
+/// The basis of the covariates, the intercept, and a model's columns. Coefficients are in that
+/// order.
+using Terms = std::vector<std::shared_ptr<const Term>>;
+
+/// The log likelihood and its first two derivatives in the coefficients.
+struct Expansion {
+  double value = 0;
+  Vector gradient;
+  Matrix information;
+};
+
+/// Each row at one fit.
+struct WorkingRows {
+  /// Without the offset.
+  Strips predictor;
+  Strips slope;
+  Strips curvature;
+};
+
+/// Passes over the rows of one model's columns, in single precision.
+class Likelihood {
+ public:
+  /// Checks y and the offset. `design` must be that of `data`.
+  Likelihood(const Observations& data, std::span<const double> offset, const FamilyKind& kind,
+             const Design& design);
+
+  [[nodiscard]] const Family& family() const { return *family_; }
+  [[nodiscard]] Index n_rows() const { return root_weights_.size(); }
+  /// The covariates and the intercept.
+  [[nodiscard]] Index n_fixed() const { return std::ssize(fixed_); }
+  [[nodiscard]] const Vector& root_weights() const { return root_weights_; }
+  [[nodiscard]] Terms terms(const Columns& model) const;
+
+  [[nodiscard]] double value(const Terms& terms, Index level, const Vector& coef) const;
+  [[nodiscard]] Expansion expand(const Terms& terms, Index level, const Vector& coef) const;
+  [[nodiscard]] WorkingRows working_rows(const Terms& terms, Index level, const Vector& coef) const;
+  /// Of the quadratic that matches the likelihood at `rows`: at zero coefficients, and without a
+  /// value. It takes no exp or log, and so costs less.
+  [[nodiscard]] static Expansion expand(const Terms& terms, const WorkingRows& rows);
+
+ private:
+  [[nodiscard]] std::shared_ptr<const Term> to_term(const Vector& weighted) const;
+  [[nodiscard]] Strip predictor(const Terms& terms, const Vector& coef, Index strip) const;
+
+  const Rows& rows_;
+  Vector root_weights_;
+  std::unique_ptr<const Family> family_;
+  /// With the family's centre, so that all coefficients have a prior mean of 0.
+  Strips offset_;
+  Terms fixed_;
+  mutable Memo<Index, Term> columns_;
+};
+
+/// Checks every value of y, before anything is computed from it.
+void check_outcome(std::span<const double> y, const FamilyKind& kind);
+
+}  // namespace slabwise::families

@@ -1,0 +1,206 @@
+// Newton's method needs a concave prior, so each member's mixture of slabs is replaced by the one
+// normal prior that shrinks it as much. The marginal likelihood then gets, for each member, the
+// mixture's Bayes factor against that prior, given the others.
+#include "families/marginals.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "core/active_cholesky.hpp"
+#include "families/importance.hpp"
+
+namespace slabwise::families {
+namespace {
+
+constexpr Index cached_fit_bytes = Index{16} << 20;
+constexpr Index most_newton_steps = 200;
+// After this many, the members' priors stay as they are, so that the steps must converge.
+constexpr Index most_adapting_steps = 8;
+// A prior is left as it is if a new one would shrink its coefficient by less than this.
+constexpr double least_adaptation = 0.002;
+// A step may lose this much of the log posterior, which is far more than rounding does.
+constexpr double step_slack = 0.2;
+// Laplace's approximation is then good to about 2%.
+constexpr double least_refined_doubt = 0.2;
+
+/// The posterior that a quadratic log likelihood would give.
+class Quadratic {
+ public:
+  void solve(const Expansion& expansion, const Vector& at, const Vector& ridges) {
+    const Index size = at.size();
+    cholesky_.reset(fixed_ridge);
+    factor.setZero(size, size);
+    for (Index a = 0; a < size; ++a) {
+      cholesky_.add(expansion.information.col(a),
+                    expansion.information(a, a) + ridges[a] - fixed_ridge);
+      cholesky_.orthonormal_column(a, scratch_);
+      factor.col(a).head(a + 1) = scratch_.head(a + 1);
+    }
+    variances = factor.rowwise().squaredNorm();
+    mean = expansion.gradient - ridges.cwiseProduct(at);
+    cholesky_.solve_lower(mean);
+    gain = mean.squaredNorm() / 2;
+    cholesky_.solve_upper(mean);
+    mean += at;
+  }
+
+  [[nodiscard]] Slabs::Update update(Index term, double ridge, const Slabs& slabs) const {
+    const double precision = 1 / variances[term];
+    return slabs.update(mean[term] * precision, std::max(precision - ridge, 0.0), ridge);
+  }
+
+  Matrix factor;
+  Vector mean;
+  Vector variances;
+  /// Of the log posterior, from the point of the expansion to the mean.
+  double gain = 0;
+
+ private:
+  ActiveCholesky cholesky_;
+  Vector scratch_;
+};
+
+}  // namespace
+
+Marginals::Marginals(const Likelihood& likelihood, Runtime& runtime)
+    : likelihood_(likelihood),
+      runtime_(runtime),
+      levels_(likelihood.family().n_levels()),
+      modes_(cached_fit_bytes),
+      refined_(cached_fit_bytes) {
+  const Terms terms = likelihood.terms({});
+  working_rows_ = likelihood.working_rows(terms, 0, Vector::Zero(std::ssize(terms)));
+}
+
+void Marginals::set_slabs(const Slabs& slabs) {
+  slabs_ = slabs;
+  modes_.clear();
+  refined_.clear();
+}
+
+void Marginals::anchor(const Columns& model, Index level) {
+  working_rows_ =
+      likelihood_.working_rows(likelihood_.terms(model), level, laplace(model, level)->mean);
+  modes_.clear();
+  refined_.clear();
+}
+
+double Marginals::information() const {
+  return std::max(from_strips(working_rows_.curvature, likelihood_.n_rows()).mean(), 1e-30);
+}
+
+FitPointer Marginals::laplace(const Columns& model, Index level) const {
+  const Index size = likelihood_.n_fixed() + std::ssize(model) + 5;
+  return modes_.get({level, model}, size * size * Index{sizeof(double)},
+                    [&] { return std::make_shared<const Fit>(find_mode(model, level)); });
+}
+
+FitPointer Marginals::refined(const Columns& model, Index level) const {
+  FitPointer mode = laplace(model, level);
+  if (mode->doubt < least_refined_doubt) {
+    return mode;
+  }
+  const Index bytes = point_count(likelihood_) * (std::ssize(model) + 3) * Index{sizeof(float)};
+  return refined_.get({level, model}, bytes, [&] {
+    return std::make_shared<const Fit>(refine(*mode, model, level, likelihood_, slabs_, runtime_));
+  });
+}
+
+Index Marginals::best_level(const Columns& model, Index start) const {
+  const Index count = likelihood_.family().n_levels();
+  Index best = start;
+  for (Index step = count / 2; step > 0;) {
+    const auto improves = [&](Index level) {
+      return level != best &&
+             laplace(model, level)->log_marginal > laplace(model, best)->log_marginal;
+    };
+    if (const Index higher = std::min(best + step, count - 1); improves(higher)) {
+      best = higher;
+    } else if (const Index lower = std::max<Index>(best - step, 0); improves(lower)) {
+      best = lower;
+    } else {
+      step /= 2;
+    }
+  }
+  return best;
+}
+
+Fit Marginals::find_mode(const Columns& model, Index level) const {
+  const Index k = std::ssize(model);
+  const Terms terms = likelihood_.terms(model);
+  const std::shared_ptr<const Level> own = levels_.get(level, 1, [&] {
+    return std::make_shared<const Level>(
+        Level{.log_weight = likelihood_.family().log_level_weight(level),
+              .at_zero = likelihood_.value(terms, level, Vector())});
+  });
+  const Index size = std::ssize(terms);
+  Vector ridges = Vector::Constant(size, fixed_ridge);
+  ridges.tail(k).setConstant(slabs_.ridges[1]);
+  Vector at = Vector::Zero(size);
+  Expansion expansion = Likelihood::expand(terms, working_rows_);
+  expansion.value = own->at_zero;
+  Quadratic posterior;
+  const auto penalty = [&](const Vector& coef) { return ridges.dot(coef.cwiseAbs2()) / 2; };
+  const auto solve = [&](bool adapting) {
+    posterior.solve(expansion, at, ridges);
+    bool moved = false;
+    for (Index a = size - k; a < size && adapting; ++a) {
+      const double ridge = posterior.update(a, ridges[a], slabs_).ridge;
+      if (std::abs(ridge - ridges[a]) * posterior.variances[a] > least_adaptation) {
+        ridges[a] = ridge;
+        moved = true;
+      }
+    }
+    if (moved) {
+      posterior.solve(expansion, at, ridges);
+    }
+  };
+
+  Fit fit;
+  solve(true);
+  Vector next = posterior.mean;
+  for (Index step = 0; step < most_newton_steps; ++step) {
+    runtime_.poll();
+    Expansion there = likelihood_.expand(terms, level, next);
+    if (!(there.value - penalty(next) >= expansion.value - penalty(at) - step_slack)) {
+      next = (next + at) / 2;
+      continue;
+    }
+    expansion = std::move(there);
+    at = next;
+    solve(step < most_adapting_steps);
+    next = posterior.mean;
+    fit.doubt = 0;
+    for (Index a = size - k - 1; a < size; ++a) {
+      fit.doubt += terms[a]->kurtosis / (expansion.information(a, a) + ridges[a]);
+    }
+    // The step that is left would move the log determinant by sqrt(2 gain doubt), under 0.02.
+    if (posterior.gain < std::clamp(2e-4 / fit.doubt, 1e-3, 0.2)) {
+      break;
+    }
+  }
+
+  fit.log_volume = own->log_weight + posterior.factor.diagonal().array().log().sum();
+  fit.log_marginal = fit.log_volume + expansion.value - penalty(at) + posterior.gain;
+  for (Index a = size - k; a < size; ++a) {
+    fit.log_marginal +=
+        (std::log(ridges[a]) / 2) + posterior.update(a, ridges[a], slabs_).log_factor;
+  }
+  fit.mode = fit.mean = std::move(posterior.mean);
+  fit.variances = std::move(posterior.variances);
+  fit.factor = std::move(posterior.factor);
+  return fit;
+}
+
+Vector Fit::draw(Random& random) const {
+  Vector noise = Vector::NullaryExpr(mean.size(), [&] { return random.normal(); });
+  if (points.size() > 0) {
+    const double chosen = random.uniform() * cumulative[cumulative.size() - 1];
+    const Index point =
+        std::lower_bound(cumulative.begin(), cumulative.end(), chosen) - cumulative.begin();
+    noise.tail(points.rows()) = points.col(point).cast<double>();
+  }
+  return mode + factor.lazyProduct(noise);
+}
+
+}  // namespace slabwise::families

@@ -1,0 +1,84 @@
+// A model's marginal likelihood, with its coefficients and their slabs integrated out.
+#pragma once
+
+#include <memory>
+#include <utility>
+
+#include "core/random.hpp"
+#include "core/runtime.hpp"
+#include "families/likelihood.hpp"
+#include "families/memo.hpp"
+#include "families/slabs.hpp"
+
+namespace slabwise::families {
+
+/// The precision of the intercept and of each covariate's effect. At a standard deviation of 10 on
+/// the log scale it leaves them free, but a covariate that separates the classes stays finite.
+constexpr double fixed_ridge = 0.01;
+
+/// One model's posterior at one level. Coefficients are in the order of `Terms`.
+struct Fit {
+  [[nodiscard]] Vector draw(Random& random) const;
+
+  /// With the level's weight.
+  double log_marginal = 0;
+  Vector mean;
+  Vector variances;
+  /// Laplace's approximation is `mode` plus the upper triangle `factor` times standard normals.
+  Vector mode;
+  Matrix factor;
+  /// About 12 times the relative error of Laplace's approximation, as in Stirling's formula: the
+  /// sum, over the intercept and the members, of one over the number of events behind each.
+  double doubt = 0;
+  /// Laplace's `log_marginal`, less the log prior and `Likelihood::value` at the mode.
+  double log_volume = 0;
+
+  /// After `refine`: weighted values, as columns, for the normals of the intercept and the members,
+  /// and the running sum of their weights.
+  Eigen::MatrixXf points;
+  Vector cumulative;
+};
+
+using FitPointer = std::shared_ptr<const Fit>;
+
+/// A fit depends on the model, the level and the anchor alone, so threads can share them.
+class Marginals {
+ public:
+  Marginals(const Likelihood& likelihood, Runtime& runtime);
+
+  [[nodiscard]] const Likelihood& likelihood() const { return likelihood_; }
+  [[nodiscard]] const Slabs& slabs() const { return slabs_; }
+  void set_slabs(const Slabs& slabs);
+
+  /// Every search for a mode starts one Newton step from this model's.
+  void anchor(const Columns& model, Index level);
+  [[nodiscard]] const WorkingRows& working_rows() const { return working_rows_; }
+  /// The mean of their curvatures.
+  [[nodiscard]] double information() const;
+
+  /// By Laplace's approximation. `model` is sorted.
+  [[nodiscard]] FitPointer laplace(const Columns& model, Index level) const;
+  /// By importance sampling, where that approximation is in doubt.
+  [[nodiscard]] FitPointer refined(const Columns& model, Index level) const;
+  /// The most probable level, if there is one peak.
+  [[nodiscard]] Index best_level(const Columns& model, Index start) const;
+
+ private:
+  struct Level {
+    double log_weight;
+    /// `Likelihood::value` at zero coefficients.
+    double at_zero;
+  };
+
+  [[nodiscard]] Fit find_mode(const Columns& model, Index level) const;
+
+  const Likelihood& likelihood_;
+  Runtime& runtime_;
+  Slabs slabs_;
+  WorkingRows working_rows_;
+  mutable Memo<Index, Level> levels_;
+  mutable Memo<std::pair<Index, Columns>, Fit> modes_;
+  mutable Memo<std::pair<Index, Columns>, Fit> refined_;
+};
+
+}  // namespace slabwise::families
