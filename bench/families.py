@@ -1,4 +1,4 @@
-"""Binary outcomes and counts: fine-mapping beside the linear fit, and prediction beside the lasso."""
+"""Binary outcomes and counts: fine-mapping beside the linear fit, prediction beside the lasso."""
 
 import subprocess
 import warnings

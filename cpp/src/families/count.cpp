@@ -1,6 +1,7 @@
 // The negative binomial with the variance mu + a mu^2. Its levels are a grid on u = log(1 + a m),
-// where m is the root mean square of y, since the data fix u about equally well everywhere. The grid
-// is even but for its first steps, which are short: there it meets the Poisson distribution, u = 0.
+// where m is the root mean square of y, since the data fix u about equally well everywhere. The
+// grid is even but for its first steps, which are short: there it meets the Poisson distribution, u
+// = 0.
 #include <algorithm>
 #include <cmath>
 #include <map>

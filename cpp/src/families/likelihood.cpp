@@ -149,7 +149,9 @@ std::shared_ptr<const Term> Likelihood::to_term(const Vector& weighted) const {
 }
 
 Terms Likelihood::terms(const Columns& model) const {
-  Terms terms = fixed_;
+  Terms terms;
+  terms.reserve(fixed_.size() + model.size());
+  terms = fixed_;
   for (const Index j : model) {
     terms.push_back(columns_.get(j, 1, [&] { return to_term(rows_.column(j)); }));
   }

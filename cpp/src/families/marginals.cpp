@@ -139,7 +139,8 @@ Fit Marginals::find_mode(const Columns& model, Index level) const {
   Vector at = Vector::Zero(size);
   Expansion expansion = Likelihood::expand(terms, working_rows_);
   expansion.value = own->at_zero;
-  Quadratic posterior;
+  // Kept between calls, since a small model costs less to fit than to allocate.
+  thread_local Quadratic posterior;
   const auto penalty = [&](const Vector& coef) { return ridges.dot(coef.cwiseAbs2()) / 2; };
   const auto solve = [&](bool adapting) {
     posterior.solve(expansion, at, ridges);
@@ -186,9 +187,9 @@ Fit Marginals::find_mode(const Columns& model, Index level) const {
     fit.log_marginal +=
         (std::log(ridges[a]) / 2) + posterior.update(a, ridges[a], slabs_).log_factor;
   }
-  fit.mode = fit.mean = std::move(posterior.mean);
-  fit.variances = std::move(posterior.variances);
-  fit.factor = std::move(posterior.factor);
+  fit.mode = fit.mean = posterior.mean;
+  fit.variances = posterior.variances;
+  fit.factor = posterior.factor;
   return fit;
 }
 

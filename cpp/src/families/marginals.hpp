@@ -64,6 +64,17 @@ class Marginals {
   [[nodiscard]] Index best_level(const Columns& model, Index start) const;
 
  private:
+  using Key = std::pair<Index, Columns>;
+  struct KeyHash {
+    std::size_t operator()(const Key& key) const {
+      auto hash = static_cast<std::size_t>(key.first);
+      for (const Index j : key.second) {
+        hash = (hash * 1'000'003) + static_cast<std::size_t>(j) + 1;
+      }
+      return hash;
+    }
+  };
+
   struct Level {
     double log_weight;
     /// `Likelihood::value` at zero coefficients.
@@ -77,8 +88,8 @@ class Marginals {
   Slabs slabs_;
   WorkingRows working_rows_;
   mutable Memo<Index, Level> levels_;
-  mutable Memo<std::pair<Index, Columns>, Fit> modes_;
-  mutable Memo<std::pair<Index, Columns>, Fit> refined_;
+  mutable Memo<Key, Fit, KeyHash> modes_;
+  mutable Memo<Key, Fit, KeyHash> refined_;
 };
 
 }  // namespace slabwise::families

@@ -1,8 +1,8 @@
 #pragma once
 
-#include <map>
 #include <memory>
 #include <mutex>
+#include <unordered_map>
 
 #include "core/types.hpp"
 
@@ -10,7 +10,7 @@ namespace slabwise::families {
 
 /// The values of a pure function, shared between threads. It keeps two generations, and drops the
 /// older when the newer has used up its budget, so what is in use survives.
-template <class Key, class Value>
+template <class Key, class Value, class Hash = std::hash<Key>>
 class Memo {
  public:
   using Pointer = std::shared_ptr<const Value>;
@@ -50,8 +50,8 @@ class Memo {
 
  private:
   std::mutex mutex_;
-  std::map<Key, Pointer> newer_;
-  std::map<Key, Pointer> older_;
+  std::unordered_map<Key, Pointer, Hash> newer_;
+  std::unordered_map<Key, Pointer, Hash> older_;
   Index budget_;
   Index spent_ = 0;
 };

@@ -22,6 +22,12 @@ class Conditional {
 
   explicit Conditional(const Target& target);
 
+  /// Multiplies each column's odds by a factor, for a chain that only proposes from here.
+  void tilt(const Vector& factors) {
+    prior_.head(factors.size()) *= factors.array().cast<float>();
+    largest_prior_ = prior_.maxCoeff();
+  }
+
   [[nodiscard]] Index padded_size() const { return weights_.size(); }
 
   /// For the slot `slots[0]`, which holds a member or is `empty`; the others come next. The empty

@@ -5,6 +5,7 @@
 #include <limits>
 #include <utility>
 
+#include "core/promising.hpp"
 #include "core/scalar.hpp"
 #include "posterior/stand_in.hpp"
 
@@ -19,6 +20,13 @@ constexpr double level_range = 8;
 // A conditional drops the columns with less than about this share.
 constexpr double least_proposed_share = 1e-9;
 constexpr Index most_unreset_changes = 200;
+// A slot's likeliest columns are weighed until this many in a row need next to no tilt.
+constexpr Index most_tilted = 100;
+constexpr double least_tilted_share = 1e-4;
+constexpr Index sound_run = 6;
+constexpr double negligible_log_tilt = 0.4;
+// A tilt also acts in models far from the start, where a larger one could do more harm than good.
+constexpr double largest_log_tilt = 4;
 
 /// Of a slot's holding `column`, against its being empty, as the stand-in has them.
 double log_proposed_odds(const Conditional& conditional, Index column) {
@@ -71,6 +79,42 @@ double FamilyPosterior::for_levels(const Columns& model,
   return total;
 }
 
+Vector FamilyPosterior::tilts() const {
+  const Index p = target_.design().n_columns();
+  Vector log_tilts = Vector::Zero(p);
+  // A column that could take several slots is tilted for the one where it is likeliest.
+  Vector log_chances = Vector::Constant(p, -std::numeric_limits<double>::infinity());
+  const Columns& start = target_.start();
+  RidgeModel model(target_.gram(), target_.design().xty());
+  model.reset(start, target_.ridges()[0]);
+  Conditional conditional(target_);
+  Columns slots = start;
+  slots.push_back(Conditional::empty);
+  for (const Index& slot : slots) {
+    conditional.compute(model, {&slot, 1}, 1);
+    model.release_loading(slot);
+    const Columns rest = exchanged(start, slot);
+    const Eigen::ArrayXf& weights = conditional.weights();
+    Index run = 0;
+    for (const Index j : most_promising(
+             p, most_tilted, [&](Index i) { return weights[i]; }, [](Index) { return true; })) {
+      const double truth = weigh(exchanged(rest, j), start_level_).log_posterior;
+      const double error =
+          truth - weigh(rest, start_level_).log_posterior - log_proposed_odds(conditional, j);
+      if (truth > log_chances[j]) {
+        log_chances[j] = truth;
+        log_tilts[j] = std::clamp(error, -largest_log_tilt, largest_log_tilt);
+      }
+      run = std::abs(error) < negligible_log_tilt ? run + 1 : 0;
+      if (run == sound_run || weights[j] < least_tilted_share * (conditional.total_weight() +
+                                                                 conditional.even_weight())) {
+        break;
+      }
+    }
+  }
+  return log_tilts.array().exp();
+}
+
 void FamilyPosterior::draw(const Columns& model, Index level, const families::Fit& fit,
                            Random& random, Draws& draws) const {
   const Vector coef = fit.draw(random);
@@ -83,8 +127,8 @@ void FamilyPosterior::draw(const Columns& model, Index level, const families::Fi
   draws.noise_sd.push_back(static_cast<double>(level));
 }
 
-FamilyChain::FamilyChain(const FamilyPosterior& posterior, const Random& random,
-                         const Columns& start)
+FamilyChain::FamilyChain(const FamilyPosterior& posterior, const Vector& tilts,
+                         const Random& random, const Columns& start)
     : Chain(posterior.target(), random, start),
       posterior_(posterior),
       model_(target_.gram(), target_.design().xty()),
@@ -92,6 +136,8 @@ FamilyChain::FamilyChain(const FamilyPosterior& posterior, const Random& random,
       vacant_(std::make_unique<Conditional>(target_)),
       evidence_(target_),
       family_level_(posterior.start_level()) {
+  filled_->tilt(tilts);
+  vacant_->tilt(tilts);
   std::ranges::sort(members_);
   reset_model();
   state_ = state_of(members_);

@@ -29,6 +29,9 @@ class FamilyPosterior {
   [[nodiscard]] const families::Family& family() const { return marginals_.likelihood().family(); }
   [[nodiscard]] Index start_level() const { return start_level_; }
 
+  /// For each column, a factor that takes the stand-in's odds to the true ones near the start.
+  [[nodiscard]] Vector tilts() const;
+
   /// `model` is sorted.
   [[nodiscard]] Weighed weigh(const Columns& model, Index level) const;
   /// Calls `visit` for each level that holds any of the model's probability, and returns the log of
@@ -56,7 +59,8 @@ class FamilyPosterior {
 /// Draws each slot from the stand-in's conditional, and accepts by Metropolis and Hastings' rule.
 class FamilyChain final : public Chain {
  public:
-  FamilyChain(const FamilyPosterior& posterior, const Random& random, const Columns& start);
+  FamilyChain(const FamilyPosterior& posterior, const Vector& tilts, const Random& random,
+              const Columns& start);
 
  private:
   /// A model at the chain's two levels: the family's and the background's.

@@ -128,8 +128,9 @@ Posterior enumerate_family(const FamilyPosterior& family, Averages& averages) {
 }
 
 Posterior sample_family(const FamilyPosterior& family, Averages& averages) {
+  const Vector tilts = family.tilts();
   Posterior posterior = sample(family.target(), [&](const Random& random, const Columns& start) {
-    return std::make_unique<FamilyChain>(family, random, start);
+    return std::make_unique<FamilyChain>(family, tilts, random, start);
   });
   posterior.moments.set_inclusion(posterior.moments.inclusion.cwiseMax(0.0));
   for (const WeightedModel& model : posterior.models) {

@@ -17,9 +17,8 @@ constexpr double least_row_weight = 0.05;
 // Outsiders with a smaller z-score are proposed too seldom to hold up a chain.
 constexpr double least_suspect_z = 4;
 constexpr Index most_suspects = 200;
-// In log Bayes factors. A smaller excess costs less than the harm of moving one column of several
-// in LD.
-constexpr double tolerated_excess = 2;
+// In log Bayes factors. A smaller excess is left to the tilts, which keep columns in LD consistent.
+constexpr double tolerated_excess = 4;
 
 /// The score of the same sign as `score` that gives this Bayes factor.
 double score_with(double log_bayes_factor, double score, double information,

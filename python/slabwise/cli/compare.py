@@ -10,6 +10,7 @@ from slabwise.cli.tables import form_options
 from slabwise.estimators import comparison
 from slabwise.estimators.registry import METHODS
 from slabwise.files.tables.form import Form
+from slabwise.files.tables.outcomes import Outcome
 
 
 @click.command()
@@ -33,7 +34,7 @@ def compare(
     """
     names = [name for value in methods for name in value.replace(",", " ").split()]
     estimators = comparison.chosen_estimators(names if methods else None, "--methods")
-    data = regression.read(form)
+    data = regression.read(form, Outcome())
     with warnings.catch_warnings():
         # The comparison carries them, and they are printed from there.
         warnings.simplefilter("ignore", ConvergenceWarning)

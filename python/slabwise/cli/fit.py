@@ -6,6 +6,7 @@ import click
 from slabwise.cli.plotting import plot_option
 from slabwise.cli.regression import Regression, leak_notes, regression_options
 from slabwise.cli.run import (
+    family_options,
     fit_and_print,
     make_estimator,
     method_options,
@@ -15,11 +16,14 @@ from slabwise.cli.run import (
 )
 from slabwise.cli.tables import form_options
 from slabwise.files.tables.form import Form
+from slabwise.files.tables.outcomes import Outcome
+from slabwise.pipelines.table import fit_table
 from slabwise.results.base import Result
 
 
 @click.command()
 @regression_options
+@family_options
 @method_options
 @strict_option
 @save_option
@@ -27,6 +31,7 @@ from slabwise.results.base import Result
 @form_options
 def fit(
     regression: Regression,
+    outcome: Outcome,
     output_format: str,
     strict: bool,
     save: str | None,
@@ -39,13 +44,14 @@ def fit(
     TABLE is a CSV, TSV, .xlsx or Parquet file with a header, or - for standard input. Its form is
     detected, and the last five options overrule that.
     """
-    estimator = make_estimator(**method)
+    estimator = make_estimator(family=outcome.family, **method)
     require_outputs(save, plot, inputs=[regression.path])
-    data = regression.read(form)
+    data = regression.read(
+        form, replace(outcome, case=outcome.case or getattr(estimator, "case", None))
+    )
 
     def fit_prepared() -> Result:
-        result: Result = estimator.fit(data.X, data.y, data.covariates).result_
-        notes = (*data.notes, *result.notes, *leak_notes(result, data))
-        return replace(result, notes=notes, _preparation=data.preparation)
+        result = fit_table(estimator, data)
+        return replace(result, notes=(*result.notes, *leak_notes(result, data)))
 
     fit_and_print(fit_prepared, output_format, save, plot, announced=data.notes, strict=strict)

@@ -11,6 +11,7 @@ from slabwise.files.tables.form import Form
 from slabwise.files.tables.new_rows import NewRows, new_rows
 from slabwise.files.tables.table import Table, read_table
 from slabwise.results.base import Result
+from slabwise.results.families import BinomialResult
 from slabwise.results.heteroscedastic import HeteroscedasticResult
 
 
@@ -32,7 +33,8 @@ def predict(fit_path: str, path: str, ids: tuple[str, ...], level: float, form: 
     """Predict the response for each row of TABLE, from the FIT that --save wrote.
 
     Columns are matched by name, and prepared as they were for the fit. The output is a TSV table,
-    with sd, lower and upper if the method gives them.
+    with sd, lower and upper if the method gives them. For a binary outcome those describe the
+    probability of being a case.
     """
     try:
         result = load_fit(fit_path)
@@ -42,8 +44,12 @@ def predict(fit_path: str, path: str, ids: tuple[str, ...], level: float, form: 
     labels = {name: table.text(name) for name in named_columns(table, ids, "--id")}
     rows = new_rows(result, table)
     notes = [*table.notes, *rows.notes, *(f"warning: {doubt}" for doubt in rows.doubts)]
-    columns = {"prediction": result.predict(rows.X, rows.covariates)}
-    columns |= _spread(result, table, rows, level, notes)
+    further = {} if rows.offset is None else {"offset": rows.offset}
+    columns = {"prediction": result.predict(rows.X, rows.covariates, **further)}
+    if isinstance(result, BinomialResult):
+        both = result.predict_proba(rows.X, rows.covariates, **further)
+        columns["probability"] = both[:, result._case_column]
+    columns |= _spread(result, table, rows, level, notes, further)
     if clash := labels.keys() & columns.keys():
         raise ValueError(f"--id: the output has its own column {min(clash)!r}")
     for message in notes:
@@ -52,10 +58,14 @@ def predict(fit_path: str, path: str, ids: tuple[str, ...], level: float, form: 
 
 
 def _spread(
-    result: Result, table: Table, rows: NewRows, level: float, notes: list[str]
+    result: Result,
+    table: Table,
+    rows: NewRows,
+    level: float,
+    notes: list[str],
+    further: dict[str, Floats],
 ) -> dict[str, Floats]:
     """The sd and the interval, as far as the result and the table allow."""
-    further = {}
     if isinstance(result, HeteroscedasticResult) and result._separate:
         names = result.variance.column_names
         absent = [repr(name) for name in names or () if not table.get(name)]
@@ -63,7 +73,7 @@ def _spread(
             reason = f"{table.source} lacks {abridged(absent)}" if absent else "they have no names"
             notes.append(f"there is no sd or interval without the variance predictors: {reason}")
             return {}
-        further["variance_predictors"] = new_rows(result.variance, table).X
+        further = {"variance_predictors": new_rows(result.variance, table).X}
     columns = {}
     if hasattr(result, "predict_sd"):
         columns["sd"] = result.predict_sd(rows.X, rows.covariates, **further)

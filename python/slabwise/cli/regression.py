@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import wraps
 from typing import Any
 
@@ -12,9 +12,11 @@ import numpy as np
 from slabwise.cli.run import note, with_options
 from slabwise.cli.tables import named_columns
 from slabwise.files.tables.form import Form
+from slabwise.files.tables.outcomes import Outcome
 from slabwise.files.tables.prepare import MISSING_RULES, Prepared, prepare
 from slabwise.files.tables.table import read_table
 from slabwise.results.base import Result
+from slabwise.results.families import BinomialResult
 
 # Of the response's variance. Measurements of different things seldom agree as closely.
 _SUSPICIOUSLY_LITTLE = 1e-4
@@ -49,20 +51,26 @@ class Regression:
     categories: tuple[str, ...]
     missing: str
 
-    def read(self, form: Form) -> Prepared:
+    def read(self, form: Form, outcome: Outcome) -> Prepared:
         """Also says on standard error what was done to the table."""
         table = read_table(self.path, form=form)
         response = table.find(self.response, "--response")
-        fixed = named_columns(table, self.covariates, "--covariates", {response})
-        dropped = named_columns(table, self.drop, "--drop", {response, *fixed})
-        taken = Counter([response, *fixed, *dropped])
+        given = {option: getattr(outcome, option) for option in ("offset", "exposure")}
+        shifts = {k: table.find(name, f"--{k}") for k, name in given.items() if name is not None}
+        own = [response, *shifts.values()]
+        fixed = named_columns(table, self.covariates, "--covariates", set(own))
+        dropped = named_columns(table, self.drop, "--drop", {*own, *fixed})
+        taken = Counter([*own, *fixed, *dropped])
         if twice := next((name for name, count in taken.items() if count > 1), None):
-            raise ValueError(f"{twice!r} is named twice among --response, --covariates and --drop")
+            options = ", ".join(f"--{option}" for option in ("response", *shifts, "covariates"))
+            raise ValueError(f"{twice!r} is named twice among {options} and --drop")
         groups = set(named_columns(table, self.categories, "--categories", {response}))
-        if response in groups:
+        if response in groups and outcome.family != "binomial":
             raise ValueError(f"--categories: the response {response!r} must hold numbers")
         candidates = [name for name in table.names if name not in taken]
-        data = prepare(table, response, candidates, fixed, groups, self.missing)
+        data = prepare(
+            table, response, candidates, fixed, groups, self.missing, replace(outcome, **shifts)
+        )
         for message in (*table.notes, *data.notes):
             note(message)
         return data
@@ -81,7 +89,17 @@ def regression_options(command: Callable[..., None]) -> Callable[..., None]:
 
 def leak_notes(result: Result, data: Prepared) -> list[str]:
     """A table often holds the parts from which its response was computed."""
-    residuals = data.y - result.predict(data.X, data.covariates)
+    X, covariates = (
+        data.X.to_numpy(),
+        None if data.covariates is None else data.covariates.to_numpy(),
+    )
+    if isinstance(result, BinomialResult):
+        # The slab keeps the odds finite, so a leak shows in the classes alone.
+        classes = result.predict(X, covariates, offset=data.offset)
+        residuals = data.y - (classes == data.classes[1])
+    else:
+        offset = {} if data.offset is None else {"offset": data.offset}
+        residuals = data.y - result.predict(X, covariates, **offset)
     few = 0 < 4 * result.support.sum() < len(data.y)
     if few and np.var(residuals) < _SUSPICIOUSLY_LITTLE * np.var(data.y):
         return [

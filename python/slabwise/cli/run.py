@@ -5,7 +5,8 @@ import os
 import sys
 import warnings
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
+from functools import wraps
 from typing import Any, TypeVar
 
 import click
@@ -13,17 +14,19 @@ from sklearn.exceptions import ConvergenceWarning
 
 from slabwise._core.errors import suggestion
 from slabwise.cli.plotting import require_plottable, write_plot
-from slabwise.estimators.base import Estimator
-from slabwise.estimators.registry import METHODS, with_defaults
+from slabwise.estimators.registry import FAMILIES, METHODS, with_defaults
 from slabwise.files.output import require_writable, to_tsv
+from slabwise.files.tables.outcomes import Outcome
 from slabwise.results.base import Result
 from slabwise.results.comparison import Comparison
 
 Command = TypeVar("Command", bound=Callable[..., None])
 
+_DEFAULT_METHOD = next(iter(METHODS))
+_LINEAR = "gaussian"
 _METHOD_OPTIONS = [
     click.option(
-        "--method", type=click.Choice(list(METHODS)), default=next(iter(METHODS)), show_default=True
+        "--method", type=click.Choice(list(METHODS)), default=_DEFAULT_METHOD, show_default=True
     ),
     click.option(
         "--set",
@@ -47,6 +50,19 @@ _RUN_OPTIONS = [
         help="A report, a table, or one with 1 and 0 for True and False, as a folder has.",
     ),
 ]
+_FAMILY_OPTIONS = [
+    click.option(
+        "--family",
+        type=click.Choice([_LINEAR, *FAMILIES]),
+        default=_LINEAR,
+        show_default=True,
+        help="A continuous outcome, one with two classes, or a count.",
+    ),
+    click.option("--case", metavar="LABEL", help="The class whose odds a binomial fit describes."),
+    click.option("--offset", metavar="NAME", help="A column to add to the log odds or log mean."),
+    click.option("--exposure", metavar="NAME", help="A column that a count is proportional to."),
+]
+_NEED_FAMILY = {"case": ["binomial"], "offset": list(FAMILIES), "exposure": ["count"]}
 
 save_option = click.option("--save", metavar="FILE", help="Keep the fit, for predict or Python.")
 strict_option = click.option(
@@ -65,6 +81,20 @@ def method_options(function: Command) -> Command:
     return with_options([*_METHOD_OPTIONS, *_RUN_OPTIONS], function)
 
 
+def family_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Adds the options that describe the outcome, and passes them on as `outcome`."""
+
+    @wraps(command)
+    def with_outcome(**options: Any) -> None:
+        outcome = Outcome(**{field.name: options.pop(field.name) for field in fields(Outcome)})
+        for name, families in _NEED_FAMILY.items():
+            if getattr(outcome, name) is not None and outcome.family not in families:
+                raise ValueError(f"--{name} needs --family {' or '.join(families)}")
+        command(outcome=outcome, **options)
+
+    return with_options(_FAMILY_OPTIONS, with_outcome)
+
+
 def run_options(function: Command) -> Command:
     """Those of `method_options` that do not choose the method."""
     return with_options(_RUN_OPTIONS, function)
@@ -75,9 +105,14 @@ def note(message: str) -> None:
 
 
 def make_estimator(
-    method: str, settings: tuple[str, ...], seed: int, threads: int | None
-) -> Estimator[Any]:
-    estimator = with_defaults(METHODS[method](), random_state=seed, n_threads=threads)
+    method: str, settings: tuple[str, ...], seed: int, threads: int | None, family: str = _LINEAR
+) -> Any:
+    if family != _LINEAR and method != _DEFAULT_METHOD:
+        raise ValueError(
+            f"--method {method} is for the linear model; --family {family} needs {_DEFAULT_METHOD}"
+        )
+    kind = FAMILIES.get(family, METHODS[method])
+    estimator = with_defaults(kind(), random_state=seed, n_threads=threads)
     known = list(estimator.get_params())
     for setting in settings:
         name, equals, value = setting.partition("=")

@@ -4,7 +4,6 @@ Some messages hold the phrases that scikit-learn's estimator checks look for.
 """
 
 import warnings
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -24,7 +23,7 @@ _CONTROLS = {"control", "controls", "ctrl", "no", "n", "false", "f", "unaffected
 _CONTROLS |= {"neg", "absent", "healthy", "normal", "benign", "alive", "censored", "none", "-"}
 
 
-def likely_case(labels: Sequence[Any]) -> Any:
+def likely_case(labels: Any) -> Any:
     """Of two labels in order, the one that their words mark as the case, and otherwise the last."""
     words = [str(label).strip().lower() for label in labels]
     first, last = ((word in _CASES) - (word in _CONTROLS) for word in words)
@@ -47,11 +46,15 @@ def coded(y: Any, case: Any, weights: Any) -> tuple[Floats, Any]:
         raise TypeError(f"y mixes labels of the types {' and '.join(kinds)}") from None
     require_two_classes(classes, "y")
     if case is not None:
-        named = [place for place, label in enumerate(classes) if case in (label, label_text(label))]
-        if not named:
-            raise ValueError(f"case is {case!r}, but y holds {_listed(classes)}")
-        classes = classes[[1 - named[0], named[0]]]
+        classes = case_last(classes, case, "y")
     return (labels == classes[1]).astype(np.float64), classes
+
+
+def case_last(classes: Any, case: Any, subject: str) -> Any:
+    for place, label in enumerate(classes):
+        if label_text(case) == label_text(label) or case == label:
+            return classes[[1 - place, place]]
+    raise ValueError(f"the case is {case!r}, but {subject} holds {_listed(classes)}")
 
 
 def require_two_classes(classes: Any, subject: str) -> None:

@@ -9,6 +9,7 @@ from slabwise.plot.labels import plain
 from slabwise.plot.scores import headline
 from slabwise.results import text
 from slabwise.results.base import Result
+from slabwise.results.families import FamilyResult
 from slabwise.results.uncertain import IntervalResult
 
 _MOST_ROWS = 30
@@ -22,7 +23,7 @@ def coefficients_height(result: Result) -> float:
 def coefficients(result: Result, ax: Axes, heading: str | None = None) -> None:
     shown = result._best_first()[:_MOST_ROWS]
     marks.title(ax, heading or headline(result))
-    meaning = "coefficient"
+    meaning = f"log {result._ratio_name}" if isinstance(result, FamilyResult) else "coefficient"
     if isinstance(result, IntervalResult):
         meaning += " and 95% interval"
     ax.set_xlabel(f"{meaning}, in the data's units")

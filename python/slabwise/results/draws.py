@@ -49,10 +49,10 @@ class Draws(Record):
             ends[rows, 1] = -mixture_quantile(-effects, sd, weight, tail)
         return ends
 
-    def share_with(self, columns: Indices) -> float:
-        """Of the draws that hold any of the columns."""
+    def counts_among(self, columns: Indices) -> Indices:
+        """For each draw that holds any of the columns, how many it holds."""
         draws = np.repeat(np.arange(len(self.noise_sd)), np.diff(self.offsets))
-        return len(np.unique(draws[np.isin(self.indices, columns)])) / len(self.noise_sd)
+        return np.unique(draws[np.isin(self.indices, columns)], return_counts=True)[1]
 
     def effects(self, adjusted: Floats) -> Iterator[tuple[slice, Floats]]:
         """Blocks of rows by draws: each row times each draw's coefficients, less their mean."""

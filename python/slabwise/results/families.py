@@ -139,6 +139,10 @@ class BinomialResult(FamilyResult):
         control, case = map(label_text, classes)
         return {"control": control, "case": case, "_label_type": kind}
 
+    @property
+    def _case_column(self) -> int:
+        return int(np.argsort(self._labels())[1])
+
     def _labels(self) -> Any:
         labels: Names = (self.control, self.case)
         if self._label_type == "boolean":
@@ -215,7 +219,7 @@ class CountResult(FamilyResult):
 
 
 def _ratio(coef: Floats) -> Floats:
-    return np.exp(coef.clip(-_LARGEST_LOG, _LARGEST_LOG))
+    return np.asarray(np.exp(coef.clip(-_LARGEST_LOG, _LARGEST_LOG)))
 
 
 def _as_offset(offset: Any, n_rows: int) -> Floats:
@@ -235,4 +239,4 @@ def _count_quantile(means: Floats, dispersions: Floats, probability: float) -> F
         middle = np.ceil((low + high) / 2)
         enough = betainc(1 / dispersions, middle[:, None] + 1, shares).mean(axis=1) >= probability
         low, high = np.where(enough, low, middle), np.where(enough, middle, high)
-    return high
+    return np.asarray(high)

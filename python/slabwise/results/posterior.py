@@ -172,6 +172,15 @@ class PosteriorResult(UncertainResult):
             numbers[found.indices] = number
         return numbers
 
+    def _probability_of_any(self, columns: Indices) -> float:
+        counts, expected = self._draws.counts_among(columns), self.pip[columns].sum()
+        share = len(counts) / len(self._draws.noise_sd)
+        # The PIPs are more precise than the draws, but count a model once for each column it holds.
+        from_pips = expected / counts.mean() if len(counts) else expected
+        return float(
+            np.clip(share**2 + (1 - share) * from_pips, self.pip[columns].max(), min(expected, 1))
+        )
+
     def _coef_quantile(self, probability: float) -> Floats:
         quantile = self._drawn_quantile(probability)
         if self.background is None:

@@ -41,7 +41,7 @@ class Encoding(Record):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Preparation(Record):
-    """`offset` names a column that is added to the linear predictor, and `exposure` one whose log is."""
+    """The column `offset`, and the log of the column `exposure`, add to the linear predictor."""
 
     response: str
     candidates: Encoding

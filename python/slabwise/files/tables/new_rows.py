@@ -11,6 +11,7 @@ from slabwise._core.types import Floats, Names
 from slabwise.data.arrays import column_names
 from slabwise.files.tables.columns import expand
 from slabwise.files.tables.kinds import labels
+from slabwise.files.tables.outcomes import read_offset
 from slabwise.files.tables.prepare import gaps_text
 from slabwise.files.tables.table import Table
 from slabwise.results.base import Result
@@ -24,6 +25,7 @@ class NewRows:
     notes: tuple[str, ...]
     # Levels that the fit never met.
     doubts: tuple[str, ...]
+    offset: Floats | None
 
 
 def new_rows(result: Result, table: Table) -> NewRows:
@@ -50,7 +52,8 @@ def new_rows(result: Result, table: Table) -> NewRows:
         _filled(table, replace(e, columns=tuple(str(found[n]) for n in e.columns)), notes, doubts)
         for e in encodings
     )
-    return NewRows(X, covariates, tuple(notes), tuple(doubts))
+    offset = None if result._preparation is None else read_offset(table, result._preparation)
+    return NewRows(X, covariates, tuple(notes), tuple(doubts), offset)
 
 
 def frame_rows(result: Result, X: pd.DataFrame, covariates: Any) -> NewRows:

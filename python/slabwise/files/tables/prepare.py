@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,12 +11,14 @@ from slabwise._core.errors import abridged
 from slabwise._core.types import Floats, Mask
 from slabwise.files.tables.columns import category_notes, expand, levels_of, require_few_levels
 from slabwise.files.tables.kinds import date_notes, gap_codes, kind_of, labels, looks_like_codes
+from slabwise.files.tables.outcomes import Outcome, read_offset
 from slabwise.files.tables.table import Table
 from slabwise.results.preparation import Encoding, Preparation
 from slabwise.results.text import counted
 
 # The first is the default.
 MISSING_RULES = ("mean", "median", "drop-rows", "drop-columns", "error")
+_CONTINUOUS = Outcome()
 _STRAY_ADVICE = "correct it, or name the column in --drop or --categories"
 
 
@@ -26,6 +29,9 @@ class Prepared:
     covariates: pd.DataFrame | None
     preparation: Preparation
     notes: tuple[str, ...]
+    # For a binary outcome or a count. The classes are those that y codes as 0 and as 1.
+    offset: Floats | None = None
+    classes: Any = None
 
 
 def prepare(
@@ -35,12 +41,15 @@ def prepare(
     covariates: Sequence[str] = (),
     categories: Collection[str] = (),
     missing: str = MISSING_RULES[0],
+    outcome: Outcome = _CONTINUOUS,
 ) -> Prepared:
     """Candidates may be left out, but never covariates. `categories` overrules what is detected."""
     notes: list[str] = []
-    advice = "the response must hold numbers"
-    y = table.numbers([response], allow_missing=missing != "error", advice=advice).to_numpy()[:, 0]
+    y, classes = outcome.read(table, response, missing != "error", notes)
     table, y = _without_rows(table, y, np.isnan(y), f"without a value of {response!r}", notes)
+    for name in filter(None, (outcome.offset, outcome.exposure)):
+        absent = table.numbers([name], allow_missing=missing != "error").isna().to_numpy()[:, 0]
+        table, y = _without_rows(table, y, absent, f"without a value of {name!r}", notes)
     fixed, chosen = (_Survey(table, names, categories) for names in (covariates, candidates))
     fixed.require_usable(missing)
     chosen.leave_out_unusable(missing, notes)
@@ -56,8 +65,11 @@ def prepare(
     elif gaps.any():
         notes.append(f"{gaps_text(names, gaps, f'the {missing}')}; --missing chooses otherwise")
 
-    if len(np.unique(y)) == 2 < len(y):
-        notes.append(f"{response!r} has only two values, but the model is linear, not logistic")
+    if outcome.family == "gaussian" and len(np.unique(y)) == 2 < len(y):
+        notes.append(
+            f"{response!r} has only two values, but the model is linear, not logistic; "
+            "--family binomial fits that"
+        )
     X, candidate_encoding = chosen.matrix(table, missing)
     Z, covariate_encoding = fixed.matrix(table, missing)
     notes += category_notes(covariate_encoding) + category_notes(candidate_encoding)
@@ -70,9 +82,14 @@ def prepare(
         notes.append(f"used as numbers, though they may mean NA: {abridged(codes)}")
     notes += [note for matrix in matrices for note in date_notes(*matrix)]
     preparation = Preparation(
-        response=response, candidates=candidate_encoding, covariates=covariate_encoding
+        response=response,
+        candidates=candidate_encoding,
+        covariates=covariate_encoding,
+        offset=outcome.offset,
+        exposure=outcome.exposure,
     )
-    return Prepared(X, y, Z if Z.shape[1] else None, preparation, tuple(notes))
+    offset = read_offset(table, preparation)
+    return Prepared(X, y, Z if Z.shape[1] else None, preparation, tuple(notes), offset, classes)
 
 
 def gaps_text(names: Sequence[str], gaps: Mask, filling: str) -> str:
