@@ -22,11 +22,18 @@ from tests.reference import simulations
 
 # The kernel's own count starts afresh with the program, unlike that of getrusage.
 PEAK_OF_A_COMMAND = """
-import sys
+import sys, time
 from slabwise.cli import main
 main()
-print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
+print(time.process_time(), open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
 """
+
+
+def measured_command(options: list[Any], python: str = sys.executable) -> tuple[float, float]:
+    """The processor's seconds and the peak MB of `slabwise scan` on one thread, start included."""
+    command = [python, "-c", PEAK_OF_A_COMMAND, "scan", *options, "--threads", "1"]
+    printed = subprocess.run(command, capture_output=True, check=True, text=True).stdout.split()
+    return float(printed[-2]), int(printed[-1]) * 1024 / 1e6
 
 
 def mice_inputs(count: Count) -> dict[str, Any]:
@@ -189,7 +196,7 @@ def cores(count: Count) -> None:
 
 
 def memory(count: Count) -> None:
-    """The command in a process of its own. The table of traits is the one thing that must grow."""
+    """The command in a process of its own."""
     prefix = data_file("mice.bed")
     genotypes = slabwise.read_plink(prefix, region="19")
     counts = [count(20) * factor for factor in (1, 10, 100)]
@@ -200,9 +207,7 @@ def memory(count: Count) -> None:
             path, out = Path(folder, "traits.tsv"), Path(folder, str(n_traits))
             table.iloc[:, :n_traits].to_csv(path, sep="\t", float_format="%.5g")
             options = ["--bfile", prefix, "--pheno", path, "--region", "19", "--out", out]
-            command = [sys.executable, "-c", PEAK_OF_A_COMMAND, "scan", *options, "--threads", "1"]
-            printed = subprocess.run(command, capture_output=True, check=True, text=True).stdout
-            peaks[n_traits] = int(printed.split()[-1]) * 1024 / 1e6, path.stat().st_size / 1e6
+            peaks[n_traits] = measured_command(options)[1], path.stat().st_size / 1e6
     rows = [
         {"Traits": n_traits, "Peak MB": f"{peak:.0f}", "MB of the traits' file": f"{size:.1f}"}
         for n_traits, (peak, size) in peaks.items()

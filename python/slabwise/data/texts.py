@@ -25,6 +25,11 @@ class PackedTexts:
         return cls(b"".join(encoded), np.cumsum([0, *map(len, encoded)], dtype=np.int64))
 
     @classmethod
+    def concatenate(cls, parts: Sequence[Self]) -> Self:
+        lengths = np.concatenate([[0], *(np.diff(part.starts) for part in parts)])
+        return cls(b"".join(part.joined for part in parts), lengths.cumsum())
+
+    @classmethod
     def blank(cls, count: int) -> Self:
         return cls(b"", np.zeros(count + 1, dtype=np.int64))
 

@@ -18,10 +18,18 @@ class Writer:
         self._names, self._variants = names, variants
         self._labels = np.zeros(len(self._names), dtype=object)
         self._known = np.zeros(len(self._names), dtype=bool)
+        self._latest: tuple[Indices, bytes] = np.empty(0, dtype=np.int64), b""
 
     def variants(
         self, trait: str, region: str, columns: Indices, result: Result, *more: Any
     ) -> bytes:
+        # Tasks that follow each other often have the same variants.
+        held, labels = self._latest
+        if not np.array_equal(held, columns):
+            self._latest = _, labels = columns, self._labelled(columns)
+        return core.table_lines(_leading(trait, region), labels, _figures(result, more))
+
+    def _labelled(self, columns: Indices) -> bytes:
         if len(new := columns[~self._known[columns]]):
             chrom, pos, *alleles = (
                 values[new].tolist() for values in vars(self._variants).values()
@@ -32,8 +40,7 @@ class Writer:
                 map("\t".join, zip(*map(text_cells, texts), ends, strict=True))
             )
             self._known[new] = True
-        labels = "".join(self._labels[columns].tolist()).encode()
-        return core.table_lines(_leading(trait, region), labels, _figures(result, more))
+        return "".join(self._labels[columns].tolist()).encode()
 
     def sets(self, trait: str, region: str, columns: Indices, result: Result, *more: Any) -> bytes:
         lines = []

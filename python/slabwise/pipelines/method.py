@@ -74,9 +74,10 @@ class Method:
     def for_task(
         self, trait: str, region: str, columns: Indices, n_threads: int, poll: ProgressCallback
     ) -> Estimator[Any]:
-        estimator: Estimator[Any] = copy.copy(self._estimator)
+        # Not by `copy`, which goes through the checks for pickles of earlier releases.
+        estimator: Estimator[Any] = object.__new__(type(self._estimator))
         changes = {name: values[columns] for name, values in self._vectors.items()}
-        vars(estimator).update(changes, n_threads=n_threads, progress=poll)
+        vars(estimator).update(vars(self._estimator) | changes, n_threads=n_threads, progress=poll)
         if self._is_random:
             vars(estimator).update(random_state=task_seed(self.seed, trait, region))
         return estimator

@@ -43,7 +43,7 @@ struct Trait {
   std::span<const std::int64_t> rows;
   std::span<const double> y;
   MatrixView<double> covariates;
-  /// Estimated by REML, to about 1e-4, unless it is given.
+  /// Estimated by REML, to within about 1e-3, unless it is given.
   std::optional<double> heritability;
 };
 

@@ -3,7 +3,10 @@
 import json
 import re
 import zlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache, partial
+from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -75,4 +78,12 @@ def _cell(value: Any) -> str:
 
 def gzipped(text: bytes) -> bytes:
     """One member of a gzip file, with no time stamp. Members can be joined in any order."""
-    return zlib.compress(text, 1, wbits=31)
+    return _compressor()(text)
+
+
+@cache
+def _compressor() -> Callable[[bytes], bytes]:
+    """ISA-L is twice as fast as zlib and writes less, but is not made for every processor."""
+    if find_spec("isal") is None:
+        return partial(zlib.compress, level=1, wbits=31)
+    return partial(import_module("isal.isal_zlib").compress, level=3, wbits=31)

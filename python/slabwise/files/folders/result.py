@@ -1,21 +1,22 @@
 """Reading a finished folder of any layout."""
 
-import gzip
-import io
 import os
-import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from itertools import chain, islice, pairwise
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any, BinaryIO, ClassVar
 
+import numpy as np
+
 from slabwise._core.lazy import pd
+from slabwise.data.texts import PackedTexts
+from slabwise.files.columns.block import NUMBER, TEXT, split_lines
 from slabwise.files.folders.layout import Layout, read_manifest
+from slabwise.files.tables.source import open_gzip
 
 _CHUNK_ROWS = 200_000
-_BATCH_ROWS = 30_000
-_BLOCK_BYTES = 1 << 20
+_BATCH_ROWS = 10_000
+_USUAL_LINE_BYTES = 80
 
 
 class FolderResult:
@@ -63,40 +64,70 @@ class FolderResult:
     def _stretches(
         self, name: str, firsts: Iterable[int], counts: Iterable[int], types: dict[str, Any]
     ) -> Iterator[dict[str, Any]]:
-        """The columns of some runs of rows, in order. The rows between them are not parsed."""
+        """The columns of some runs of rows, in order, with text as `PackedTexts`.
+
+        Blocks of rows between the runs are not parsed.
+        """
         with self._opened(name, types) as file:
-            header, place = file.readline(), 0
-            # A compressed file is slow to give its lines one at a time.
-            blocks = iter(lambda: file.read(_BLOCK_BYTES) + file.readline(), b"")
-            rest = chain.from_iterable(map(io.BytesIO, blocks))
-            lines: list[bytes] = []
-            ends = [0]
-            for first, count in chain(zip(firsts, counts, strict=True), [(-1, 0)]):
-                if lines and (first < 0 or len(lines) >= _BATCH_ROWS):
-                    table = read_rows(io.BytesIO(b"".join([header, *lines])), types)
-                    columns = {key: table[key].to_numpy() for key in table}
-                    for start, stop in pairwise(ends):
-                        yield {key: values[start:stop] for key, values in columns.items()}
-                    lines, ends = [], [0]
-                if first >= 0:
-                    lines += islice(rest, first - place, first - place + count)
-                    ends.append(ends[-1] + count)
-                    place = first + count
-                    if len(lines) < ends[-1]:
-                        raise ValueError("it ends too early")
+            header = file.readline().decode().split()
+            block: dict[str, Any] = {}
+            start = stop = 0
+            for first, count in zip(firsts, counts, strict=True):
+                parts, place = [], first
+                while place < first + count:
+                    while place >= stop:
+                        lines = file.read(_BATCH_ROWS * _USUAL_LINE_BYTES) + file.readline()
+                        if not lines.endswith(b"\n"):
+                            raise ValueError("it ends too early")
+                        start, stop = stop, stop + lines.count(b"\n")
+                        if place < stop:
+                            block = _parsed(lines, stop - start, header, types)
+                    rows = np.arange(place, min(first + count, stop)) - start
+                    parts.append({key: values[rows] for key, values in block.items()})
+                    place += len(rows)
+                yield {key: _joined([part[key] for part in parts]) for key in block}
 
     @contextmanager
     def _opened(self, name: str, types: dict[str, Any]) -> Iterator[Any]:
         path = self.folder / name
         try:
-            with (gzip.open if name.endswith(".gz") else open)(path, "rb") as file:
+            with _open(path) as file:
                 lacking = types.keys() - file.readline().decode().split()
                 if lacking := lacking.difference(self._layout.added):
                     raise ValueError(f"it has no column {min(lacking)!r}")
-                file.seek(0)
+            with _open(path) as file:
                 yield file
-        except (ValueError, EOFError, OSError, zlib.error) as error:
+        except (ValueError, EOFError, OSError) as error:
             raise ValueError(f"{path} is damaged or unreadable: {error}") from None
+
+
+@contextmanager
+def _open(path: Path) -> Iterator[Any]:
+    with path.open("rb") as raw, (open_gzip if path.suffix == ".gz" else nullcontext)(raw) as file:
+        yield file
+
+
+def _parsed(lines: bytes, count: int, header: list[str], types: dict[str, Any]) -> dict[str, Any]:
+    kinds = {key: TEXT if kind is str else NUMBER for key, kind in types.items() if key in header}
+    wanted = {key: (header.index(key), kind) for key, kind in kinds.items()}
+    block, _ = split_lines(lines, wanted, "\t", len(header))
+    if len(block) != count:
+        raise ValueError("a line has the wrong number of cells")
+    columns = dict(block.cells)
+    for key in (key for key, kind in kinds.items() if kind == NUMBER):
+        values, _ = columns[key].read(lambda cell: np.nan if cell in ("NA", "") else float(cell))
+        if types[key] is not float and not np.isfinite(values).all():
+            raise ValueError(f"the column {key!r} lacks a value")
+        columns[key] = values.astype(types[key], copy=False)
+    return columns
+
+
+def _joined(parts: list[Any]) -> Any:
+    if len(parts) == 1:
+        return parts[0]
+    if isinstance(parts[0], PackedTexts):
+        return PackedTexts.concatenate(parts)
+    return np.concatenate(parts)
 
 
 def read_rows(file: BinaryIO, types: dict[Any, Any], chunk_rows: int | None = None) -> Any:

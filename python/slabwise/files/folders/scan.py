@@ -150,5 +150,5 @@ class ScanResult(FolderResult):
         counts = self.tasks["n_variants"].where(self.tasks["status"] == "ok", 0)
         firsts = counts.cumsum() - counts
         counts = counts[counts.index.isin(numbers) & (counts > 0)]
-        found = self._stretches(name, firsts[counts.index], counts, {**types, "variant": object})
+        found = self._stretches(name, firsts[counts.index], counts, {**types, "variant": str})
         return zip(counts.index, found, strict=True)

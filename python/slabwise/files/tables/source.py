@@ -44,7 +44,7 @@ def _open_zstd(file: Any) -> Any:
     return _decompressed(zstd.open, zstd.ZstdError, file)
 
 
-def _open_gzip(file: Any) -> Any:
+def open_gzip(file: Any) -> Any:
     """ISA-L inflates several times as fast as zlib, but is not made for every processor."""
     if find_spec("isal") is None:
         return _decompressed(gzip.open, zlib.error, file)
@@ -54,7 +54,7 @@ def _open_gzip(file: Any) -> Any:
 
 
 _COMPRESSIONS: dict[bytes, Callable[[Any], Any]] = {
-    rb"\x1f\x8b": _open_gzip,
+    rb"\x1f\x8b": open_gzip,
     rb"BZh\d1AY&SY": bz2.open,
     rb"\xfd7zXZ\0": lzma.open,
     rb"\x28\xb5\x2f\xfd": _open_zstd,

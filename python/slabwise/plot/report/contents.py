@@ -11,6 +11,7 @@ from slabwise._core.types import Floats, Indices
 from slabwise.files.folders.scan import ScanResult
 from slabwise.plot.palette import COLOURS
 
+MOST_DECIMALS = 4
 _MOST_LOCI = 2500
 # Shared among the loci, for the variants that nothing marks out.
 _PLAIN_POINTS = 150_000
@@ -62,9 +63,12 @@ def _most_notable(tasks: pd.DataFrame) -> pd.DataFrame:
 
 def _records(table: pd.DataFrame, names: list[Any]) -> list[dict[Any, Any]]:
     """JSON has neither NaN nor infinity."""
-    part = table[[name for name in names if name in table]]
-    known = part.notna() & ~part.isin([math.inf, -math.inf])
-    return part.astype(object).where(known, None).to_dict("records")
+    names = [name for name in names if name in table]
+    columns = [
+        [None if isinstance(v, float) and not math.isfinite(v) else v for v in table[n].tolist()]
+        for n in names
+    ]
+    return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
 
 
 def _points(columns: dict[str, Any], allowance: int) -> dict[str, Any]:
@@ -85,8 +89,8 @@ def _points(columns: dict[str, Any], allowance: int) -> dict[str, Any]:
         "set": columns["set"][first].tolist(),
         "aside": np.flatnonzero(aside[first]).tolist(),
         "step": step,
-        "pos": columns["pos"][kept].tolist(),
-        "score": _rounded(score[kept], 4),
+        "pos": columns["pos"][kept],
+        "score": _rounded(score[kept], MOST_DECIMALS),
         "z": _rounded(z[kept], 2),
         "expected": _rounded(expected[kept], 2),
     }
@@ -99,10 +103,5 @@ def _largest(values: Floats) -> Indices:
     return known[values[known].argpartition(-_NAMED)[-_NAMED:]]
 
 
-def _rounded(values: Floats, decimals: int) -> list[float | None] | None:
-    known = np.isfinite(values)
-    if not known.any():
-        return None
-    cells = values.round(decimals).astype(object)
-    cells[~known] = None
-    return list(cells)
+def _rounded(values: Floats, decimals: int) -> Floats | None:
+    return values.round(decimals) if np.isfinite(values).any() else None
