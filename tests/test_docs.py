@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import slabwise
-from slabwise.estimators.registry import METHODS
+from slabwise.estimators.registry import ESTIMATORS
 
 ROOT = Path(__file__).parent.parent
 EXAMPLES = {
@@ -24,7 +24,7 @@ def test_page(page):
     exec(compile(source, page, "exec"), {})
 
 
-@pytest.mark.parametrize("estimator", METHODS.values())
+@pytest.mark.parametrize("estimator", ESTIMATORS.values())
 def test_docstring(estimator):
     example = doctest.DocTestParser().get_doctest(estimator.__doc__, {**vars(slabwise)}, "", "", 0)
     failed, attempted = doctest.DocTestRunner().run(example)

@@ -7,6 +7,7 @@
 #include "core/random.hpp"
 #include "harness.hpp"
 #include "slabwise/em.hpp"
+#include "slabwise/families.hpp"
 #include "slabwise/genotypes.hpp"
 #include "slabwise/heteroscedastic.hpp"
 #include "slabwise/linkage.hpp"
@@ -119,6 +120,25 @@ const Test layouts_agree("every method finds the effect, in every layout", [] {
       for (const Predictors& x : {Predictors(data.packed), Predictors(data.sparse())}) {
         expect(std::abs(run(data.with(x), control).coef[1] - expected.coef[1]) < 1e-5);
       }
+    }
+  }
+});
+
+const Test families_fit("a binary outcome and a count find the effect", [] {
+  for (Layouts data : {Layouts(70, 2), Layouts(70, 22)}) {
+    const std::vector<double> continuous = data.y;
+    for (const auto family : {posterior::Family::binomial, posterior::Family::count}) {
+      std::ranges::transform(continuous, data.y.begin(), [&](double value) {
+        return family == posterior::Family::count ? std::round(std::exp(value / 2))
+                                                  : static_cast<double>(value > 3);
+      });
+      posterior::Options options;
+      options.max_sweeps = 50;
+      options.n_chains = 2;
+      const posterior::FamilyResult result =
+          posterior::fit_family(data.with(data.packed), family, {}, options, {});
+      expect(result.selection.scores[1] > 0.99 && result.selection.coef[1] > 0);
+      expect(result.fixed_draws.rows == std::ssize(result.dispersion_draws));
     }
   }
 });

@@ -108,5 +108,5 @@ def posterior(family, X, y, slab_sd, covariates=None, weights=None, offset=0, n_
         coef_sd=np.sqrt(coef**2 @ mass - (coef @ mass) ** 2),
         interval=np.quantile(coef, [0.025, 0.975], axis=1, weights=mass, method="inverted_cdf").T,
         mean=probabilities @ np.array(means),
-        log_bayes_factor=np.log(probabilities[1:].sum() / probabilities[0]),
+        log_odds=np.log(probabilities[1:].sum() / probabilities[0]),
     )

@@ -8,6 +8,7 @@ import pytest
 
 from slabwise.files.tables import large
 from slabwise.files.tables.form import Form
+from slabwise.files.tables.outcomes import Outcome
 from slabwise.pipelines.scan.traits import read_traits
 from tests.scan.support import contents
 
@@ -67,6 +68,7 @@ IRREGULAR = {
 def outcome(study, path, traits=None):
     notes = []
     options = {"covariate_names": None, "categories": (), "form": Form(), "notes": notes}
+    options["outcome"] = Outcome()
     try:
         found = read_traits(study.genotypes, path, study.covariates, traits=traits, **options)
     except ValueError as error:

@@ -44,11 +44,9 @@ def fit(
     TABLE is a CSV, TSV, .xlsx or Parquet file with a header, or - for standard input. Its form is
     detected, and the last five options overrule that.
     """
-    estimator = make_estimator(family=outcome.family, **method)
+    estimator = make_estimator(outcome=outcome, **method)
     require_outputs(save, plot, inputs=[regression.path])
-    data = regression.read(
-        form, replace(outcome, case=outcome.case or getattr(estimator, "case", None))
-    )
+    data = regression.read(form, outcome.as_set(estimator.get_params()))
 
     def fit_prepared() -> Result:
         result = fit_table(estimator, data)

@@ -23,7 +23,8 @@ from slabwise.results.comparison import Comparison
 Command = TypeVar("Command", bound=Callable[..., None])
 
 _DEFAULT_METHOD = next(iter(METHODS))
-_LINEAR = "gaussian"
+_CONTINUOUS = Outcome()
+_LINEAR = _CONTINUOUS.family
 _METHOD_OPTIONS = [
     click.option(
         "--method", type=click.Choice(list(METHODS)), default=_DEFAULT_METHOD, show_default=True
@@ -62,7 +63,6 @@ _FAMILY_OPTIONS = [
     click.option("--offset", metavar="NAME", help="A column to add to the log odds or log mean."),
     click.option("--exposure", metavar="NAME", help="A column that a count is proportional to."),
 ]
-_NEED_FAMILY = {"case": ["binomial"], "offset": list(FAMILIES), "exposure": ["count"]}
 
 save_option = click.option("--save", metavar="FILE", help="Keep the fit, for predict or Python.")
 strict_option = click.option(
@@ -86,10 +86,14 @@ def family_options(command: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(command)
     def with_outcome(**options: Any) -> None:
-        outcome = Outcome(**{field.name: options.pop(field.name) for field in fields(Outcome)})
-        for name, families in _NEED_FAMILY.items():
-            if getattr(outcome, name) is not None and outcome.family not in families:
-                raise ValueError(f"--{name} needs --family {' or '.join(families)}")
+        outcome = Outcome(
+            **{
+                field.name: options.pop(field.name)
+                for field in fields(Outcome)
+                if field.name in options
+            }
+        )
+        outcome.check("--")
         command(outcome=outcome, **options)
 
     return with_options(_FAMILY_OPTIONS, with_outcome)
@@ -105,14 +109,21 @@ def note(message: str) -> None:
 
 
 def make_estimator(
-    method: str, settings: tuple[str, ...], seed: int, threads: int | None, family: str = _LINEAR
+    method: str,
+    settings: tuple[str, ...],
+    seed: int,
+    threads: int | None,
+    outcome: Outcome = _CONTINUOUS,
 ) -> Any:
+    family = outcome.family
     if family != _LINEAR and method != _DEFAULT_METHOD:
         raise ValueError(
             f"--method {method} is for the linear model; --family {family} needs {_DEFAULT_METHOD}"
         )
     kind = FAMILIES.get(family, METHODS[method])
     estimator = with_defaults(kind(), random_state=seed, n_threads=threads)
+    if outcome.case is not None:
+        estimator.set_params(case=outcome.case)
     known = list(estimator.get_params())
     for setting in settings:
         name, equals, value = setting.partition("=")

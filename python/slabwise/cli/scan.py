@@ -4,7 +4,7 @@ import click
 
 from slabwise.cli.folders import reason, run_and_print, scheduler_option
 from slabwise.cli.plotting import plot_option, require_plottable
-from slabwise.cli.run import make_estimator, method_options, note
+from slabwise.cli.run import family_options, make_estimator, method_options, note
 from slabwise.cli.tables import form_options
 from slabwise.files.folders.scan import ScanResult
 from slabwise.files.genotypes.bgen import read_bgen
@@ -12,6 +12,7 @@ from slabwise.files.genotypes.pgen import read_pgen
 from slabwise.files.genotypes.plink import read_plink
 from slabwise.files.genotypes.vcf import read_vcf
 from slabwise.files.tables.form import Form
+from slabwise.files.tables.outcomes import Outcome
 from slabwise.pipelines.scan.plan import make_plan
 from slabwise.pipelines.scan.worker import ScanWorker
 from slabwise.pipelines.simulate import simulate as write_study
@@ -51,6 +52,7 @@ from slabwise.pipelines.simulate import simulate as write_study
 )
 @click.option("--predictions", metavar="FILE", help="Or by the _pred.list of REGENIE's step 1.")
 @scheduler_option
+@family_options
 @method_options
 @plot_option
 @form_options
@@ -73,6 +75,7 @@ def scan(
     min_maf: float,
     relatedness: str | None,
     predictions: str | None,
+    outcome: Outcome,
     scheduler: str | None,
     output_format: str,
     plot: str | None,
@@ -96,7 +99,7 @@ def scan(
     read, path = given[0]
     if sum(each is not None for each in (regions, region or None, window, cis_window)) > 1:
         raise ValueError("give only one of --regions, --region, --window and --cis-window")
-    estimator = make_estimator(**method)
+    estimator = make_estimator(outcome=outcome, **method)
     require_plottable(plot, filter(None, [pheno, covar, regions, predictions]), makes=out)
     try:
         plan = make_plan(
@@ -111,6 +114,8 @@ def scan(
             cis_window=cis_window,
             relatedness=relatedness == "auto" or relatedness or False,
             predictions=predictions,
+            offset=outcome.offset,
+            exposure=outcome.exposure,
             estimator=estimator,
             form=form,
             genotype_path=path,

@@ -9,6 +9,7 @@ from sklearn.base import ClassifierMixin, RegressorMixin
 
 from slabwise._core.native import core
 from slabwise._core.types import Floats, Progress, RandomState
+from slabwise.data.arrays import as_vector
 from slabwise.data.classes import coded, likely_case
 from slabwise.data.problem import Problem
 from slabwise.estimators.posterior import PosteriorSelector, PosteriorT, result_fields
@@ -137,9 +138,8 @@ class SpikeSlabClassifier(ClassifierMixin, _FamilySelector[BinomialResult]):
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, covariates: Any = None) -> float:
         """The share of the rows whose class is predicted right."""
-        from sklearn.metrics import accuracy_score
-
-        return float(accuracy_score(y, self.predict(X, covariates), sample_weight=sample_weight))
+        right = self.predict(X, covariates) == np.asarray(y).ravel()
+        return float(np.average(right, weights=sample_weight))
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -166,6 +166,8 @@ class SpikeSlabCountRegressor(RegressorMixin, _FamilySelector[CountResult]):
 
     Parameters
     ----------
+    round_counts : bool, default False
+        Round y to whole numbers, as estimated counts need. Otherwise a fraction is an error.
     algorithm : {"auto", "sample", "enumerate"}, default "auto"
         "auto" weighs every model of up to 8 columns, and "enumerate" of up to 20.
     expected_size, prior_weights, coverage, min_purity, background
@@ -190,9 +192,12 @@ class SpikeSlabCountRegressor(RegressorMixin, _FamilySelector[CountResult]):
     ('x3',)
     """
 
+    round_counts: bool
+
     def __init__(
         self,
         *,
+        round_counts: bool = False,
         expected_size: float | None = None,
         prior_weights: Any = None,
         coverage: float = 0.95,
@@ -225,7 +230,10 @@ class SpikeSlabCountRegressor(RegressorMixin, _FamilySelector[CountResult]):
         offset : array-like of shape (n,), optional
             Added to each row's log mean: the log of its exposure, such as a time or a library size.
         """
-        return self._fit(Problem.from_rows(X, y, covariates, weights, offset=offset))
+        problem = Problem.from_rows(X, y, covariates, weights, offset=offset)
+        if self.round_counts:
+            problem = problem.with_response(as_vector(np.asarray(y).ravel(), "y").round())
+        return self._fit(problem)
 
     def predict(self, X: Any, covariates: Any = None, *, offset: Any = None) -> Floats:
         """The expected count, averaged over the posterior. With no offset the exposure is 1."""

@@ -3,6 +3,7 @@
 import copy
 import hashlib
 import json
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from slabwise.data import settings as _settings
 from slabwise.data.problem import Problem
 from slabwise.estimators.base import Estimator
 from slabwise.estimators.posterior import SpikeSlab
-from slabwise.estimators.registry import METHODS
+from slabwise.estimators.registry import ESTIMATORS, FAMILIES, METHODS
 
 # These may hold a value for each variant, of which a task needs its region's.
 _FOR_EACH_VARIANT = (
@@ -26,12 +27,14 @@ _NOT_IN_RESULTS = ("n_threads", "progress", "random_state")
 
 
 class Method:
-    def __init__(self, estimator: Any, variant_names: Names | None) -> None:
+    def __init__(
+        self, estimator: Any, variant_names: Names | None, kinds: Mapping[str, type] = METHODS
+    ) -> None:
         """Without `variant_names`, no setting may have a value for each variant."""
         estimator = SpikeSlab() if estimator is None else estimator
-        if not any(isinstance(estimator, kind) for kind in METHODS.values()):
+        if not any(isinstance(estimator, kind) for kind in kinds.values()):
             raise TypeError(
-                f"estimator must be one of slabwise's, such as SpikeSlab(), got {estimator!r}"
+                f"estimator must be one of slabwise's that can fit these data, such as SpikeSlab(), got {estimator!r}"
             )
         given = estimator.get_params()
         self.settings = {name: given[name] for name in given if name not in _NOT_IN_RESULTS}
@@ -61,7 +64,11 @@ class Method:
 
     @property
     def name(self) -> str:
-        return next(name for name, kind in METHODS.items() if isinstance(self._estimator, kind))
+        return next(name for name, kind in ESTIMATORS.items() if isinstance(self._estimator, kind))
+
+    @property
+    def family(self) -> str:
+        return self.name if self.name in FAMILIES else "gaussian"
 
     def describe(self) -> dict[str, Any]:
         """Its part of a manifest's settings."""
@@ -86,7 +93,8 @@ class Method:
         """The core checks the settings in a fit. A bad one must not fail each task in turn."""
         rng = np.random.default_rng(0)
         X = rng.normal(size=(100, 8))
-        problem = Problem.from_rows(X, X[:, 0] + rng.normal(size=100), None, None)
+        y = X[:, 0] + rng.normal(size=100)
+        problem = Problem.from_rows(X, y > 0 if self.name in FAMILIES else y, None, None)
         clone(self._estimator).set_params(n_threads=1)._solve(problem)
 
 

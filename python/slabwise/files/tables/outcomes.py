@@ -1,8 +1,8 @@
 """A table's response as a continuous outcome, a binary one or a count, and its offset."""
 
-from collections.abc import Collection
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from slabwise.files.tables.table import Table
 from slabwise.results.preparation import Preparation
 
 _PLINK_MISSING = -9
+_NEED_FAMILY = {"case": ["binomial"], "offset": ["binomial", "count"], "exposure": ["count"]}
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,17 @@ class Outcome:
     case: str | None = None
     offset: str | None = None
     exposure: str | None = None
+    round_counts: bool = False
+
+    def as_set(self, settings: Mapping[str, Any]) -> Self:
+        """With what an estimator's settings say of the outcome."""
+        return replace(self, **{k: settings[k] for k in ("case", "round_counts") if k in settings})
+
+    def check(self, prefix: str) -> None:
+        """`prefix` turns a field's name into the caller's word for it."""
+        for name, families in _NEED_FAMILY.items():
+            if getattr(self, name) is not None and self.family not in families:
+                raise ValueError(f"{prefix}{name} needs {prefix}family {' or '.join(families)}")
 
     def read(
         self, table: Table, name: str, allow_missing: bool, notes: list[str]
@@ -39,8 +51,10 @@ class Outcome:
         if self.family == "gaussian" and len(labels(table, name)[0]) == 2:
             advice += ", unless --family is binomial"
         y = table.numbers([name], allow_missing=allow_missing, advice=advice).to_numpy()[:, 0]
-        if self.family == "count":
-            require_counts(table, name, y)
+        y = y.round() if self.round_counts else y
+        if self.family == "count" and (fault := count_fault(y)):
+            row, rule = fault
+            raise ValueError(f"{table.place(row, name)}: a count {rule}, but it is {y[row]:g}")
         return y, None
 
 
@@ -76,14 +90,12 @@ def read_classes(
     return np.where(present, cells == classes[1], np.nan), classes
 
 
-def require_counts(table: Table, name: str, y: Floats) -> None:
-    faults = {"cannot be negative": y < 0, "must be a whole number": y % 1 > 0}
-    for rule, broken in faults.items():
-        if broken.any():
-            row = int(broken.argmax())
-            raise ValueError(
-                f"{table.place(row, name)}: a count {rule}, but it is {table.text(name)[row]}"
-            )
+def count_fault(y: Floats) -> tuple[int, str] | None:
+    """The place of a value that is no count, and the rule that it breaks."""
+    rules = {"cannot be negative": y < 0, "must be a whole number": y % 1 > 0}
+    return next(
+        ((int(broken.argmax()), rule) for rule, broken in rules.items() if broken.any()), None
+    )
 
 
 def read_offset(table: Table, preparation: Preparation) -> Floats | None:

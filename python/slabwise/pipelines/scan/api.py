@@ -3,7 +3,7 @@ from collections.abc import Sequence
 from typing import Any, Literal
 
 from slabwise._core.types import Progress
-from slabwise.estimators.base import Estimator
+from slabwise.estimators.base import Selector
 from slabwise.files.folders.scan import ScanResult
 from slabwise.files.tables.form import Form
 
@@ -22,7 +22,9 @@ def scan(
     cis_window: int | str | None = None,
     relatedness: bool | Literal["exact", "ridge"] = False,
     predictions: str | os.PathLike[str] | None = None,
-    estimator: Estimator[Any] | None = None,
+    offset: str | None = None,
+    exposure: str | None = None,
+    estimator: Selector[Any] | None = None,
     n_threads: int | None = None,
     client: Any = None,
     progress: Progress = None,
@@ -57,9 +59,13 @@ def scan(
         subtracting a "ridge" prediction. True takes the first for up to 10,000 samples.
     predictions : path, optional
         In place of `relatedness`, the `_pred.list` of REGENIE's first step.
+    offset, exposure : str, optional
+        Columns found as covariates are. The first, and the log of the second, are added to the log
+        odds of a binary trait or the log mean of a count.
     estimator : estimator, optional
-        `SpikeSlab()` by default. Each task's seed comes from its `random_state`, or else 0, and
-        the names of the trait and the region.
+        `SpikeSlab()` by default; `SpikeSlabClassifier()` for binary traits, and
+        `SpikeSlabCountRegressor()` for counts. Each task's seed comes from its `random_state`, or
+        else 0, and the names of the trait and the region.
     n_threads : int, optional
         On this machine. By default the estimator's, or all that OpenMP offers.
     client : distributed.Client or str, optional
@@ -83,6 +89,8 @@ def scan(
         cis_window=cis_window,
         relatedness=relatedness,
         predictions=predictions,
+        offset=offset,
+        exposure=exposure,
         estimator=estimator,
         form=Form(),
     )

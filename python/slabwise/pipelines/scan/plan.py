@@ -13,11 +13,13 @@ import numpy as np
 from slabwise._core.errors import abridged
 from slabwise._core.types import Indices, Mask
 from slabwise.data.genotypes import Genotypes
+from slabwise.estimators.registry import ESTIMATORS
 from slabwise.files.folders.layout import REPORT
 from slabwise.files.folders.scan import SCAN, ScanResult
 from slabwise.files.genotypes.opening import read_genotypes
 from slabwise.files.regenie import read_list
 from slabwise.files.tables.form import Form
+from slabwise.files.tables.outcomes import Outcome
 from slabwise.pipelines.method import Method
 from slabwise.pipelines.regions import Genome, Region, base_pairs
 from slabwise.pipelines.scan.kinship import MATRICES_AT_ONCE, MOST_SAMPLES, require_practical
@@ -132,6 +134,7 @@ class ScanPlan(Plan):
                 "covariates": [traits.covariate_names, traits.covariates],
                 "regions": [[(region.name, *region.span) for region in self.regions]],
                 **({"predictions": file_samples(map(str, files))} if files else {}),
+                **({} if traits.offset is None else {"offsets": [traits.offset]}),
             },
             paths=self.sources,
             defaults={"parameters": self.method.defaults},
@@ -195,6 +198,8 @@ def make_plan(
     form: Form,
     genotype_path: str | None = None,
     predictions: str | os.PathLike[str] | None = None,
+    offset: str | None = None,
+    exposure: str | None = None,
 ) -> ScanPlan:
     if sum(each is not None for each in (regions, window, cis_window)) > 1:
         raise ValueError("give only one of regions, a window and a cis window")
@@ -208,7 +213,15 @@ def make_plan(
     }
 
     genotypes = _opened(genotypes)
-    method = Method(estimator, genotypes.names)
+    method = Method(estimator, genotypes.names, ESTIMATORS)
+    outcome = Outcome(method.family, offset=offset, exposure=exposure).as_set(method.settings)
+    outcome.check("")
+    if method.family != Outcome.family and relatedness:
+        if relatedness == "exact":
+            raise ValueError(
+                f'the exact mixed model is linear: a {method.family} trait needs "ridge"'
+            )
+        relatedness = "ridge"
     notes: list[str] = []
     measured = read_traits(
         genotypes,
@@ -218,6 +231,7 @@ def make_plan(
         covariate_names=covariate_names,
         categories=categories,
         form=form,
+        outcome=outcome,
         notes=notes,
     )
     genome = Genome(genotypes.variants)

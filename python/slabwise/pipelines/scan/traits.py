@@ -17,8 +17,10 @@ from slabwise.files.tables.form import Form
 from slabwise.files.tables.kinds import date_notes
 from slabwise.files.tables.large import LargeTable
 from slabwise.files.tables.lists import listed_names
+from slabwise.files.tables.outcomes import Outcome
 from slabwise.files.tables.table import Table
 from slabwise.pipelines.regions import Span, bed_spans
+from slabwise.pipelines.scan import outcomes
 from slabwise.pipelines.scan.samples import Joined, join
 from slabwise.pipelines.scan.values import Values
 from slabwise.results.text import counted
@@ -39,6 +41,7 @@ class Traits:
     samples: Indices
     # Where each trait's gene lies, if the phenotypes say so.
     genes: list[Span] | None
+    offset: Floats | None = None
 
     def rows(self, trait: int) -> Indices:
         return np.flatnonzero(~np.isnan(self.values[trait]))
@@ -77,8 +80,13 @@ def read_traits(
     covariate_names: Sequence[str] | None,
     categories: Sequence[str],
     form: Form,
+    outcome: Outcome,
     notes: list[str],
 ) -> Traits:
+    shifts = [name for name in (outcome.offset, outcome.exposure) if name is not None]
+    if shifts and (covariate_names or covariates is None):
+        named = [covariate_names] if isinstance(covariate_names, str) else covariate_names or []
+        covariate_names = [*named, *shifts]
     only_traits = covariates is not None or not covariate_names
     measured = join(phenotypes, "phenotypes", genotypes, form, "PHENO", spool=only_traits)
     notes += [*measured.table.notes, _count_note(measured, genotypes)]
@@ -101,20 +109,27 @@ def read_traits(
     elif categories:
         raise ValueError("categories are named, but there are no covariates")
 
-    names, values, genes = _phenotypes(measured, traits, notes)
+    fixed, offset = outcomes.split_offset(fixed, outcome)
+    names, values, genes = _outcomes(measured, traits, outcome, notes)
+    if outcome.family == "count":
+        assert genotypes.samples is not None
+        values = replace(values, rounded=outcome.round_counts)
+        outcomes.require_counts(values, names, genotypes.samples[measured.samples])
     empty = np.ones(len(measured.samples), dtype=bool)
     for row in values:
         empty &= np.isnan(row)
     kept = np.isin(measured.samples, samples) & ~empty
     if not kept.any():
         raise ValueError(f"{measured.table.source}: every value of {abridged(names)} is missing")
+    in_use = np.isin(samples, measured.samples[kept])
     return Traits(
         names=tuple(names),
         values=replace(values, samples=values.samples[kept]),
         covariate_names=tuple(fixed.columns),
-        covariates=fixed.to_numpy(np.float64)[np.isin(samples, measured.samples[kept])],
+        covariates=fixed.to_numpy(np.float64)[in_use],
         samples=measured.samples[kept],
         genes=genes,
+        offset=None if offset is None else offset[in_use],
     )
 
 
@@ -149,6 +164,39 @@ def _picked(known: list[str], wanted: Sequence[str] | None, noun: str, source: s
     return [name for name in known if name in chosen]
 
 
+def _outcomes(
+    joined: Joined, wanted: Sequence[str] | None, outcome: Outcome, notes: list[str]
+) -> tuple[list[str], Values, list[Span] | None]:
+    is_binary, worded = outcome.family == "binomial", {}
+    if is_binary and not joined.across and not isinstance(joined.table, LargeTable):
+        names = _picked(joined.columns, wanted, "trait", joined.table.source)
+        table, worded = outcomes.with_words_coded(joined.table, names, outcome.case, notes)
+        joined = replace(joined, table=table)
+    names, values, genes = _phenotypes(joined, wanted, notes)
+    if is_binary:
+        values = outcomes.as_binary(values, names, outcome.case, worded, notes)
+    elif outcome.family == "gaussian" and not joined.across:
+        _note_few_values(names, values, notes)
+    return names, values, genes
+
+
+def _note_few_values(names: list[str], values: Values, notes: list[str]) -> None:
+    coded, binary = [], []
+    for name, row in zip(names, values, strict=True):
+        # A continuous trait shows itself in its first few values.
+        if len(np.unique(row[:16])) <= 4:
+            distinct = np.unique(row[~np.isnan(row)]).tolist()
+            coded += [repr(name)] * (distinct == [0, 1, 2])
+            binary += [repr(name)] * (len(distinct) == 2)
+    if coded:
+        notes.append(f"0 counts as a number, not as PLINK's missing status, in {abridged(coded)}")
+    if binary:
+        notes.append(
+            f"there are only two values in {abridged(binary)}, but the model is linear, not "
+            "logistic; --family binomial fits that"
+        )
+
+
 def _phenotypes(
     joined: Joined, wanted: Sequence[str] | None, notes: list[str]
 ) -> tuple[list[str], Values, list[Span] | None]:
@@ -174,8 +222,6 @@ def _phenotypes(
         notes.append(
             f"-9 counts as missing, as in PLINK, in {counted(count, 'cell')} of the traits"
         )
-    if coded := [repr(name) for name, row in zip(names, values, strict=True) if _is_0_1_2(row)]:
-        notes.append(f"0 counts as a number, not as PLINK's missing status, in {abridged(coded)}")
     return names, values, None
 
 
@@ -185,11 +231,6 @@ def _fill(rows: Floats, table: Table, names: list[str], **options: Any) -> None:
     for first in range(0, len(names), step):
         block = slice(first, first + step)
         rows[block] = table.numbers(names[block], allow_missing=True, **options).to_numpy().T
-
-
-def _is_0_1_2(values: Floats) -> bool:
-    codes = [values == code for code in (0, 1, 2)]
-    return all(c.any() for c in codes) and bool(np.all(sum(codes) + np.isnan(values)))
 
 
 def _covariates(

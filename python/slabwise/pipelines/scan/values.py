@@ -15,7 +15,8 @@ from slabwise.files.tables.large import StoredMatrix
 class Values:
     """Some `traits` (rows) and `samples` (columns) of a matrix, indexed as an array would be.
 
-    NaN stands for a gap, for the `missing_code`, and for a trait's `dropped` samples.
+    NaN stands for a gap, for the `missing_code`, and for a trait's `dropped` samples. A
+    trait with `classes` has 0 for the first of them, 1 for the second and NaN for any other value.
     """
 
     matrix: Floats | StoredMatrix
@@ -23,6 +24,8 @@ class Values:
     samples: Indices
     missing_code: float = np.nan
     dropped: Mapping[int, Indices] = field(default_factory=dict)
+    classes: Mapping[int, tuple[float, ...]] = field(default_factory=dict)
+    rounded: bool = False
 
     @classmethod
     def of(cls, matrix: Floats) -> Self:
@@ -35,9 +38,11 @@ class Values:
         trait, samples = key if isinstance(key, tuple) else (key, slice(None))
         values = self.matrix[int(self.traits[trait])][self.samples]
         values[values == self.missing_code] = np.nan
+        if trait in self.classes:
+            values = np.select([values == label for label in self.classes[trait]], [0, 1], np.nan)
         if trait in self.dropped:
             values[self.dropped[trait]] = np.nan
-        return np.asarray(values[samples])
+        return np.asarray((values.round() if self.rounded else values)[samples])
 
     def __iter__(self) -> Iterator[Floats]:
         return map(self.__getitem__, range(len(self)))

@@ -7,10 +7,13 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar, cast
 from weakref import WeakValueDictionary
 
+import numpy as np
+
 from slabwise._core.native import core
 from slabwise._core.types import Floats, Indices
 from slabwise.data.genotypes import Genotypes
 from slabwise.data.problem import Problem
+from slabwise.estimators.registry import FAMILIES
 from slabwise.files.folders.layout import gzipped, line
 from slabwise.pipelines.lines import Writer, credible_sets
 from slabwise.pipelines.scan.kinship import Kinship
@@ -135,15 +138,21 @@ class ScanWorker(Worker[ScanPlan]):
         if not self.plan.predicts:
             return Posed(self._problem(task, rows, y))
         offset = self.predictions.without(task.trait, self.plan.regions[task.region].chromosome)
-        return Posed(self._problem(task, rows, y - offset.values), *offset[1:])
+        if self.plan.method.name not in FAMILIES:
+            return Posed(self._problem(task, rows, y - offset.values), *offset[1:])
+        # The prediction is not on the scale of the log odds, so it gets a coefficient of its own.
+        return Posed(self._own_problem(task, rows, y, offset.values), *offset[1:])
+
+    def _own_problem(self, task: Task, rows: Indices, y: Floats, *further: Floats) -> Problem:
+        traits = self.plan.traits
+        X = self._genotypes(task, traits.samples[rows])
+        covariates = np.column_stack([traits.covariates[rows], *further])
+        offset = None if traits.offset is None else traits.offset[rows]
+        return Problem.from_rows(X, y, covariates, None, offset=offset, shared=True)
 
     def _problem(self, task: Task, rows: Indices, y: Floats) -> Problem:
-        def first() -> Problem:
-            traits = self.plan.traits
-            X = self._genotypes(task, traits.samples[rows])
-            return Problem.from_rows(X, y, traits.covariates[rows], None, shared=True)
-
-        return self._shared(task, task.group, first).with_response(y)
+        first = self._shared(task, task.group, lambda: self._own_problem(task, rows, y))
+        return first.with_response(y)
 
     def whitened(self, task: Task, decomposition: Decomposition) -> tuple[Floats, Floats, float]:
         """X and y of the mixed model, free of the covariates, and the heritability."""
