@@ -1,4 +1,5 @@
 from bench import (
+    ancestries,
     choosing,
     continuous,
     em,
@@ -41,6 +42,7 @@ if __name__ == "__main__":
             **genome.STUDIES,
             "sumstats-accuracy": sumstats.accuracy,
             **loci.STUDIES,
+            **ancestries.STUDIES,
             "sumstats-reading": reading.sumstats,
             "panel-ld": reading.panel_ld,
             "threads": threads.threads,

@@ -10,6 +10,7 @@
 #include "slabwise/control.hpp"
 #include "slabwise/data.hpp"
 #include "slabwise/diagnostics.hpp"
+#include "slabwise/posterior.hpp"
 #include "slabwise/selection.hpp"
 #include "slabwise/summary.hpp"
 
@@ -62,6 +63,7 @@ py::object to_array_or_none(const std::vector<double>& values);
 py::dict to_dict(const Diagnostics& diagnostics);
 py::dict to_dict(const Selection& selection);
 py::dict to_dict(const Adjustment& adjustment);
+py::dict to_dict(const posterior::Result& result);
 py::dict to_dict(const summary::Report& report);
 
 template <class Call>
@@ -74,6 +76,7 @@ void bind_cells(py::module_& parent);
 void bind_data(py::module_& module);
 void bind_em(py::module_& module);
 void bind_heteroscedastic(py::module_& module);
+void bind_joint(py::module_& module);
 void bind_kinship(py::module_& module);
 void bind_loci(py::module_& module);
 void bind_posterior(py::module_& module);

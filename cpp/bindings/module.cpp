@@ -52,6 +52,7 @@ PYBIND11_MODULE(_core, module) {
   bindings::bind_kinship(module);
   bindings::bind_loci(module);
   bindings::bind_posterior(module);
+  bindings::bind_joint(module);
   bindings::bind_region(module);
   bindings::bind_rescaled(module);
   bindings::bind_summary(module);

@@ -101,6 +101,8 @@ py::dict fit_posterior_family(const HeldProblem& data, const posterior::Options&
 
 }  // namespace
 
+py::dict to_dict(const posterior::Result& result) { return posterior_fields(result); }
+
 void bind_posterior(py::module_& module) {
   using posterior::Options;
   py::module_ method = module.def_submodule("posterior");

@@ -32,6 +32,7 @@ from slabwise.results.comparison import Comparison
 from slabwise.results.em import EMResult, EnsembleResult
 from slabwise.results.families import BinomialResult, CountResult
 from slabwise.results.heteroscedastic import HeteroscedasticResult
+from slabwise.results.joint import JointResult
 from slabwise.results.posterior import CredibleSet, PosteriorResult
 from slabwise.results.region import RegionResult
 from slabwise.results.rescaled import RescaledResult
@@ -55,6 +56,7 @@ __all__ = [
     "Genotypes",
     "HeteroscedasticRegression",
     "HeteroscedasticResult",
+    "JointResult",
     "LDMatrix",
     "PosteriorResult",
     "RegionResult",

@@ -165,9 +165,25 @@ class posterior:
         slab: posterior.Slab
         background: posterior.Polygenic
 
+    class Study:
+        def __init__(
+            self,
+            locus: summary.Locus,
+            variants: list[int],
+            swapped: list[bool],
+            frequencies: list[float],
+            monomorphic: list[int],
+            /,
+        ) -> None: ...
+
+    most_studies: int
+
     @staticmethod
     def fit(
-        problem: Problem | summary.Locus, options: posterior.Options, control: Control, /
+        problem: Problem | summary.Locus | list[posterior.Study],
+        options: posterior.Options,
+        control: Control,
+        /,
     ) -> _Fields: ...
     @staticmethod
     def fit_family(

@@ -10,9 +10,6 @@
 namespace slabwise::posterior {
 namespace {
 
-// Few loci have more effects. A model far beyond it is explaining faults of the data.
-constexpr double ordinary_locus = 8;
-
 Result fit_source(const Source& source, const Options& options) {
   const Target target(source, options);
   if (target.enumerates()) {
@@ -64,8 +61,6 @@ Result fit(const Problem& problem, const Options& options, const Control& contro
 }
 
 Result fit_locus(const summary::Locus& locus, const Options& options, const Control& control) {
-  // The test of the LD sees one group at a time, so a fit can be first to meet its faults.
-  constexpr int most_retries = 8;
   Runtime runtime(control);
   std::optional<summary::Locus> noisier;
   for (int retries = 0;; ++retries) {

@@ -37,6 +37,10 @@ void check(const Options& options) {
 
 }  // namespace
 
+double widest_z_scale_slab(double peak, double n) {
+  return std::max(4000.0, std::min(4 * peak, widest_slab * n));
+}
+
 Target::Target(const Source& source, const Options& options) : source_(source), options_(options) {
   check(options);
   require_rows_for_variances(design().n());
@@ -59,7 +63,7 @@ Target::Target(const Source& source, const Options& options) : source_(source), 
   if (!enumerates_) {
     find_start();
   }
-  if (!shared) {
+  if (!shared && !source.prior_only) {
     set_background(set_own_slabs());
     return;
   }
@@ -101,10 +105,10 @@ std::vector<double> Target::set_own_slabs() {
   cholesky.reset(gram().block(start_), 1 / widest_slab);
   Vector fitted = design().xty()(start_);
   cholesky.solve_lower(fitted);
-  const double noise_variance =
+  const double noise_variance = start_noise_variance_ =
       checked_rss(design().yty() - fitted.squaredNorm(), design().yty()) / design().yty();
   const double peak = correlations().design().xty().cwiseAbs2().maxCoeff() / (n * noise_variance);
-  const double widest = std::max(4000.0, std::min(4 * peak, widest_slab * n));
+  const double widest = widest_z_scale_slab(peak, n);
   const Eigen::Array4d ridges = source_.slab_ridges.value_or(n / z_scale_slabs(widest));
   ridges_ = ridges[0];
   extra_ridges_ = ridges - ridges[0];

@@ -20,6 +20,8 @@ using BySlab = Eigen::Array<double, Eigen::Dynamic, 1, Eigen::ColMajor, most_sla
 /// Their variances on the scale of z-scores: effects of about 4, 8 and 20, after the widest.
 inline Eigen::Array4d z_scale_slabs(double widest) { return {widest, 400, 60, 15}; }
 inline Eigen::Array4d own_slab_weights() { return {0.1, 0.2, 0.35, 0.35}; }
+/// For a locus whose largest squared z-score is `peak`, of `n` samples.
+[[nodiscard]] double widest_z_scale_slab(double peak, double n);
 
 /// What a fit learns from.
 struct Source {
@@ -34,6 +36,8 @@ struct Source {
   double ordinary_size = 50;
   /// The ridges of the four slabs, the widest first, for a fit that chooses its own.
   std::optional<Eigen::Array4d> slab_ridges = std::nullopt;
+  /// For chains with slabs and a likelihood of their own. The target is then the prior over models.
+  bool prior_only = false;
 };
 
 /// A slab's variance g, over the noise's, enters as the ridge 1 / g. With a shared slab the levels
@@ -63,6 +67,8 @@ class Target {
   [[nodiscard]] bool enumerates() const { return enumerates_; }
   /// A good model, unless the fit `enumerates`.
   [[nodiscard]] const Columns& start() const { return start_; }
+  /// What it leaves of the variance of y, where each effect has its own slab.
+  [[nodiscard]] double start_noise_variance() const { return start_noise_variance_; }
 
   [[nodiscard]] const BackgroundLevels& background() const { return *background_; }
   [[nodiscard]] const ByLevel& ridges() const { return ridges_; }
@@ -106,6 +112,7 @@ class Target {
   std::vector<double> log_size_prior_;
   bool enumerates_ = false;
   Columns start_;
+  double start_noise_variance_ = 1;
 
   std::unique_ptr<BackgroundLevels> background_;
   ByLevel ridges_;

@@ -20,13 +20,6 @@ constexpr double guessed_overlap = 0.5;
 // A cohort's own sample size varies a little by variant.
 constexpr double known_overlap = 0.9;
 
-double quantile(std::vector<double> values, double share) {
-  const auto place = values.begin() +
-                     static_cast<Index>(std::ceil(share * static_cast<double>(values.size() - 1)));
-  std::ranges::nth_element(values, place);
-  return *place;
-}
-
 /// The cohorts' sizes, by multiplicative least squares. `tested` is variants by cohorts.
 Vector cohort_sizes(const Matrix& tested, const Vector& totals) {
   constexpr int rounds = 500;
@@ -40,6 +33,13 @@ Vector cohort_sizes(const Matrix& tested, const Vector& totals) {
 }
 
 }  // namespace
+
+double quantile(std::vector<double> values, double share) {
+  const auto place = values.begin() +
+                     static_cast<Index>(std::ceil(share * static_cast<double>(values.size() - 1)));
+  std::ranges::nth_element(values, place);
+  return *place;
+}
 
 Scores::Scores(const Study& study, Index p)
     : given_(p),

@@ -8,6 +8,9 @@
 
 namespace slabwise::summary {
 
+/// One of the values, which must not be empty.
+[[nodiscard]] double quantile(std::vector<double> values, double share);
+
 /// A study's statistics, checked, and put on one scale: the correlation with the trait, times the
 /// root of one sample size `n()`.
 class Scores {
@@ -26,6 +29,7 @@ class Scores {
   [[nodiscard]] double unscaled(Index variant, double value, bool as_score) const;
   /// Each variant's standard deviation, in the units that `y_sd` is in.
   [[nodiscard]] Vector x_sd(bool as_score) const;
+  [[nodiscard]] bool has_standard_errors() const { return standard_errors_.size() > 0; }
   [[nodiscard]] double y_sd() const { return y_sd_; }
 
   /// The variance that each scaled z-score has beyond 1, as its samples are not the others'.

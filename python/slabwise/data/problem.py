@@ -1,3 +1,4 @@
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -7,7 +8,8 @@ from slabwise._core.errors import ColumnError
 from slabwise._core.native import core
 from slabwise._core.types import Floats, Mask, Names
 from slabwise.data.arrays import as_covariates, as_vector, column_names
-from slabwise.data.locus import Locus, remarks
+from slabwise.data.joint import JointStats, labelled
+from slabwise.data.locus import Locus
 from slabwise.data.predictors import as_predictors
 from slabwise.data.summary import SummaryStats
 
@@ -30,6 +32,7 @@ class Problem:
     # For a binary outcome or a count. The classes are those that y codes as 0 and as 1.
     offset: Floats = field(default_factory=lambda: _ABSENT)
     classes: Any = (0, 1)
+    joint: JointStats | None = None
 
     @classmethod
     def from_rows(
@@ -66,14 +69,22 @@ class Problem:
         return replace(problem, variance_handle=z_handle, variance_names=z.names)
 
     @classmethod
-    def from_stats(cls, stats: SummaryStats, as_locus: bool = False) -> Self:
+    def from_stats(cls, stats: Any, as_locus: bool = False) -> Self:
         """With `as_locus`, z and LD stay as they are, and the fit repeats their findings."""
+        if isinstance(stats, list | tuple | Mapping):
+            studies = labelled(stats)
+            if len(studies) > 1 and not as_locus:
+                raise ValueError("only SpikeSlab fits several studies together")
+            stats = JointStats.of(studies) if len(studies) > 1 else studies.popitem()[1]
+        if isinstance(stats, JointStats):
+            union = stats.union
+            given = {"variants": union.variants, "notes": union.notes}
+            return cls(stats.handle(), union.names, None, given, union.warnings, joint=stats)
         if not isinstance(stats, SummaryStats):
             raise TypeError(f"stats must be a SummaryStats, got {type(stats).__name__}")
         said = {key: tuple(getattr(stats, key)) for key in ("notes", "repairs", "warnings")}
         if as_locus and stats._locus is not None:
-            handle, own = stats._locus.handle, remarks(stats._locus.report["findings"])
-            said = {key: tuple(t for t in said[key] if t not in own[key]) for key in said}
+            handle, said = stats._locus.handle, stats._unfitted_remarks()
         else:
             x_mean = _ABSENT if stats.x_mean is None else stats.x_mean
             handle = core.Problem.summary_stats(

@@ -12,7 +12,7 @@ from slabwise.data.arrays import as_matrix, as_vector, column_names, require_fin
 from slabwise.data.calls import column_blocks
 from slabwise.data.genotypes import Genotypes
 from slabwise.data.ld import LDMatrix
-from slabwise.data.locus import Locus
+from slabwise.data.locus import Locus, remarks
 from slabwise.data.marginal import aligned, cohort_matrix, require_each, sample_size, sample_sizes
 from slabwise.data.predictors import as_predictors
 from slabwise.data.settings import thread_count
@@ -237,6 +237,12 @@ class SummaryStats:
         stats = object.__new__(type(self))
         vars(stats).update(vars(self), notes=notes + self.notes, warnings=warnings + self.warnings)
         return stats
+
+    def _unfitted_remarks(self) -> dict[str, tuple[str, ...]]:
+        """Without the findings of its locus, which a fit of that repeats."""
+        assert self._locus is not None
+        own = remarks(self._locus.report["findings"])
+        return {key: tuple(t for t in getattr(self, key) if t not in own[key]) for key in own}
 
     def _is_of(self, locus: Locus) -> bool:
         """False once `replace` has changed the numbers."""

@@ -1,6 +1,6 @@
 import warnings
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Generic, Self, TypeVar, cast
 
 import numpy as np
@@ -21,6 +21,7 @@ from slabwise.results.base import Result
 from slabwise.results.locus import LDCheck
 from slabwise.results.uncertain import UncertainResult
 
+Stats = SummaryStats | Sequence[SummaryStats] | Mapping[str, SummaryStats]
 ResultT = TypeVar("ResultT", bound=Result)
 UncertainT = TypeVar("UncertainT", bound=UncertainResult)
 
@@ -154,8 +155,12 @@ class Estimator(RegressorMixin, Selector[ResultT]):
         """
         return self._fit(Problem.from_rows(X, y, covariates, weights))
 
-    def fit_stats(self, stats: SummaryStats) -> Self:
-        """Fit from cross-products, with the result that their rows would give."""
+    def fit_stats(self, stats: Stats) -> Self:
+        """Fit from cross-products, with the result that their rows would give.
+
+        `SpikeSlab` also takes a list or dict of studies of one trait, such as ancestries, and fits
+        them together. Its result is then a `JointResult`.
+        """
         return self._fit(self._problem_of(stats))
 
     def predict(self, X: Any, covariates: Any = None) -> Any:
@@ -168,7 +173,7 @@ class Estimator(RegressorMixin, Selector[ResultT]):
 
         return float(r2_score(y, self.predict(X, covariates), sample_weight=sample_weight))
 
-    def _problem_of(self, stats: SummaryStats) -> Problem:
+    def _problem_of(self, stats: Any) -> Problem:
         return Problem.from_stats(stats, self._fits_loci)
 
 

@@ -5,6 +5,7 @@ from slabwise._core.types import Floats, Progress, RandomState
 from slabwise.data.locus import remarks
 from slabwise.data.problem import Problem
 from slabwise.estimators.base import Selector, UncertainEstimator
+from slabwise.estimators.joint import joint_result
 from slabwise.results.diagnostics import Diagnostics
 from slabwise.results.draws import Draws
 from slabwise.results.locus import LDCheck
@@ -156,4 +157,6 @@ class SpikeSlab(PosteriorSelector[PosteriorResult], UncertainEstimator[Posterior
     def _solve(self, problem: Problem) -> PosteriorResult:
         options = self._options(core.posterior.Options(), problem)
         fields = self._call(core.posterior.fit, problem, options, random_state=self.random_state)
-        return PosteriorResult(**result_fields(fields, problem))
+        joint = fields.pop("joint", None)
+        result = PosteriorResult(**result_fields(fields, problem))
+        return result if problem.joint is None else joint_result(result, problem.joint, joint)

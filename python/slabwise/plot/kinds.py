@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from slabwise.files.folders.scan import ScanResult
-from slabwise.plot import checks, paths
+from slabwise.plot import checks, paths, studies
 from slabwise.plot.coefficients import coefficients, coefficients_height
 from slabwise.plot.figure import Panel, Picture, render
 from slabwise.plot.genome import genome
@@ -16,6 +16,7 @@ from slabwise.plot.scores import scores, scores_height
 from slabwise.results.base import Result
 from slabwise.results.em import TunedResult
 from slabwise.results.heteroscedastic import HeteroscedasticResult, NormalFit
+from slabwise.results.joint import JointResult
 from slabwise.results.posterior import PosteriorResult
 from slabwise.results.region import RegionResult
 from slabwise.results.rescaled import RescaledResult
@@ -26,7 +27,8 @@ _ROW_HEIGHT = 3.0
 
 def draw(subject: object, kind: str | None, ax: Any, **choice: str | None) -> Figure:
     chosen = picture(subject, kind, **choice)
-    if kind is None and isinstance(ax, Axes) and getattr(subject, "ld_check", None) is not None:
+    has_panels = getattr(subject, "ld_check", None) is not None or isinstance(subject, JointResult)
+    if kind is None and isinstance(ax, Axes) and has_panels:
         chosen = replace(chosen, rows=chosen.rows[:1])
     return render(chosen, ax)
 
@@ -68,6 +70,8 @@ def pictures(subject: object, **choice: str | None) -> dict[str, Picture]:
 
 def _own_pictures(result: Result) -> dict[str, Picture]:
     match result:
+        case JointResult():
+            return studies.pictures(result) | {"trace": _single(partial(checks.trace, result))}
         case PosteriorResult() if result.diagnostics.n_chains:
             return {"trace": _single(partial(checks.trace, result))}
         case RescaledResult():

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
-from slabwise._core.types import Floats
+from slabwise._core.types import Floats, Mask
 from slabwise.plot import marks, positions
 from slabwise.plot.labels import label_points, plain
 from slabwise.results.base import Result
@@ -23,11 +23,7 @@ def scores_height(result: Result) -> float:
 
 def scores(result: Result, ax: Axes) -> None:
     named = _is_named(result)
-    pale = np.zeros(len(result.coef), dtype=bool)
-    if result.variants is not None and _is_placed(result):
-        x, pale = positions.by_position(ax, result.variants.chrom, result.variants.pos)
-    else:
-        x = positions.by_name(ax, result.names) if named else positions.by_order(ax, len(pale))
+    x, pale = column_axis(result, ax)
     y = result.scores
     rest = ~result.support
     marks.background(ax, x[rest], y[rest], pale[rest], markersize=5 if named else 3.5)
@@ -38,6 +34,16 @@ def scores(result: Result, ax: Axes) -> None:
     marginal = isinstance(result, RegionResult) and result.posterior_sd is not None
     score_axis(ax, type(result), y, marginal)
     marks.title(ax, headline(result))
+
+
+def column_axis(result: Result, ax: Axes) -> tuple[Floats, Mask]:
+    """Where each column goes, and whether it is drawn pale."""
+    if result.variants is not None and _is_placed(result):
+        return positions.by_position(ax, result.variants.chrom, result.variants.pos)
+    pale = np.zeros(len(result.coef), dtype=bool)
+    if _is_named(result):
+        return positions.by_name(ax, result.names), pale
+    return positions.by_order(ax, len(pale)), pale
 
 
 def headline(result: Result) -> str:

@@ -11,6 +11,7 @@ from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 import numpy as np
 
 from slabwise.estimators.registry import RESULT_TYPES
+from slabwise.results.joint import JointResult
 
 
 def _with_their_records(results: dict[str, type]) -> dict[str, type]:
@@ -30,7 +31,7 @@ def _with_their_records(results: dict[str, type]) -> dict[str, type]:
     return found
 
 
-TYPES = _with_their_records(RESULT_TYPES)
+TYPES = _with_their_records(RESULT_TYPES | {"joint": JointResult})
 TAGS = {kind: tag for tag, kind in TYPES.items()}
 _NOT_FINITE = ("inf", "-inf", "nan")
 

@@ -1,0 +1,77 @@
+// The studies' data as designs over the variants of all of them.
+#pragma once
+
+#include <memory>
+#include <span>
+
+#include "core/active_cholesky.hpp"
+#include "design/products_design.hpp"
+#include "models/gram_cache.hpp"
+#include "posterior/joint_layout.hpp"
+#include "posterior/target.hpp"
+#include "summary/locus.hpp"
+
+namespace slabwise::joint {
+
+/// The LD of this study proved not to be positive definite.
+struct InconsistentStudy : InconsistentProducts {
+  InconsistentStudy(Index which, const char* message)
+      : InconsistentProducts(message), study(which) {}
+
+  Index study;
+};
+
+/// One study's likelihood and background. A variant without a place in it is a constant column.
+class Likelihood {
+ public:
+  Likelihood(const summary::Locus& locus, const Layout& layout, Index study,
+             posterior::Polygenic background, Runtime& runtime);
+  Likelihood(const Likelihood&) = delete;
+  Likelihood& operator=(const Likelihood&) = delete;
+
+  [[nodiscard]] const summary::Locus& locus() const { return locus_; }
+  /// Over the locus's own variants.
+  [[nodiscard]] const Design& own_design() const { return *own_design_; }
+  [[nodiscard]] const Design& design() const { return *design_; }
+  [[nodiscard]] const posterior::BackgroundLevels& background() const {
+    return target_.background();
+  }
+  /// The study's clear effects.
+  [[nodiscard]] const Columns& start() const { return target_.start(); }
+  /// What they leave of the standardised trait.
+  [[nodiscard]] double noise_sd() const { return noise_sd_; }
+  /// Each turns an effect on the z scale of all the studies into a standardised coefficient over
+  /// `noise_sd`.
+  [[nodiscard]] const Vector& scales() const { return scales_; }
+
+  /// The log posterior of the background's levels, up to a constant, given such coefficients.
+  [[nodiscard]] posterior::ByLevel log_levels(const Columns& columns, const Vector& coef) const;
+
+ private:
+  const summary::Locus& locus_;
+  std::unique_ptr<const Design> own_design_;
+  std::unique_ptr<const Design> design_;
+  GramCache gram_;
+  posterior::Options options_;
+  posterior::Target target_;
+  double noise_sd_;
+  Vector scales_;
+};
+
+using Likelihoods = std::vector<std::unique_ptr<const Likelihood>>;
+
+/// All the studies as the summary of a fit sees them: the z-scores and the units of their
+/// meta-analysis, and for each pair of variants its strongest correlation in any study. It has no
+/// likelihood, as no samples have such correlations.
+class PooledDesign final : public ProductsDesign {
+ public:
+  PooledDesign(const Layout& layout, const Likelihoods& studies);
+
+ private:
+  [[nodiscard]] Vector gram_column(Index column) const override;
+
+  const Layout& layout_;
+  const Likelihoods& studies_;
+};
+
+}  // namespace slabwise::joint

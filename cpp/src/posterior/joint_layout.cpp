@@ -1,0 +1,187 @@
+#include "posterior/joint_layout.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <numeric>
+#include <utility>
+
+#include "core/require.hpp"
+#include "summary/locus.hpp"
+
+namespace slabwise::joint {
+namespace {
+
+// A variant that another explains less of is told apart from it by the studies that have both.
+constexpr double least_stand_in_r2 = 0.5;
+// In any population, a locus's commonest variants have a frequency near one half.
+constexpr double commonest_quantile = 0.95;
+constexpr double unknown = std::numeric_limits<double>::quiet_NaN();
+
+void check_study(const Study& study, Index s) {
+  require(study.locus != nullptr, "study ", s + 1, " has no locus");
+  const Index p = study.locus->scores().size();
+  const auto require_length = [&](std::size_t length, const char* name) {
+    require(length == 0 || std::cmp_equal(length, p), "study ", s + 1, ": ", name, " has ", length,
+            " values, but its locus has ", p, " variants");
+  };
+  require_length(study.variants.size(), "variants");
+  require_length(study.swapped.size(), "swapped");
+  require_length(study.frequencies.size(), "frequencies");
+  for (const double frequency : study.frequencies) {
+    require(!(frequency < 0 || frequency > 1), "study ", s + 1,
+            ": a frequency must lie between 0 and 1, got ", frequency);
+  }
+}
+
+/// Programs give a variant that does not vary no z-score, and no correlation with any other.
+bool is_isolated(const summary::Locus& locus, Index variant) {
+  return !locus.scores().has_z(variant) && (locus.ld().column(variant).array() != 0).count() <= 1;
+}
+
+}  // namespace
+
+Layout::Layout(std::span<const Study> studies, Runtime& runtime) {
+  require(studies.size() >= 2, "a joint fit needs at least 2 studies, got ", studies.size());
+  require(std::ssize(studies) <= most_studies, "a joint fit takes up to ", most_studies,
+          " studies, got ", studies.size(), ": meta-analyse those of one ancestry first");
+  set_numbers(studies);
+  places_.assign(n_studies(), std::vector<Place>(size()));
+  std::vector<std::vector<bool>> monomorphic(n_studies());
+  for (Index s = 0; s < n_studies(); ++s) {
+    monomorphic[s] = place_own(studies[s], s);
+  }
+  for (Index s = 0; s < n_studies(); ++s) {
+    place_stand_ins(studies, s, monomorphic[s], runtime);
+  }
+  set_shares(studies);
+}
+
+void Layout::set_numbers(std::span<const Study> studies) {
+  Index total = 0;
+  for (Index s = 0; s < std::ssize(studies); ++s) {
+    check_study(studies[s], s);
+    Columns& numbers = numbers_.emplace_back(studies[s].locus->scores().size());
+    std::iota(numbers.begin(), numbers.end(), 0);
+    std::ranges::copy(studies[s].variants, numbers.begin());
+    total += std::ssize(numbers);
+  }
+  Index p = 0;
+  for (Index s = 0; s < std::ssize(studies); ++s) {
+    std::vector<bool> seen(total);
+    for (const Index j : numbers_[s]) {
+      require(j >= 0 && j < total, "study ", s + 1, ": the variant's number ", j,
+              " must lie from 0 to ", total - 1);
+      require(!seen[j], "study ", s + 1, " has the variant ", j, " twice");
+      seen[j] = true;
+      p = std::max(p, j + 1);
+    }
+  }
+  shares_.setZero(p, std::ssize(studies));
+}
+
+std::vector<bool> Layout::place_own(const Study& study, Index s) {
+  std::vector<bool> monomorphic(size());
+  for (const Index j : study.monomorphic) {
+    require(j >= 0 && j < size(), "study ", s + 1, ": monomorphic has ", j, ", but there are ",
+            size(), " variants");
+    monomorphic[j] = true;
+  }
+  for (Index v = 0; v < std::ssize(numbers_[s]); ++v) {
+    const Index j = numbers_[s][v];
+    monomorphic[j] = is_isolated(*study.locus, v);
+    if (!monomorphic[j]) {
+      const bool swapped = !study.swapped.empty() && study.swapped[v] != 0;
+      places_[s][j] = {.variant = v, .sign = swapped ? -1.0 : 1.0, .link = 1, .is_own = true};
+    }
+  }
+  return monomorphic;
+}
+
+// Were a study's signal held against a variant that it merely lacks, the tags that all studies have
+// would win with confidence. So the variant gets the benefit of the doubt: of its close relatives
+// in the largest study that has it, the one with the largest z-score here.
+void Layout::place_stand_ins(std::span<const Study> studies, Index s,
+                             const std::vector<bool>& monomorphic, Runtime& runtime) {
+  const summary::Locus& locus = *studies[s].locus;
+  const auto samples = [&](Index t) { return studies[t].locus->scores().n(); };
+  for (Index j = 0; j < size(); ++j) {
+    Index home = -1;
+    for (Index t = 0; t < n_studies(); ++t) {
+      home = places_[t][j].is_own && (home < 0 || samples(t) > samples(home)) ? t : home;
+    }
+    if (places_[s][j].is_own || monomorphic[j] || home < 0) {
+      continue;
+    }
+    runtime.poll();
+    const Vector ld = studies[home].locus->ld().column(places_[home][j].variant);
+    double largest = -1;
+    for (Index v = 0; v < ld.size(); ++v) {
+      const Index relative = numbers_[home][v];
+      const Place& here = places_[s][relative];
+      if (ld[v] * ld[v] >= least_stand_in_r2 && here.is_own && locus.scores().has_z(here.variant) &&
+          std::abs(locus.z()[here.variant]) > largest) {
+        largest = std::abs(locus.z()[here.variant]);
+        const double r = ld[v] * places_[home][j].sign * places_[home][relative].sign;
+        places_[s][j] = {.variant = here.variant,
+                         .sign = r > 0 ? here.sign : -here.sign,
+                         .link = std::min(std::abs(r), 1.0),
+                         .is_own = false};
+      }
+    }
+  }
+}
+
+// Standard errors give the spreads only up to the trait's own, which no file states.
+Vector Layout::spreads(std::span<const Study> studies, Index s) const {
+  const summary::Locus& locus = *studies[s].locus;
+  const Vector from_errors = locus.scores().x_sd(locus.report().score_statistics);
+  Vector values = Vector::Constant(size(), unknown);
+  std::vector<double> own;
+  std::vector<double> shared;
+  for (Index j = 0; j < size(); ++j) {
+    const Place& place = places_[s][j];
+    if (!place.exists()) {
+      continue;
+    }
+    if (locus.scores().has_standard_errors()) {
+      values[j] = locus.scores().has_z(place.variant) ? from_errors[place.variant] : unknown;
+    } else if (const double f = studies[s].frequencies[place.variant]; f > 0 && f < 1) {
+      values[j] = std::sqrt(f * (1 - f));
+    }
+    if (place.is_own && !std::isnan(values[j])) {
+      own.push_back(values[j]);
+      if (std::ranges::all_of(places_, [&](const auto& places) { return places[j].is_own; })) {
+        shared.push_back(values[j]);
+      }
+    }
+  }
+  return own.empty()
+             ? values
+             : values / summary::quantile(shared.empty() ? own : shared, commonest_quantile);
+}
+
+void Layout::set_shares(std::span<const Study> studies) {
+  per_allele_ = std::ranges::all_of(studies, [](const Study& study) {
+    return study.locus->scores().has_standard_errors() || !study.frequencies.empty();
+  });
+  Matrix variances = Matrix::Ones(size(), n_studies());
+  for (Index s = 0; s < n_studies() && per_allele_; ++s) {
+    variances.col(s) = spreads(studies, s).cwiseAbs2();
+  }
+  for (Index j = 0; j < size(); ++j) {
+    const Eigen::ArrayXd row = variances.row(j).transpose();
+    const Index known = row.isFinite().count();
+    const double usual =
+        known > 0 ? row.isFinite().select(row, 0).sum() / static_cast<double>(known) : 1;
+    for (Index s = 0; s < n_studies(); ++s) {
+      const double variance = std::isfinite(row[s]) ? row[s] : usual;
+      shares_(j, s) = places_[s][j].exists() ? studies[s].locus->scores().n() * variance : 0;
+    }
+    if (const double total = shares_.row(j).sum(); total > 0) {
+      shares_.row(j) /= total;
+    }
+  }
+}
+
+}  // namespace slabwise::joint
