@@ -160,7 +160,7 @@ def test_a_few_squares_are_given_away_by_the_signs_of_z():
 def test_squares_whose_noise_is_rounded_away_are_a_warning_and_a_smooth_model_is_not():
     write(STUDY.assign(beta=STUDY["beta"].abs()), CLEAN)
     np.savetxt("ld", LD**2, "%.2f")
-    assert "which suggests that it holds r²" in said(joined(ld="ld"))
+    assert said(joined(ld="ld")).count("which suggests that it holds r²") == 1
     np.savetxt("ld", 0.8 ** np.abs(np.subtract.outer(range(P), range(P))))
     assert "suggests" not in said(joined(ld="ld"))
 

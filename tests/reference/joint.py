@@ -27,7 +27,7 @@ def _kinds(count):
 def enumerate_joint(zs, lds, carriers, shares, max_size, weights=None):
     """`carriers[s]` is the study's variants by all variants: 1 or -1 where one carries the other.
 
-    `shares` is studies by variants. Effects are on each study's z scale, with a noise variance of 1.
+    `shares` is studies by variants. Effects are on each study's z scale, and the noise's sd is 1.
     """
     count, p = shares.shape
     weights = np.ones(p) if weights is None else weights / np.mean(weights)

@@ -27,8 +27,8 @@ struct Study {
   std::span<const std::int64_t> variants;
   /// For each of them, 1 if the study counts the other allele than the result is to. Optional.
   std::span<const std::uint8_t> swapped;
-  /// For each of them, the frequency of either allele, or NaN. Optional, and of use only to a study
-  /// without standard errors. Effects are compared for one allele if each study has either, and
+  /// For each of them, the frequency of either allele, or NaN. Optional, and used where there is no
+  /// standard error. Effects are compared for one allele if each study has one of the two, and
   /// otherwise for one standard deviation of the variant.
   std::span<const double> frequencies;
   /// The numbers of the variants that the study lacks because they do not vary in it. Optional.

@@ -13,15 +13,19 @@ constexpr double nearly_duplicate = 1 - 1e-6;
 
 class PlacedDesign final : public ProductsDesign {
  public:
-  PlacedDesign(const Design& own, const std::vector<Place>& places, Runtime& runtime)
-      : own_(own), places_(places), runtime_(runtime) {
-    set_centred(own.n_rows(), std::ssize(places));
+  PlacedDesign(const Design& own, const Layout& layout, Index study, Runtime& runtime)
+      : own_(own), places_(layout.places(study)), runtime_(runtime) {
+    set_centred(own.n_rows(), layout.size());
     xty_ = placed(own.xty());
     yty_ = own.yty();
     squared_norms_ = placed(own.squared_norms()).cwiseAbs();
     scaling_.y_scale = own.y_scale();
     for (Index j = 0; j < n_columns(); ++j) {
-      scaling_.x_scale[j] = places[j].exists() ? own.y_scale() / own.unit(places[j].variant) : 0;
+      if (places_[j].exists()) {
+        const double sd = layout.x_sd(j, study);
+        scaling_.x_scale[j] = std::isnan(sd) ? own.y_scale() / own.unit(places_[j].variant)
+                                             : sd * std::sqrt((n() - 1) / n());
+      }
     }
   }
 
@@ -71,7 +75,7 @@ Likelihood::Likelihood(const summary::Locus& locus, const Layout& layout, Index 
                        posterior::Polygenic background, Runtime& runtime)
     : locus_(locus),
       own_design_(locus.design()),
-      design_(std::make_unique<PlacedDesign>(*own_design_, layout.places(study), runtime)),
+      design_(std::make_unique<PlacedDesign>(*own_design_, layout, study, runtime)),
       gram_(*design_, runtime),
       options_(study_options(layout.places(study), background)),
       target_({.gram = gram_,

@@ -50,12 +50,15 @@ void complete(const Design& pooled, const Tally& means, posterior::Posterior& sa
 posterior::Result seen_by(const Setting& setting, Index s, const posterior::Result& all,
                           const StudyResult& study) {
   const std::vector<Place>& places = setting.layout.places(s);
-  const Index p = setting.studies[s]->own_design().n_columns();
+  const Design& own = setting.studies[s]->own_design();
+  const Index p = own.n_columns();
   posterior::Result result;
   result.selection.coef.resize(p);
   for (Index j = 0; j < std::ssize(places); ++j) {
     if (places[j].exists()) {
-      result.selection.coef[places[j].variant] += places[j].sign * study.coef[j];
+      result.selection.coef[places[j].variant] += places[j].sign * study.coef[j] *
+                                                  own.unit(places[j].variant) /
+                                                  setting.studies[s]->design().unit(j);
     }
   }
   const auto carried = [&](posterior::CredibleSet set) {

@@ -133,10 +133,11 @@ void Layout::place_stand_ins(std::span<const Study> studies, Index s,
 }
 
 // Standard errors give the spreads only up to the trait's own, which no file states.
-Vector Layout::spreads(std::span<const Study> studies, Index s) const {
-  const summary::Locus& locus = *studies[s].locus;
-  const Vector from_errors = locus.scores().x_sd(locus.report().score_statistics);
-  Vector values = Vector::Constant(size(), unknown);
+std::pair<Vector, double> Layout::spreads(const Study& study, Index s) const {
+  const summary::Scores& scores = study.locus->scores();
+  const Vector from_errors = scores.x_sd(study.locus->report().score_statistics);
+  Vector measured = Vector::Constant(size(), unknown);
+  Vector from_frequencies = measured;
   std::vector<double> own;
   std::vector<double> shared;
   for (Index j = 0; j < size(); ++j) {
@@ -144,21 +145,23 @@ Vector Layout::spreads(std::span<const Study> studies, Index s) const {
     if (!place.exists()) {
       continue;
     }
-    if (locus.scores().has_standard_errors()) {
-      values[j] = locus.scores().has_z(place.variant) ? from_errors[place.variant] : unknown;
-    } else if (const double f = studies[s].frequencies[place.variant]; f > 0 && f < 1) {
-      values[j] = std::sqrt(f * (1 - f));
+    if (const double f = study.frequencies.empty() ? 0 : study.frequencies[place.variant];
+        f > 0 && f < 1) {
+      from_frequencies[j] = 2 * std::sqrt(f * (1 - f));
     }
-    if (place.is_own && !std::isnan(values[j])) {
-      own.push_back(values[j]);
+    if (scores.has_standard_errors() && scores.has_z(place.variant)) {
+      measured[j] = from_errors[place.variant];
+      if (place.is_own) {
+        own.push_back(measured[j]);
+      }
       if (std::ranges::all_of(places_, [&](const auto& places) { return places[j].is_own; })) {
-        shared.push_back(values[j]);
+        shared.push_back(measured[j]);
       }
     }
   }
-  return own.empty()
-             ? values
-             : values / summary::quantile(shared.empty() ? own : shared, commonest_quantile);
+  const double unit =
+      own.empty() ? unknown : summary::quantile(shared.empty() ? own : shared, commonest_quantile);
+  return {measured.array().isNaN().select(from_frequencies, measured / unit), unit};
 }
 
 void Layout::set_shares(std::span<const Study> studies) {
@@ -166,9 +169,13 @@ void Layout::set_shares(std::span<const Study> studies) {
     return study.locus->scores().has_standard_errors() || !study.frequencies.empty();
   });
   Matrix variances = Matrix::Ones(size(), n_studies());
+  Vector units = Vector::Constant(n_studies(), unknown);
   for (Index s = 0; s < n_studies() && per_allele_; ++s) {
-    variances.col(s) = spreads(studies, s).cwiseAbs2();
+    const auto [values, unit] = spreads(studies[s], s);
+    variances.col(s) = values.cwiseAbs2();
+    units[s] = unit;
   }
+  x_sds_.resize(size(), n_studies());
   for (Index j = 0; j < size(); ++j) {
     const Eigen::ArrayXd row = variances.row(j).transpose();
     const Index known = row.isFinite().count();
@@ -177,6 +184,7 @@ void Layout::set_shares(std::span<const Study> studies) {
     for (Index s = 0; s < n_studies(); ++s) {
       const double variance = std::isfinite(row[s]) ? row[s] : usual;
       shares_(j, s) = places_[s][j].exists() ? studies[s].locus->scores().n() * variance : 0;
+      x_sds_(j, s) = units[s] * std::sqrt(variance);
     }
     if (const double total = shares_.row(j).sum(); total > 0) {
       shares_.row(j) /= total;

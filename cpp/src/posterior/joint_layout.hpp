@@ -2,6 +2,7 @@
 #pragma once
 
 #include <span>
+#include <utility>
 #include <vector>
 
 #include "core/runtime.hpp"
@@ -36,6 +37,8 @@ class Layout {
   [[nodiscard]] const Columns& numbers(Index study) const { return numbers_[study]; }
   /// Variants by studies: the shares of an effect's squared z-score, were it the same everywhere.
   [[nodiscard]] const Matrix& shares() const { return shares_; }
+  /// As `Scores::x_sd`, with a better guess where there is no standard error. NaN if there is none.
+  [[nodiscard]] double x_sd(Index variant, Index study) const { return x_sds_(variant, study); }
   [[nodiscard]] bool per_allele() const { return per_allele_; }
 
  private:
@@ -45,12 +48,14 @@ class Layout {
   void place_stand_ins(std::span<const Study> studies, Index s,
                        const std::vector<bool>& monomorphic, Runtime& runtime);
   /// The variants' relative standard deviations in a study, with NaN where they are not known.
-  [[nodiscard]] Vector spreads(std::span<const Study> studies, Index s) const;
+  /// Also returns their unit.
+  [[nodiscard]] std::pair<Vector, double> spreads(const Study& study, Index s) const;
   void set_shares(std::span<const Study> studies);
 
   std::vector<Columns> numbers_;
   std::vector<std::vector<Place>> places_;
   Matrix shares_;
+  Matrix x_sds_;
   bool per_allele_ = false;
 };
 

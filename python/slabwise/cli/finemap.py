@@ -16,10 +16,20 @@ from slabwise.cli.run import (
     strict_option,
 )
 from slabwise.data.variants import parse_region
-from slabwise.files.ld.reading import read_ld
+from slabwise.files.ld.reading import LD, read_ld
 from slabwise.files.sumstats.dialects import HEADINGS
 from slabwise.files.sumstats.reading import read_associations
+from slabwise.pipelines.finemap.joint import Reference, joined_locus, references
 from slabwise.pipelines.finemap.locus import locus_stats
+from slabwise.pipelines.finemap.studies import file_labels
+
+# In the place of one study's value, where only others need one.
+_UNSTATED = "auto"
+
+
+class _Size(click.IntRange):
+    def convert(self, value: Any, param: Any, ctx: Any) -> Any:
+        return None if value == _UNSTATED else super().convert(value, param, ctx)
 
 
 @click.command(cls=SeveralFiles)
@@ -28,7 +38,8 @@ from slabwise.pipelines.finemap.locus import locus_stats
     metavar="FILE...",
     required=True,
     multiple=True,
-    help="Association results, as any of the usual programs writes them. Several need --out.",
+    help="Association results, as any of the usual programs writes them. Several need --out "
+    "or --joint.",
 )
 @click.option(
     "--ld",
@@ -39,17 +50,30 @@ from slabwise.pipelines.finemap.locus import locus_stats
     "write {chrom} in the name, or repeat the option.",
 )
 @click.option(
-    "--n", type=click.IntRange(4), help="The study's sample size. By default the file's largest."
+    "--joint",
+    is_flag=True,
+    help="Fit the files together, as ancestries of one trait. --ld then takes a value for each, "
+    f"and so do --n, --n-reference and --ld-variants, where '{_UNSTATED}' leaves one out.",
+)
+@click.option(
+    "--n",
+    type=_Size(4),
+    multiple=True,
+    help="The study's sample size. By default the file's largest.",
 )
 @click.option("--region", metavar="CHR:FROM-TO", help="The locus, such as 1:165Mb-185Mb.")
 @click.option("--trait", metavar="NAME", help="The trait or gene, in a file that holds several.")
 @click.option(
     "--ld-variants",
     metavar="FILE",
+    multiple=True,
     help="The matrix's variants and alleles: a .bim, a table, or one ID on each line.",
 )
 @click.option(
-    "--n-reference", type=click.IntRange(3), help="The samples behind the LD, if not the study's."
+    "--n-reference",
+    type=_Size(3),
+    multiple=True,
+    help="The samples behind the LD, if not the study's.",
 )
 @click.option("--drop-ambiguous", is_flag=True, help="Leave out A/T and C/G variants.")
 @click.option(
@@ -67,11 +91,12 @@ from slabwise.pipelines.finemap.locus import locus_stats
 def finemap(
     sumstats: tuple[str, ...],
     ld: tuple[str, ...],
-    n: int | None,
+    joint: bool,
+    n: tuple[int | None, ...],
     region: str | None,
     trait: str | None,
-    ld_variants: str | None,
-    n_reference: int | None,
+    ld_variants: tuple[str, ...],
+    n_reference: tuple[int | None, ...],
     drop_ambiguous: bool,
     columns: tuple[str, ...],
     out: str | None,
@@ -95,12 +120,19 @@ def finemap(
         parse_region(region)
     if out is None:
         require_outputs(save, plot)
-    opened = read_ld(ld, variants=ld_variants)
+    joint = joint and len(sumstats) > 1
+    opened: Any = (
+        _for_each_study(ld, ld_variants) if joint else read_ld(ld, variants=_last(ld_variants))
+    )
+    sizes: dict[str, Any] = {
+        name: (values or None) if joint else _last(values)
+        for name, values in {"n": n, "n_reference": n_reference}.items()
+    }
     chosen = dict(map(_role_and_name, columns))
     if out is not None:
         if save is not None:
             raise ValueError("--save keeps one fit, and with --out the folder holds the results")
-        genome |= {"n": n, "n_reference": n_reference, "drop_ambiguous": drop_ambiguous}
+        genome |= {**sizes, "joint": joint, "drop_ambiguous": drop_ambiguous}
         genome |= {"region": region, "trait": trait, "columns": chosen, "plot": plot}
         result = every_locus(
             sumstats, opened, out, estimator=estimator, output_format=output_format, **genome
@@ -113,23 +145,44 @@ def finemap(
             raise ValueError(
                 f"--{name.replace('_', '-')} is for every locus, so it needs --out DIR"
             )
-    if len(sumstats) > 1:
-        raise ValueError("several files of --sumstats need --out DIR")
-    require_outputs(save, plot, inputs=[*sumstats, *opened._files])
-    study = read_associations(sumstats[0], region, trait, chosen, needs_positions=False)
-    with threadpool_limits(method["threads"]):
-        stats = locus_stats(
-            study,
-            opened,
-            region,
-            n=n,
-            n_reference=n_reference,
-            drop_ambiguous=drop_ambiguous,
-            n_threads=method["threads"],
-        )
+    if len(sumstats) > 1 and not joint:
+        raise ValueError("several files of --sumstats need --out DIR, or --joint")
+    sides = references(sumstats, opened, **sizes) if joint else [Reference(opened, **sizes)]
+    require_outputs(save, plot, inputs=[*sumstats, *(f for side in sides for f in side.ld._files)])
+    labels = file_labels(list(sumstats))
+    studies = [
+        read_associations(path, region, trait, chosen, needs_positions=False) for path in sumstats
+    ]
+    stats: Any
+    with threadpool_limits(threads := method["threads"]):
+        if joint:
+            parts = dict(zip(labels, zip(studies, sides, strict=True), strict=True))
+            stats = joined_locus(parts, region, drop_ambiguous, threads).stats
+        else:
+            stats = locus_stats(
+                studies[0],
+                opened,
+                region,
+                **sizes,
+                drop_ambiguous=drop_ambiguous,
+                n_threads=threads,
+            )
     fit_and_print(
         lambda: estimator.fit_stats(stats).result_, output_format, save, plot, strict=strict
     )
+
+
+def _last(values: tuple[Any, ...]) -> Any:
+    return values[-1] if values else None
+
+
+def _for_each_study(paths: tuple[str, ...], listings: tuple[str, ...]) -> list[LD]:
+    if listings and len(listings) != len(paths):
+        raise ValueError(f"with --joint, give one --ld-variants for each --ld, or '{_UNSTATED}'")
+    return [
+        read_ld(path, variants=None if listing == _UNSTATED else listing)
+        for path, listing in zip(paths, listings or [_UNSTATED] * len(paths), strict=True)
+    ]
 
 
 def _role_and_name(option: str) -> tuple[str, str]:

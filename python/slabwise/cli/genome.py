@@ -9,10 +9,9 @@ from slabwise.cli.folders import run_and_print, scheduler_option
 from slabwise.cli.plotting import require_plottable
 from slabwise.cli.run import Command, with_options
 from slabwise.files.folders.finemap import FinemapResult
-from slabwise.files.ld.reading import LD
-from slabwise.pipelines.finemap.plan import make_plan
+from slabwise.pipelines.finemap.joint_worker import worker_for
+from slabwise.pipelines.finemap.plan import JointPlan, make_plan
 from slabwise.pipelines.finemap.settings import GENOME_WIDE, MAX_VARIANTS, WINDOW
-from slabwise.pipelines.finemap.worker import FinemapWorker
 
 _OPTIONS = [
     click.option(
@@ -44,6 +43,7 @@ NEED_A_FOLDER = (
     *("annotations", "prior_weights", "scheduler"),
 )
 _TAKE_SEVERAL = ("--sumstats", "--ld", "--annotations")
+_FOR_EACH_STUDY = ("--n", "--n-reference", "--ld-variants")
 
 
 def genome_options(function: Command) -> Command:
@@ -55,8 +55,9 @@ class SeveralFiles(click.Command):
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         spelt: list[str] = []
+        several = _TAKE_SEVERAL + _FOR_EACH_STUDY * ("--joint" in args)
         for word in args:
-            if len(spelt) > 1 and spelt[-2] in _TAKE_SEVERAL and not word.startswith("-"):
+            if len(spelt) > 1 and spelt[-2] in several and not word.startswith("-"):
                 spelt.append(spelt[-2])
             spelt.append(word)
         return super().parse_args(ctx, spelt)
@@ -64,7 +65,7 @@ class SeveralFiles(click.Command):
 
 def every_locus(
     sumstats: Sequence[str],
-    ld: LD,
+    ld: Any,
     out: str,
     *,
     region: str | None,
@@ -84,12 +85,12 @@ def every_locus(
     except TypeError as error:
         raise ValueError(f"--set: {error}") from None
     return run_and_print(
-        FinemapWorker,
+        worker_for(plan),
         plan,
         FinemapResult,
         out,
         notes=plan.notes,
-        n_traits=len(plan.studies.traits),
+        n_traits=1 if isinstance(plan, JointPlan) else len(plan.studies.traits),
         n_regions=len(plan.loci),
         estimator=estimator,
         scheduler=scheduler,

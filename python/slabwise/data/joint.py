@@ -35,9 +35,7 @@ class JointStats:
             except ValueError as error:
                 raise ValueError(f"{label}: {error}") from None
         listed = [Listed(k, len(locus_of(s).z), s.names, s.variants) for k, s in studies.items()]
-        joined = cls(labels=list(studies), studies=list(studies.values()), union=Union.of(listed))
-        joined._require_distinct()
-        return joined
+        return cls(labels=list(studies), studies=list(studies.values()), union=Union.of(listed))
 
     def handle(self) -> list[Any]:
         return [
@@ -57,7 +55,7 @@ class JointStats:
         whole[self.union.numbers[study]] = np.where(self.union.swapped[study], -values, values)
         return whole
 
-    def _require_distinct(self) -> None:
+    def __post_init__(self) -> None:
         """The same samples twice would make every set too sure."""
         scores = [self.placed(s, locus_of(stats).z) for s, stats in enumerate(self.studies)]
         for s, own in enumerate(scores):

@@ -48,6 +48,8 @@ class LDMatrix:
     """
 
     _from_panel = False
+    # Whether whoever read it from a file has already looked for r squared.
+    _signs_judged = False
 
     def __init__(self, ld: Any, names: Any = None, *, n_threads: int | None = None) -> None:
         self.names: Names | None = ld_names(ld, names)
@@ -66,6 +68,12 @@ class LDMatrix:
         made._decompose(values, n_threads)
         return made
 
+    @classmethod
+    def _of_file(cls, values: Matrix, names: Any, n_threads: int | None) -> Self:
+        made = cls(values, names, n_threads=n_threads)
+        made._signs_judged = True
+        return made
+
     def _decompose(self, values: Matrix, n_threads: int | None) -> None:
         self._values = values
         control = core.Control(thread_count(n_threads), 0, None)
@@ -81,7 +89,8 @@ class LDMatrix:
     def __reduce__(self) -> tuple[Any, ...]:
         if self._from_panel:
             return LDMatrix._of_panel, (self._values, 1)
-        return LDMatrix, (self._values, self.names), {"_notes": self._notes}
+        state = {"_notes": self._notes, "_signs_judged": self._signs_judged}
+        return LDMatrix, (self._values, self.names), state
 
     def __repr__(self) -> str:
         return f"LDMatrix(p={len(self._values)})"

@@ -76,7 +76,7 @@ class Locus:
     def _may_be_squared(self) -> bool:
         return (
             len(self.z) > _FEW
-            and not self.ld._from_panel
+            and not (self.ld._from_panel or self.ld._signs_judged)
             and has_no_signs(self.ld._values)
             and may_hold_squares(self.ld._values, self.z)
         )

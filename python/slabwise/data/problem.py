@@ -73,10 +73,12 @@ class Problem:
         """With `as_locus`, z and LD stay as they are, and the fit repeats their findings."""
         if isinstance(stats, list | tuple | Mapping):
             studies = labelled(stats)
-            if len(studies) > 1 and not as_locus:
-                raise ValueError("only SpikeSlab fits several studies together")
             stats = JointStats.of(studies) if len(studies) > 1 else studies.popitem()[1]
         if isinstance(stats, JointStats):
+            if not as_locus:
+                raise ValueError(
+                    "only SpikeSlab, the posterior method, fits several studies together"
+                )
             union = stats.union
             given = {"variants": union.variants, "notes": union.notes}
             return cls(stats.handle(), union.names, None, given, union.warnings, joint=stats)

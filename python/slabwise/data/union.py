@@ -59,7 +59,8 @@ class Union:
             own, matches = _matched(study, found, notes)
             _require_overlap(study, own, found, matches)
             _describe(study, own, found, matches, notes, warnings)
-            numbers.append(np.array([_merged(*pair, found) for pair in zip(own, matches)]))  # noqa: B905
+            pairs = zip(own, matches, strict=True)
+            numbers.append(np.array([_merged(*pair, found) for pair in pairs]))
             swapped.append(np.array([m.swapped and not m.fault for m in matches]))
         placed = all(v.pos > 0 for v in found)
         order = np.arange(len(found))

@@ -13,7 +13,7 @@ from slabwise.results.posterior import CredibleSet, PosteriorResult
 from slabwise.results.record import Record
 
 _REPORT_ROWS = 60
-EFFECT_COLUMNS = ("set", "lead", "study", "acts", "effect", "effect_sd", "marginal_z")
+EFFECT_COLUMNS = ("set", "lead", "study", "acts", "effect", "effect_sd", "z")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -6,8 +6,10 @@ from slabwise._core.lazy import pd
 from slabwise.files.folders import scan
 from slabwise.files.folders.layout import Layout
 from slabwise.files.folders.result import read_rows
+from slabwise.results.text import printable
 
 VARIANTS, SETS, LOCI, ENRICHMENT = "variants.tsv", "sets.tsv", "loci.tsv", "enrichment.tsv"
+EFFECTS, STUDIES = "effects.tsv", "studies.tsv"
 _SCAN = scan.SCAN.tables
 _COLUMNS: dict[str, dict[str, type]] = {
     VARIANTS: {
@@ -21,6 +23,20 @@ _COLUMNS: dict[str, dict[str, type]] = {
     },
 }
 FINEMAP = Layout("fine-mapping", "slabwise finemap", 1, _COLUMNS)
+_BY_STUDY: dict[str, dict[str, type]] = {
+    EFFECTS: {
+        **{"trait": str, "region": str, "set": int, "lead": str, "study": str},
+        **{"acts": float, "effect": float, "effect_sd": float, "z": float},
+    },
+    STUDIES: {
+        **{"trait": str, "region": str, "study": str, "n": int, "n_variants": int},
+        **{"background": float, "verdict": str, "reasons": str},
+    },
+}
+# A joint run's folder is one of these, with two more tables.
+JOINT = FINEMAP._replace(
+    tables={**{k: v for k, v in _COLUMNS.items() if k != LOCI}, **_BY_STUDY, LOCI: _COLUMNS[LOCI]}
+)
 ENRICHMENT_COLUMNS: dict[str, type] = {
     **{"annotation": str, "unit": str, "share": float},
     **{"enrichment": float, "lower": float, "upper": float},
@@ -42,8 +58,25 @@ class FinemapResult(scan.ScanResult):
         """Each annotation's factor on the prior odds, with its 95% interval. None without any."""
         if not self.manifest["settings"].get("annotations"):
             return None
-        with self._opened(ENRICHMENT, ENRICHMENT_COLUMNS) as file:
-            table: pd.DataFrame = read_rows(file, ENRICHMENT_COLUMNS)
+        return self._whole(ENRICHMENT, ENRICHMENT_COLUMNS)
+
+    @cached_property
+    def effects(self) -> "pd.DataFrame | None":
+        """Of a joint run: each set's effect in each study, and the probability that it acts."""
+        return self._whole(EFFECTS, _BY_STUDY[EFFECTS]) if self._is_joint else None
+
+    @cached_property
+    def studies(self) -> "pd.DataFrame | None":
+        """Of a joint run: each study's size and verdict in each locus."""
+        return self._whole(STUDIES, _BY_STUDY[STUDIES]) if self._is_joint else None
+
+    @property
+    def _is_joint(self) -> bool:
+        return bool(self.manifest["settings"].get("joint"))
+
+    def _whole(self, name: str, columns: dict[str, type]) -> "pd.DataFrame":
+        with self._opened(name, columns) as file:
+            table: pd.DataFrame = read_rows(file, columns)
         return table
 
     def _doubts(self) -> str:
@@ -57,6 +90,9 @@ class FinemapResult(scan.ScanResult):
 
     def _summary(self) -> list[str]:
         loci, lines = self.loci, super()._summary()
+        if self._is_joint:
+            names = ", ".join(map(printable, self.manifest["settings"]["traits"]))
+            lines.append(f"Fitted together: {names}; {EFFECTS} has each set's effect in each")
         counts = loci["verdict"][loci["verdict"] != ""].value_counts()
         if len(counts):
             lines.append("Verdicts: " + ", ".join(f"{n} {word}" for word, n in counts.items()))

@@ -11,6 +11,7 @@ def finemap(
     ld: Any,
     *,
     out: str | os.PathLike[str],
+    joint: bool = False,
     p_value: float | None = None,
     window: int | str | None = None,
     regions: Any = None,
@@ -18,8 +19,8 @@ def finemap(
     include_mhc: bool = False,
     annotations: Any = None,
     prior_weights: str | os.PathLike[str] | None = None,
-    n: int | None = None,
-    n_reference: int | None = None,
+    n: Any = None,
+    n_reference: Any = None,
     drop_ambiguous: bool = False,
     estimator: Estimator[Any] | None = None,
     n_threads: int | None = None,
@@ -39,6 +40,9 @@ def finemap(
         A reference panel, as `read_ld` takes it.
     out : path
         A new or empty folder, or that of the same run.
+    joint : bool, default False
+        The files are studies of one trait, such as ancestries, and are fitted together. `ld`, `n`
+        and `n_reference` then have a value for each, as a list or a dict.
     p_value : float, optional
         A variant this significant makes a locus: 5e-8 by default. With `regions` there is no
         default, and a trait is fitted only in the regions where it has such a variant.
@@ -63,13 +67,14 @@ def finemap(
     estimator, n_threads, client, progress
         As for `scan`. The stages of `progress` are "annotations" and "tasks".
     """
+    from slabwise.pipelines.finemap.joint_worker import worker_for
     from slabwise.pipelines.finemap.plan import make_plan
-    from slabwise.pipelines.finemap.worker import FinemapWorker
     from slabwise.pipelines.running import run_and_warn
 
     plan = make_plan(
         sumstats,
         ld,
+        joint=joint,
         p_value=p_value,
         window=window,
         regions=regions,
@@ -84,5 +89,5 @@ def finemap(
         n_threads=n_threads,
     )
     return run_and_warn(
-        FinemapWorker, plan, FinemapResult, out, estimator, n_threads, client, progress
+        worker_for(plan), plan, FinemapResult, out, estimator, n_threads, client, progress
     )

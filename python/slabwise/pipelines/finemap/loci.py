@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
+from scipy.special import chdtri
 
-from slabwise._core.types import Indices
+from slabwise._core.types import Floats, Indices
 from slabwise.data.variants import chromosome_key
 from slabwise.files.sumstats.associations import Associations
 from slabwise.pipelines.finemap.linkage import Linkage
 from slabwise.pipelines.finemap.matching import source_for
-from slabwise.pipelines.finemap.studies import Studies, trait_numbers
+from slabwise.pipelines.finemap.studies import Studies, rows_in, trait_numbers
 from slabwise.pipelines.regions import Span
 
 # The extended MHC, rounded outwards so that it holds on both GRCh37 and GRCh38.
@@ -20,6 +21,7 @@ MHC = Span("6", 25_000_000, 34_000_000)
 _LEADS = 3
 # How far outside a locus the source of an echo is sought. Human LD seldom reaches further.
 _SURROUNDINGS = 2_000_000
+_LAST_POSITION = 2**40 - 2
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,33 @@ def significant_spans(
         for ends in [*((peak[0], peak[-1]) for peak in peaks), *_echoes(hits, peaks, linkage)]:
             first, last = sorted(listing.pos[list(ends)].tolist())
             yield Span(chrom, max(1, first - window), last + window)
+
+
+def shared_hits(studies: Iterable[Associations], p_value: float) -> list[Span]:
+    """The positions that are significant in several studies together.
+
+    The sum of their squared z-scores needs no alleles, and keeps its power where effects differ.
+    """
+    parts: dict[str, list[tuple[Indices, Floats]]] = {}
+    names: dict[str, str] = {}
+    for study in studies:
+        listing = study._listing
+        for key, name in {chromosome_key(name): name for name in listing.chrom.present()}.items():
+            rows = rows_in(listing, Span(names.setdefault(key, name), 1, _LAST_POSITION))
+            rows = rows[np.isfinite(study.z[rows])]
+            # Of the variants at one position, the strongest.
+            rows = rows[np.argsort(-np.abs(study.z[rows]), kind="stable")]
+            pos, firsts = np.unique(listing.pos[rows], return_index=True)
+            parts.setdefault(key, []).append((pos, study.z[rows[firsts]] ** 2))
+    hits = []
+    for key, own in parts.items():
+        pos, places, counts = np.unique(
+            np.concatenate([each for each, _ in own]), return_inverse=True, return_counts=True
+        )
+        sums = np.bincount(places, np.concatenate([squares for _, squares in own]), len(pos))
+        least = chdtri(np.arange(1, len(own) + 1), p_value)
+        hits += [Span(names[key], at, at) for at in pos[sums >= least[counts - 1]].tolist()]
+    return hits
 
 
 def _echoes(hits: Associations, peaks: list[Indices], linkage: Linkage) -> list[tuple[int, int]]:
@@ -115,14 +144,23 @@ def parted_at_mhc(locus: Locus) -> list[Locus]:
     return [locus.part(a, b - 1) for a, b in pairwise([span.first, *inner, span.last + 1])]
 
 
-def split(locus: Locus, studies: Studies, most: int, linkage: Linkage) -> Sequence[Locus]:
-    """Pieces with at most `most` positions that both a study and the LD have."""
+def split(
+    locus: Locus, studies: Studies, most: int, linkages: Sequence[Linkage]
+) -> Sequence[Locus]:
+    """Pieces with at most `most` positions that both a study and an LD have.
+
+    The LD that has the most of them decides where to cut.
+    """
     if studies.count(locus.span) <= most:
         return [locus]
     study = studies.pooled(locus.span)
-    source, near = source_for(study, linkage.ld)
-    assert source.listing is not None
-    study = study._take(study._listing.find(source.listing[near]))
+    known = []
+    for each in linkages:
+        source, near = source_for(study, each.ld)
+        assert source.listing is not None
+        known.append(study._listing.find(source.listing[near]))
+    linkage = linkages[int(np.argmax(list(map(len, known))))]
+    study = study._take(np.unique(np.concatenate(known)))
     pos, start, edges = study._listing.pos, 0, [locus.span.first]
     # A cut that shaves off a few variants always parts the fewest pairs, and gains nothing.
     least = max(1, most // 4)

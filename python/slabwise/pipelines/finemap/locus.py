@@ -63,7 +63,9 @@ class Aligned:
             "variants": self.variants,
         }
         try:
-            if self.n_samples is not None and not isinstance(ld, LDMatrix):
+            if self.n_samples is None:
+                ld = LDMatrix._of_file(ld, shared["names"], n_threads)
+            elif not isinstance(ld, LDMatrix):
                 ld = LDMatrix._of_panel(ld, n_threads)
             if self.se is None:
                 stats = SummaryStats.from_z(self.z, ld, **shared)

@@ -90,7 +90,7 @@ def matched_locus(study: Associations, ld: LD, region: str | None) -> Matched:
             "--trait"
         )
     source, near = source_for(study, ld)
-    if source.listing is None or not _is_identified(study._listing):
+    if source.listing is None or not is_identified(study._listing):
         return _by_order(study, source)
     notes = []
     if len(study) > _MOST_UNPACKED:
@@ -269,7 +269,7 @@ def _by_order(study: Associations, source: Source) -> Matched:
     return Matched(study, source, _unpacked(study), theirs, matches, rows)
 
 
-def _is_identified(listing: Listing) -> bool:
+def is_identified(listing: Listing) -> bool:
     return bool(listing.placed.any()) or any(
         v.id or v.second_id for v in unpacked(listing[np.arange(min(len(listing), 1000))])
     )

@@ -15,12 +15,13 @@ from slabwise._core.types import Indices
 from slabwise.data.listing import Listing
 from slabwise.data.variants import Variants, chromosome_key
 from slabwise.estimators.posterior import SpikeSlab
-from slabwise.files.folders.finemap import FINEMAP, FinemapResult
+from slabwise.files.folders.finemap import FINEMAP, JOINT, FinemapResult
 from slabwise.files.folders.layout import REPORT
 from slabwise.files.ld.reading import LD, read_ld
 from slabwise.files.sumstats.associations import Associations
 from slabwise.pipelines.finemap import loci as _loci
 from slabwise.pipelines.finemap import priors
+from slabwise.pipelines.finemap.joint import Reference, references
 from slabwise.pipelines.finemap.linkage import Linkage
 from slabwise.pipelines.finemap.loci import Locus
 from slabwise.pipelines.finemap.locus import usable
@@ -111,6 +112,35 @@ class FinemapPlan(Plan):
         FinemapResult(folder).report(folder / REPORT)
 
 
+@dataclass(frozen=True, kw_only=True)
+class JointPlan(FinemapPlan):
+    """The `traits` of its studies are studies of one `trait`, and a locus has one task for all."""
+
+    layout = JOINT
+
+    trait: str
+    references: list[Reference]
+
+    @property
+    def needs(self) -> Needs:
+        single = super().needs
+        return single._replace(bytes_per_thread=len(self.references) * single.bytes_per_thread)
+
+    def describe(self) -> Description:
+        plain = super().describe()
+        own = {
+            "joint": True,
+            "n": [each.n for each in self.references],
+            "n_reference": [each.n_reference for each in self.references],
+        }
+        files = [path for each in self.references for path in each.ld._files]
+        return replace(
+            plain,
+            settings={**plain.settings, **own},
+            contents={**plain.contents, "LD files": file_samples(files)},
+        )
+
+
 def make_plan(
     sumstats: Any,
     ld: Any,
@@ -122,29 +152,47 @@ def make_plan(
     columns: Mapping[str, str] | None = None,
     estimator: Any = None,
     n_threads: int | None = None,
+    joint: bool = False,
     **settings: Any,
 ) -> FinemapPlan:
+    if not isinstance(joint, bool | np.bool_):
+        raise TypeError(f"joint must be True or False, got {type(joint).__name__}")
+    sumstats = sumstats if isinstance(sumstats, Mapping) else as_list(sumstats)
+    if not sumstats:
+        raise ValueError("sumstats must name at least one file")
+    if joint:
+        sides = references(sumstats, ld, settings.pop("n", None), settings.pop("n_reference", None))
+        if not (joint := len(sides) > 1):
+            ld, settings["n"], settings["n_reference"] = sides[0]
     choices = checked(regions is not None, **settings)
     annotation_paths = [] if annotations is None else _paths(annotations, "annotations")
     weight_paths = [] if prior_weights is None else _paths([prior_weights], "prior_weights")
-    method = _method(estimator, bool(annotation_paths or weight_paths))
+    method = _method(estimator, bool(annotation_paths or weight_paths), joint)
     n_threads = getattr(estimator, "n_threads", None) if n_threads is None else n_threads
-    ld = ld if isinstance(ld, LD) else read_ld(_paths(ld, "ld"))
-    if ld._region is not None:
-        raise ValueError(f"ld is narrowed to {ld._region}: give all of it, and choose with regions")
-    files, notes = Files(sumstats, ld, trait, columns or {}), list[str]()
-    linkage = Linkage(ld, choices.drop_ambiguous)
+    if not joint:
+        ld = ld if isinstance(ld, LD) else read_ld(_paths(ld, "ld"))
+        sides = [Reference(ld, choices.n, choices.n_reference)] * len(sumstats)
+    lds = list(dict.fromkeys(side.ld for side in sides))
+    if narrowed := [each._region for each in lds if each._region is not None]:
+        raise ValueError(
+            f"ld is narrowed to {narrowed[0]}: give all of it, and choose with regions"
+        )
+    files, notes = Files(sumstats, [side.ld for side in sides], trait, columns or {}), list[str]()
 
     with ThreadPoolExecutor(1) as beside:
-        if regions is None and ld._panel is not None and cores(n_threads) > 1:
-            # A fault in the panel is met again, and told, where it is first used.
-            beside.submit(ld._panel.index)
-        whole = _whole_loci(files, regions, choices, linkage, notes)
+        for panel in (each._panel for each in lds):
+            if regions is None and panel is not None and cores(n_threads) > 1:
+                # A fault in the panel is met again, and told, where it is first used.
+                beside.submit(panel.index)
+        whole = _whole_loci(files, sides, regions, choices, joint, notes)
     # Around a locus only the significant variants matter, and those lie in other loci.
     studies = Studies.within(
         files, [each.span if regions is None else each.surroundings for each in whole]
     )
-    loci, tasks = _tasks(_fittable(whole, studies, choices, linkage, notes), studies, choices)
+    if joint:
+        studies = replace(studies, traits=files.labels)
+    fittable = _fittable(whole, studies, sides, choices, notes)
+    loci, tasks = (_joint_tasks if joint else _tasks)(fittable, studies, choices)
     if not loci:
         if choices.p_value is None:
             raise ValueError(f"no region holds a result of {abridged(files.paths, 3)}")
@@ -161,12 +209,15 @@ def make_plan(
             weights = priors.Weights.read(weight_paths[0], variants, notes)
         if annotation_paths:
             learnt = priors.Annotations.read(annotation_paths, variants, notes)
-    given = {"summary statistics": files.paths, "LD files": ld._paths}
+    given = {
+        "summary statistics": files.paths,
+        "LD files": [p for each in lds for p in each._paths],
+    }
     given |= {"prior weights": weight_paths, "annotations": annotation_paths}
     given["regions"] = [os.fspath(regions)] if isinstance(regions, str | os.PathLike) else []
-    return FinemapPlan(
+    plan = FinemapPlan(
         studies=studies,
-        ld=ld,
+        ld=lds[0],
         loci=loci,
         tasks=tasks,
         choices=choices,
@@ -176,6 +227,8 @@ def make_plan(
         paths={name: ", ".join(paths) or None for name, paths in given.items()},
         notes=tuple(dict.fromkeys(notes)),
     )
+    name = trait or "+".join(files.labels)
+    return JointPlan(**vars(plan), trait=name, references=sides) if joint else plan
 
 
 def _paths(given: Any, argument: str) -> list[str]:
@@ -185,8 +238,10 @@ def _paths(given: Any, argument: str) -> list[str]:
     return list(map(os.fspath, paths))
 
 
-def _method(estimator: Any, has_prior: bool) -> Method:
+def _method(estimator: Any, has_prior: bool, joint: bool) -> Method:
     method = Method(estimator, None)
+    if joint and not isinstance(estimator, SpikeSlab | None):
+        raise ValueError(f"a joint fit needs the posterior method, not {method.name}")
     if has_prior and not isinstance(estimator, SpikeSlab | None):
         raise ValueError(
             f"annotations and prior weights need the posterior method, not {method.name}"
@@ -195,17 +250,33 @@ def _method(estimator: Any, has_prior: bool) -> Method:
 
 
 def _whole_loci(
-    files: Files, regions: Any, choices: Choices, linkage: Linkage, notes: list[str]
+    files: Files,
+    sides: list[Reference],
+    regions: Any,
+    choices: Choices,
+    joint: bool,
+    notes: list[str],
 ) -> list[Locus]:
     spans: list[Span] = []
     extents: list[Span] = []
-    for study in files:
+    for study, side in zip(files, sides, strict=True):
+        if joint and len(traits := study.traits) > 1:
+            raise ValueError(
+                f"{study.source} has {len(traits)} traits, {abridged(traits, 3)}, and a joint fit "
+                "takes one: choose it with --trait"
+            )
         notes += [*study.notes, *(f"warning: {text}" for text in study.warnings)]
-        if choices.n is None and (study.n is None or np.isnan(study.n).all()):
+        if side.n is None and (study.n is None or np.isnan(study.n).all()):
             raise ValueError(f"{study.source} has no sample sizes (N): give the study's with --n")
         extents += _extents(study._listing)
         if choices.window is not None:
+            linkage = Linkage(side.ld, choices.drop_ambiguous)
             spans += _loci.significant_spans(study, choices.least_z, choices.window, linkage)
+    if joint and choices.window is not None and choices.p_value is not None:
+        spans += [
+            Span(chrom, max(1, at - choices.window), at + choices.window)
+            for chrom, at, _ in _loci.shared_hits(files, choices.p_value)
+        ]
     extents = _loci.merged(extents)
     if regions is None:
         found = list(map(Locus.of, _loci.merged(spans)))
@@ -245,16 +316,19 @@ def _extents(listing: Listing) -> list[Span]:
 
 
 def _fittable(
-    whole: list[Locus], studies: Studies, choices: Choices, linkage: Linkage, notes: list[str]
+    whole: list[Locus], studies: Studies, sides: list[Reference], choices: Choices, notes: list[str]
 ) -> list[Locus]:
     """With those that the LD cannot serve marked, and the large ones split."""
-    absent = _absent_chromosomes(studies, linkage)
+    absent = _absent_chromosomes(studies, [side.ld for side in sides])
+    linkages = list(dict.fromkeys(Linkage(side.ld, choices.drop_ambiguous) for side in sides))
     found, n_split = list[Locus](), 0
     for locus in whole:
         if chromosome_key(locus.span.chrom) in absent:
             locus = replace(locus, skipped=_NOT_IN_LD)
         pieces = (
-            [locus] if locus.skipped else _loci.split(locus, studies, choices.max_variants, linkage)
+            [locus]
+            if locus.skipped
+            else _loci.split(locus, studies, choices.max_variants, linkages)
         )
         found += [replace(each, mhc=each.mhc and _loci.in_mhc(each.span)) for each in pieces]
         n_split += len(pieces) > 1
@@ -266,26 +340,43 @@ def _fittable(
     return found
 
 
-def _absent_chromosomes(studies: Studies, linkage: Linkage) -> set[str]:
-    """If the LD has none of the chromosomes, the error of a match says why."""
-    samples: dict[str, list[Associations]] = {}
-    for study in studies.files:
+def _absent_chromosomes(studies: Studies, lds: list[LD]) -> set[str]:
+    """Those that no file's LD has. If an LD has none at all, the error of a match says why."""
+    tried: dict[LD, Associations] = {}
+    serving, seen, present = set(), set(), set()
+    for study, ld in zip(studies.files, lds, strict=True):
         for span in _extents(study._listing):
             rows = rows_in(study._listing, span)
             few = study._take(rows[:: len(rows) // _TRIED_ROWS + 1])
-            samples.setdefault(chromosome_key(span.chrom), []).append(few)
-    absent = set()
-    for key, parts in samples.items():
-        found = [source_for(few, linkage.ld) for few in parts]
-        if found[0][0].listing is None:
-            raise ValueError(
-                f"{linkage.ld.source} names no variants: give a panel, or add --ld-variants"
-            )
-        if not any(len(near) for _, near in found):
-            absent.add(key)
-    if absent and len(absent) == len(samples):
-        usable(next(iter(samples.values()))[0], linkage.ld, None, False)
-    return absent
+            source, near = source_for(few, ld)
+            if source.listing is None:
+                raise ValueError(
+                    f"{ld.source} names no variants: give a panel, or add --ld-variants"
+                )
+            tried.setdefault(ld, few)
+            seen.add(chromosome_key(span.chrom))
+            if len(near):
+                serving.add(ld)
+                present.add(chromosome_key(span.chrom))
+    for ld, few in tried.items():
+        if ld not in serving:
+            usable(few, ld, None, False)
+    return seen - present
+
+
+def _joint_tasks(
+    loci: list[Locus], studies: Studies, choices: Choices
+) -> tuple[list[Locus], list[list[Task]]]:
+    """One for each locus that is significant in a study, or in all of them together."""
+
+    def is_significant(locus: Locus) -> bool:
+        parts = [study._take(rows) for study, rows, _ in studies.rows(locus.span)]
+        return any((np.abs(part.z) >= choices.least_z).any() for part in parts) or bool(
+            choices.p_value and _loci.shared_hits(parts, choices.p_value)
+        )
+
+    chosen = list(filter(is_significant, loci))
+    return chosen, [[Task(j, 0, j)] for j in range(len(chosen))]
 
 
 def _tasks(

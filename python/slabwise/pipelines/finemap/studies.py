@@ -26,22 +26,25 @@ _ROWS_HELD = 20_000_000
 
 
 class Files:
-    """Gives each file's results, with positions, as often as they are asked for."""
+    """Gives each file's results, with positions, as often as they are asked for.
 
-    def __init__(self, sumstats: Any, ld: LD, trait: str | None, columns: Mapping[str, str]):
+    `lds` has the LD of each file.
+    """
+
+    def __init__(
+        self, sumstats: Any, lds: Sequence[LD], trait: str | None, columns: Mapping[str, str]
+    ):
         given = list(sumstats.values()) if isinstance(sumstats, Mapping) else as_list(sumstats)
         for each in given:
             if not isinstance(each, str | os.PathLike | Associations):
                 raise TypeError(
                     f"sumstats must be paths or what read_sumstats gives, got {type(each).__name__}"
                 )
-        if not given:
-            raise ValueError("sumstats must name at least one file")
         self.paths = [s.source if isinstance(s, Associations) else os.fspath(s) for s in given]
         self.labels = (
-            list(map(str, sumstats)) if isinstance(sumstats, Mapping) else _labels(self.paths)
+            list(map(str, sumstats)) if isinstance(sumstats, Mapping) else file_labels(self.paths)
         )
-        self._given, self._ld, self._trait, self._columns = given, ld, trait, columns
+        self._given, self._lds, self._trait, self._columns = given, lds, trait, columns
         self._held: dict[int, Associations] = {}
 
     def __iter__(self) -> Iterator[Associations]:
@@ -51,7 +54,7 @@ class Files:
                     study = given if self._trait is None else given.trait(self._trait)
                 else:
                     study = read_sumstats(given, trait=self._trait, columns=self._columns)
-                study = with_positions(study, self._ld)
+                study = with_positions(study, self._lds[number])
                 has_room = sum(map(len, self._held.values())) + len(study) <= _ROWS_HELD
                 is_last = number == len(self._given) - 1
                 if has_room or is_last or not Path(self.paths[number]).is_file():
@@ -150,7 +153,7 @@ def as_list(given: Any) -> list[Any]:
     return list(given) if is_many else [given]
 
 
-def _labels(paths: list[str]) -> list[str]:
+def file_labels(paths: list[str]) -> list[str]:
     """The files' stems, or their whole paths where those repeat."""
     if repeated := [path for path, count in Counter(paths).items() if count > 1]:
         raise ValueError(f"the summary statistics are given twice: {abridged(repeated, 3)}")

@@ -10,15 +10,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from slabwise._core.native import core
-from slabwise._core.types import Floats
+from slabwise._core.types import Floats, Indices
 from slabwise.data.listing import Listing
 from slabwise.data.texts import Categories, PackedTexts
 from slabwise.data.variants import chromosome_key
 from slabwise.files.folders.finemap import ENRICHMENT
 from slabwise.files.folders.layout import line
+from slabwise.files.ld.reading import LD
 from slabwise.files.output import atomic_write
 from slabwise.pipelines.finemap import priors
 from slabwise.pipelines.finemap.linkage import Linkage
+from slabwise.pipelines.finemap.loci import Locus
 from slabwise.pipelines.finemap.locus import Aligned, usable, with_ld
 from slabwise.pipelines.finemap.plan import FinemapPlan, Task
 from slabwise.pipelines.finemap.remarks import SIGNIFICANT_Z
@@ -35,13 +37,20 @@ _LEARNT = "log-enrichment.npy"
 _OUTSIDERS = 40
 
 
-class _Fit(NamedTuple):
-    """`echoes` are further reasons to doubt the result."""
+class Fit(NamedTuple):
+    """`echoes` are further reasons to doubt the result. The last two are as in an `LDCheck`."""
 
     variants: Aligned
     weights: Floats
     result: Any
     echoes: list[str]
+    expected_z: Floats
+    set_aside: Indices
+
+    @classmethod
+    def of_study(cls, found: Aligned, weights: Floats, result: Any, echoes: list[str]) -> "Fit":
+        check = result.ld_check
+        return cls(found, weights, result, echoes, check.expected_z, check.set_aside)
 
     @property
     def verdict(self) -> str:
@@ -84,14 +93,14 @@ class FinemapWorker(Worker[FinemapPlan]):
     def solve(self, task: Task, shared: SharedLD | None) -> Parts:
         plan, locus = self.plan, self.plan.loci[task.locus]
         if locus.skipped:
-            return b"", b"", self._summary(task, "skipped", reasons=locus.skipped)
+            return self._unfitted(task, self._summary(task, "skipped", reasons=locus.skipped))
         start = time.perf_counter()
         fit = self._fit(task, shared, annotated=plan.annotations is not None)
         found, result, seconds = fit.variants, fit.result, time.perf_counter() - start
         assert found.variants is not None
         writer, columns = Writer(tuple(found.names), found.variants), np.arange(len(found.z))
-        cells = plan.studies.traits[task.trait], locus.name, columns, result
-        expected, aside = result.ld_check.expected_z, np.isin(columns, result.ld_check.set_aside)
+        cells = self._trait(task), locus.name, columns, result
+        expected, aside = fit.expected_z, np.isin(columns, fit.set_aside)
         counts = int(found.sizes.max()), len(columns), int(result.support.sum())
         summary = self._summary(
             task,
@@ -110,10 +119,20 @@ class FinemapWorker(Worker[FinemapPlan]):
         variants = writer.variants(
             *cells, found.z, expected, aside, fit.weights / fit.weights.mean()
         )
-        return variants, writer.sets(*cells, fit.verdict), summary
+        return variants, writer.sets(*cells, fit.verdict), *self._own_parts(task, fit), summary
 
     def failure(self, task: Task, error: str, seconds: float) -> Parts:
-        return b"", b"", self._summary(task, "failed", seconds=seconds, error=error)
+        return self._unfitted(task, self._summary(task, "failed", seconds=seconds, error=error))
+
+    def _unfitted(self, task: Task, summary: bytes) -> Parts:
+        return b"", b"", *self._own_parts(task, None), summary
+
+    def _own_parts(self, task: Task, fit: Fit | None) -> Parts:
+        """The lines of any further tables."""
+        return ()
+
+    def _trait(self, task: Task) -> str:
+        return self.plan.studies.traits[task.trait]
 
     def _summary(
         self,
@@ -129,11 +148,11 @@ class FinemapWorker(Worker[FinemapPlan]):
         notes: str = "",
     ) -> bytes:
         locus = self.plan.loci[task.locus]
-        names = self.plan.studies.traits[task.trait], locus.name
+        names = self._trait(task), locus.name
         remarks = warnings, error, verdict, reasons, int(locus.mhc), notes
         return line(*names, *locus.span, status, *figures, round(seconds, 4), *remarks)
 
-    def _fit(self, task: Task, shared: SharedLD | None, *, annotated: bool) -> _Fit:
+    def _fit(self, task: Task, shared: SharedLD | None, *, annotated: bool) -> Fit:
         plan, locus, choices = self.plan, self.plan.loci[task.locus], self.plan.choices
         self.poll()
         if shared is not None and task.trait in shared.traits:
@@ -142,15 +161,24 @@ class FinemapWorker(Worker[FinemapPlan]):
             study = plan.studies.of_trait(task.trait, locus.span)
             matched = usable(study, plan.ld, None, choices.drop_ambiguous)
             found, ld = with_ld(matched, choices.n, self.threads_per_task)
-        trait, columns = plan.studies.traits[task.trait], np.arange(len(found.z))
+        stats = found.stats(ld, choices.n_reference, self.threads_per_task)
+        result, weights = self._fitted(task, found, stats, annotated)
+        rows = np.where(np.isnan(found.z), -1, found.kept)
+        echoes = list(self._echoes(task.trait, locus, plan.ld, rows, result))
+        return Fit.of_study(found, weights, result, echoes)
+
+    def _fitted(
+        self, task: Task, found: Aligned, stats: Any, annotated: bool
+    ) -> tuple[Any, Floats]:
+        """The result, and its prior weights."""
+        plan, locus = self.plan, self.plan.loci[task.locus]
+        trait, columns = self._trait(task), np.arange(len(found.names))
         model = plan.method.for_task(trait, locus.name, columns, self.threads_per_task, self.poll)
         weights = np.ones(len(columns))
         if plan.weights is not None or annotated:
             weights = self._weights(_listing(found), locus.span.chrom, annotated)
             vars(model).update(prior_weights=weights)
-        stats = found.stats(ld, choices.n_reference, self.threads_per_task)
-        result = model._described(model._problem_of(stats))
-        return _Fit(found, weights, result, list(self._echoes(task, found, result)))
+        return model._described(model._problem_of(stats)), weights
 
     def _weights(self, variants: Listing, chrom: str, annotated: bool) -> Floats:
         plan = self.plan
@@ -160,18 +188,22 @@ class FinemapWorker(Worker[FinemapPlan]):
             weights *= plan.annotations.factors(variants, learnt)
         return weights
 
-    def _echoes(self, task: Task, found: Aligned, result: Result) -> Iterator[str]:
-        """A fit cannot see beyond its locus, and takes the echo of an effect there for real."""
-        plan, locus = self.plan, self.plan.loci[task.locus]
-        sets = credible_sets(result)
-        study = plan.studies.of_trait(task.trait, locus.surroundings)
+    def _echoes(
+        self, trait: int, locus: Locus, ld: LD, tested: Indices, result: Result
+    ) -> Iterator[str]:
+        """A fit cannot see beyond its locus, and takes the echo of an effect there for real.
+
+        `tested` has each variant's row among the trait's in the locus, or -1 if it has no z-score.
+        """
+        plan, sets = self.plan, credible_sets(result)
+        study = plan.studies.of_trait(trait, locus.surroundings)
         pos, size = study._listing.pos, np.abs(study.z)
         distance = np.maximum(locus.span.first - pos, pos - locus.span.last)
         outside = np.flatnonzero((distance > 0) & (size >= SIGNIFICANT_Z))
         if not sets or not len(outside):
             return
         # A set is judged by its first member that has a z-score.
-        kept = [np.where(np.isnan(found.z), -1, found.kept)[each.indices] for each in sets]
+        kept = [tested[each.indices] for each in sets]
         inside = np.flatnonzero(distance <= 0)
         leads = {int(inside[k[k >= 0][0]]): j for j, k in enumerate(kept, 1) if (k >= 0).any()}
         tried = [
@@ -179,7 +211,7 @@ class FinemapWorker(Worker[FinemapPlan]):
             for key in (-size, distance)
         ]
         rows = np.concatenate([np.array(list(leads), dtype=np.int64), *tried])
-        if (probe := Linkage(plan.ld, plan.choices.drop_ambiguous).probe(study, rows)) is None:
+        if (probe := Linkage(ld, plan.choices.drop_ambiguous).probe(study, rows)) is None:
             return
         strengths = np.abs(probe.ld * probe.z) * probe.echoes() * (distance[probe.rows] > 0)
         for i, row in enumerate(probe.rows.tolist()):
