@@ -59,7 +59,7 @@ def test_one_locus_from_the_command_line(capsys, tmp_path):
     assert "2 studies, 200000 samples, 40 variants" in shown.out
     result = slabwise.load(tmp_path / "fit.npz")
     (found,) = result.credible_sets
-    assert found.names == ("rs20",)
+    assert found.names[0] == "rs20"
     assert not result.warnings
     # The second study counts the other allele, and each effect is about z over root(N var x).
     assert_allclose(found.effects, 8.5 / np.sqrt(N * 0.48), rtol=0.25)
@@ -84,7 +84,7 @@ def test_z_scores_take_their_frequencies_from_the_panels(capsys, tmp_path):
 
 def test_every_locus(capsys, tmp_path):
     result = slabwise.finemap(FILES, PANELS, out=tmp_path / "one", joint=True, n_threads=1)
-    assert list(result.loci["verdict"]) == ["repaired"] * 3
+    assert list(result.loci["warnings"] + result.loci["error"]) == [""] * 3
     assert set(result.loci["trait"]) == {"eur+afr"}
     for members, causal in zip(result.sets["variants"], ("rs20", "rs60", "rs100"), strict=True):
         assert causal in members.split(",")

@@ -44,7 +44,8 @@ def joint_result(shared: PosteriorResult, stats: JointStats, own: dict[str, Any]
             )
         )
     values["notes"] += tuple(_opposed(sets, stats.labels))
-    return JointResult(**values | {"credible_sets": tuple(sets)}, studies=tuple(studies), **own)
+    values.update(credible_sets=tuple(sets), studies=tuple(studies))
+    return JointResult(**values, **own)
 
 
 def _ld_check(stats: JointStats, s: int, report: dict[str, Any]) -> LDCheck:

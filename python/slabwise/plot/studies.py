@@ -60,7 +60,7 @@ def _effects(result: JointResult, ax: Axes) -> None:
         reach = ndtri(0.975) * found.effect_sds
         ax.hlines(rows, found.effects - reach, found.effects + reach, color=style["color"])
         marks.highlights(ax, found.effects, rows, **style)
-        for row, study, acts in zip(rows, result.studies, found.acts, strict=True):
+        for row, study, acts in zip(rows.tolist(), result.studies, found.acts, strict=True):
             ticks[row] = f"{plain(found.names[0])} in {plain(study.name)}"
             beside = ax.get_yaxis_transform()
             ax.text(1.01, row, f"acts: {acts:.2f}", transform=beside, va="center", fontsize=8)

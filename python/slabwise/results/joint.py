@@ -144,7 +144,7 @@ class JointResult(PosteriorResult):
         if not (rows := self._effect_rows()):
             return []
         number, lead, study, acts, effect, sd, z = zip(*rows, strict=True)
-        cells = {
+        cells: dict[str, list[str]] = {
             "set": list(map(str, number)),
             "lead": list(map(text.printable, lead)),
             "study": list(map(text.printable, study)),
