@@ -17,7 +17,7 @@ EFFECTS = {"eur": {20: 9, 60: 4.7, 100: 9}, "afr": {20: 8, 60: 4.7}}
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     folder, rng = tmp_path_factory.mktemp("ancestries"), np.random.default_rng(0)
-    for (name, effects), change in zip(EFFECTS.items(), (0.02, 0.2), strict=True):
+    for (name, effects), change in zip(EFFECTS.items(), (0.08, 0.2), strict=True):
         calls = blocks(rng, [40] * 3, change=change)
         calls[:, 5] *= name == "eur"
         table = write_panel(folder / f"{name}_panel", calls, CHROM, POS)
