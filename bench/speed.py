@@ -1,6 +1,7 @@
 from bench import (
     ancestries,
     choosing,
+    colocalisation,
     continuous,
     em,
     families,
@@ -43,6 +44,7 @@ if __name__ == "__main__":
             "sumstats-accuracy": sumstats.accuracy,
             **loci.STUDIES,
             **ancestries.STUDIES,
+            **colocalisation.STUDIES,
             "sumstats-reading": reading.sumstats,
             "panel-ld": reading.panel_ld,
             "threads": threads.threads,

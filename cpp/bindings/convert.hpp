@@ -73,6 +73,7 @@ auto without_gil(const Call& call) {
 }
 
 void bind_cells(py::module_& parent);
+void bind_colocalisation(py::module_& module);
 void bind_data(py::module_& module);
 void bind_em(py::module_& module);
 void bind_heteroscedastic(py::module_& module);

@@ -46,6 +46,7 @@ PYBIND11_MODULE(_core, module) {
   pybind11::register_local_exception_translator(bindings::translate);
   module.def("build_info", &bindings::build_info_fields);
   bindings::bind_cells(module);
+  bindings::bind_colocalisation(module);
   bindings::bind_data(module);
   bindings::bind_em(module);
   bindings::bind_heteroscedastic(module);

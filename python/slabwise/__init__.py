@@ -24,10 +24,12 @@ from slabwise.files.ld.reading import LD, read_ld
 from slabwise.files.load import load
 from slabwise.files.sumstats.associations import Associations
 from slabwise.files.sumstats.reading import read_sumstats
+from slabwise.pipelines.colocalise.api import colocalise
 from slabwise.pipelines.finemap.api import finemap
 from slabwise.pipelines.scan.api import scan
 from slabwise.pipelines.simulate import simulate
 from slabwise.results.base import Result
+from slabwise.results.colocalisation import Colocalisation
 from slabwise.results.comparison import Comparison
 from slabwise.results.em import EMResult, EnsembleResult
 from slabwise.results.families import BinomialResult, CountResult
@@ -45,6 +47,7 @@ __all__ = [
     "LD",
     "Associations",
     "BinomialResult",
+    "Colocalisation",
     "Comparison",
     "CountResult",
     "CredibleRegion",
@@ -73,6 +76,7 @@ __all__ = [
     "VariationalResult",
     "VariationalSpikeSlab",
     "build_info",
+    "colocalise",
     "compare",
     "finemap",
     "load",

@@ -8,6 +8,7 @@ import click
 
 from slabwise import __version__
 from slabwise._core.errors import MissingExtraError
+from slabwise.cli.colocalise import colocalise
 from slabwise.cli.compare import compare
 from slabwise.cli.demo import demo
 from slabwise.cli.finemap import finemap
@@ -17,7 +18,7 @@ from slabwise.cli.scan import scan, simulate
 
 
 @click.group(
-    commands=[demo, fit, compare, predict, finemap, scan, simulate],
+    commands=[demo, fit, compare, predict, finemap, scan, colocalise, simulate],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="slabwise")

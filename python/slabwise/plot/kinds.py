@@ -8,12 +8,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from slabwise.files.folders.scan import ScanResult
-from slabwise.plot import checks, paths, studies
+from slabwise.plot import checks, colocalisation, paths, studies
 from slabwise.plot.coefficients import coefficients, coefficients_height
 from slabwise.plot.figure import Panel, Picture, render
 from slabwise.plot.genome import genome
 from slabwise.plot.scores import scores, scores_height
 from slabwise.results.base import Result
+from slabwise.results.colocalisation import LocusPair
 from slabwise.results.em import TunedResult
 from slabwise.results.heteroscedastic import HeteroscedasticResult, NormalFit
 from slabwise.results.joint import JointResult
@@ -48,6 +49,8 @@ def pictures(subject: object, **choice: str | None) -> dict[str, Picture]:
     if isinstance(subject, ScanResult):
         panel = partial(genome, subject, choice.get("trait"), choice.get("region"))
         return {"scores": Picture([[panel]], width=11)}
+    if isinstance(subject, LocusPair):
+        return colocalisation.pictures(subject)
     if isinstance(subject, VariationalPath):
         return {"path": _single(partial(paths.prior_odds_path, subject))}
     assert isinstance(subject, Result)

@@ -1,0 +1,1 @@
+"""Whether two traits share causal variants, from their fits or folders."""
