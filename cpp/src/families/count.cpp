@@ -96,7 +96,8 @@ class Count final : public Family {
 void check_count(double y, Index row) {
   require(y >= 0, "a count cannot be negative, but y is ", y, " at row ", row);
   require(y == std::floor(y), "a count must be a whole number, but y has a fractional part of ",
-          y - std::floor(y), " at row ", row, "; round an estimated count, and for a rate pass the count and an offset");
+          y - std::floor(y), " at row ", row,
+          "; round an estimated count, and for a rate pass the count and an offset");
   require(y <= largest_count, "a count can be at most ", largest_count, ", but y is ", y,
           " at row ", row);
 }

@@ -12,6 +12,8 @@ namespace slabwise::families {
 namespace {
 
 constexpr Index rows_by_points = Index{1} << 16;
+// Below it the posterior is near enough to normal for half the points.
+constexpr double mild_doubt = 1;
 constexpr Index most_rounds = 3;
 // A round whose points are worth this share of their number needs no better proposal.
 constexpr double good_efficiency = 0.6;
@@ -63,14 +65,15 @@ const Lattice& lattice_of(Index size, Index count) {
 
 }  // namespace
 
-Index point_count(const Likelihood& likelihood) {
-  return 2 * std::clamp<Index>(rows_by_points / (2 * likelihood.n_rows()), 32, 512);
+Index point_count(const Likelihood& likelihood, double doubt) {
+  const Index affordable = std::clamp<Index>(rows_by_points / (2 * likelihood.n_rows()), 32, 512);
+  return 2 * (doubt < mild_doubt ? affordable / 2 : affordable);
 }
 
 Fit refine(const Fit& laplace, const Columns& model, Index level, const Likelihood& likelihood,
            const Slabs& slabs, Runtime& runtime) {
   const Index size = 1 + std::ssize(model);
-  const Index count = point_count(likelihood);
+  const Index count = point_count(likelihood, laplace.doubt);
   const Terms terms = likelihood.terms(model);
   const Lattice& lattice = lattice_of(size, count);
   const Matrix directions = laplace.factor.rightCols(size);

@@ -5,7 +5,7 @@
 namespace slabwise::families {
 
 /// How many points `refine` takes. Fewer rows make each cheaper, and the posterior less normal.
-[[nodiscard]] Index point_count(const Likelihood& likelihood);
+[[nodiscard]] Index point_count(const Likelihood& likelihood, double doubt);
 
 /// Corrects Laplace's approximation by importance sampling, over the intercept and the members. The
 /// covariates follow those as the approximation has it. The points are always the same, so the

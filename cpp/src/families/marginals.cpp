@@ -100,7 +100,8 @@ FitPointer Marginals::refined(const Columns& model, Index level) const {
   if (mode->doubt < least_refined_doubt) {
     return mode;
   }
-  const Index bytes = point_count(likelihood_) * (std::ssize(model) + 3) * Index{sizeof(float)};
+  const Index bytes =
+      point_count(likelihood_, mode->doubt) * (std::ssize(model) + 3) * Index{sizeof(float)};
   return refined_.get({level, model}, bytes, [&] {
     return std::make_shared<const Fit>(refine(*mode, model, level, likelihood_, slabs_, runtime_));
   });

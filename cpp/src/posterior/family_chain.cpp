@@ -20,10 +20,12 @@ constexpr double level_range = 8;
 // A conditional drops the columns with less than about this share.
 constexpr double least_proposed_share = 1e-9;
 constexpr Index most_unreset_changes = 200;
-// A slot's likeliest columns are weighed until this many in a row need next to no tilt.
+// A slot's likeliest columns are weighed until several in a row need next to no tilt. With few rows
+// it takes more, as each costs little and the stand-in errs column by column.
 constexpr Index most_tilted = 100;
 constexpr double least_tilted_share = 1e-4;
-constexpr Index sound_run = 6;
+constexpr Index least_sound_run = 6;
+constexpr Index sound_rows = 30'000;
 constexpr double negligible_log_tilt = 0.4;
 // A tilt also acts in models far from the start, where a larger one could do more harm than good.
 constexpr double largest_log_tilt = 4;
@@ -88,6 +90,7 @@ Vector FamilyPosterior::tilts() const {
   RidgeModel model(target_.gram(), target_.design().xty());
   model.reset(start, target_.ridges()[0]);
   Conditional conditional(target_);
+  const Index sound_run = std::max(least_sound_run, sound_rows / target_.design().n_rows());
   Columns slots = start;
   slots.push_back(Conditional::empty);
   for (const Index& slot : slots) {

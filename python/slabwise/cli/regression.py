@@ -56,7 +56,9 @@ class Regression:
         table = read_table(self.path, form=form)
         response = table.find(self.response, "--response")
         given = {option: getattr(outcome, option) for option in ("offset", "exposure")}
-        shifts = {k: table.find(name, f"--{k}") for k, name in given.items() if name is not None}
+        shifts: dict[str, Any] = {
+            k: table.find(name, f"--{k}") for k, name in given.items() if name is not None
+        }
         own = [response, *shifts.values()]
         fixed = named_columns(table, self.covariates, "--covariates", set(own))
         dropped = named_columns(table, self.drop, "--drop", {*own, *fixed})

@@ -34,7 +34,8 @@ class Method:
         estimator = SpikeSlab() if estimator is None else estimator
         if not any(isinstance(estimator, kind) for kind in kinds.values()):
             raise TypeError(
-                f"estimator must be one of slabwise's that can fit these data, such as SpikeSlab(), got {estimator!r}"
+                "estimator must be one of slabwise's that can fit these data, such as "
+                f"SpikeSlab(), got {estimator!r}"
             )
         given = estimator.get_params()
         self.settings = {name: given[name] for name in given if name not in _NOT_IN_RESULTS}

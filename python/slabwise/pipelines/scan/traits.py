@@ -167,7 +167,7 @@ def _picked(known: list[str], wanted: Sequence[str] | None, noun: str, source: s
 def _outcomes(
     joined: Joined, wanted: Sequence[str] | None, outcome: Outcome, notes: list[str]
 ) -> tuple[list[str], Values, list[Span] | None]:
-    is_binary, worded = outcome.family == "binomial", {}
+    is_binary, worded = outcome.family == "binomial", dict[str, Any]()
     if is_binary and not joined.across and not isinstance(joined.table, LargeTable):
         names = _picked(joined.columns, wanted, "trait", joined.table.source)
         table, worded = outcomes.with_words_coded(joined.table, names, outcome.case, notes)

@@ -8,10 +8,12 @@ import pandas as pd
 
 from slabwise._core.errors import abridged
 from slabwise._core.types import Floats, Indices
+from slabwise.estimators.registry import FAMILIES
 from slabwise.files.folders.scan import ScanResult
 from slabwise.plot.palette import COLOURS
 
 MOST_DECIMALS = 4
+_SAMPLED = ("posterior", *FAMILIES)
 _MOST_LOCI = 2500
 # Shared among the loci, for the variants that nothing marks out.
 _PLAIN_POINTS = 150_000
@@ -45,7 +47,7 @@ def contents(folder: ScanResult, trait: str | None, region: str | None) -> dict[
         "left_out": len(tasks) - len(shown),
         "written_by": folder.manifest["written_by"],
         "notes": folder.notes,
-        "score": "PIP" if folder.manifest["settings"].get("method") == "posterior" else "score",
+        "score": "PIP" if folder.manifest["settings"].get("method") in _SAMPLED else "score",
         "colours": COLOURS,
         "loci": loci,
         "sets": _records(sets, [name for name in sets if name not in ("trait", "region")]),
