@@ -14,6 +14,7 @@ extra = $(call requirements,['project']['optional-dependencies']['$(1)'])
 # The tests and the type checker cover every extra that users can ask for.
 EXTRAS_dev := dev cluster excel genomics parquet plot
 EXTRAS_bench := bench
+EXTRAS_docs := docs
 # The build's units, each of which includes a folder's sources. One level of vector code is enough.
 tidy_units = $(BIN)/python -c "import json; \
 	units = [unit['file'] for unit in json.load(open('$(BUILD)/compile_commands.json'))]; \
@@ -21,7 +22,7 @@ tidy_units = $(BIN)/python -c "import json; \
 	print(*(unit for unit in units if skip not in unit))"
 PIP_INSTALL := $(BIN)/python -m pip install --quiet
 
-.PHONY: demo build test sanitize wheel test-wheel lint format bench papers clean
+.PHONY: demo build test docs sanitize wheel test-wheel lint format bench papers clean
 
 demo: build
 	$(BIN)/slabwise demo
@@ -31,6 +32,10 @@ build: $(VENV)/built
 test: build $(VENV)/dev
 	$(BIN)/ctest --test-dir $(BUILD) --output-on-failure
 	SLABWISE_BUILD=$(abspath $(BUILD)) $(BIN)/pytest
+
+# The site, in build/site. Any warning is an error.
+docs: build $(VENV)/docs
+	$(BIN)/mkdocs build
 
 # The core alone, as a C++ user builds it: no Python is asked for.
 sanitize: $(VENV)/tools
@@ -86,7 +91,7 @@ $(VENV)/tools: pyproject.toml
 	$(PIP_INSTALL) cmake ninja -r $@.txt
 	touch $@
 
-$(VENV)/dev $(VENV)/bench: $(VENV)/tools
+$(VENV)/dev $(VENV)/bench $(VENV)/docs: $(VENV)/tools
 	($(foreach name,$(EXTRAS_$(@F)),$(call extra,$(name)) &&) true) > $@.txt
 	$(PIP_INSTALL) -r $@.txt
 	touch $@

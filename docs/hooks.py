@@ -1,0 +1,68 @@
+"""MkDocs hooks: the pages that have no file in docs/, and links that leave that folder."""
+
+import logging
+import os
+import re
+from pathlib import Path
+
+from mkdocs.config.defaults import MkDocsConfig
+from mkdocs.structure.files import File, Files
+from mkdocs.structure.pages import Page
+
+import slabwise
+
+ROOT = Path(__file__).resolve().parent.parent
+DOCS = ROOT / "docs"
+FROM_ROOT = {"index.md": "README.md", "CHANGELOG.md": "CHANGELOG.md"}
+API = {name: f"api/{name}.md" for name in sorted(slabwise.__all__, key=str.lower)}
+# Code is matched too, and left alone, since `x[0](y)` is no link.
+CODE_OR_LINK = re.compile(r"(?s:```.*?```)|`[^`]*`|\[([^]]*)\]\(([^)#:\s]+)(#[^)]*)?\)")
+
+log = logging.getLogger("mkdocs.hooks")
+
+
+def on_config(config: MkDocsConfig) -> None:
+    parts = {title: pages for part in config.nav for title, pages in part.items()}
+    reference = parts["Reference"]
+    reference[reference.index({"Python API": []})] = {
+        "Python API": [{name: page} for name, page in API.items()]
+    }
+    listed = {
+        entry if isinstance(entry, str) else str(*entry.values())
+        for pages in parts.values()
+        for entry in pages
+    }
+    # A page that the navigation does not name goes to the end of its part.
+    for part, pattern in {"How-to guides": "*.md", "Methods": "methods/*.md"}.items():
+        pages = {path.relative_to(DOCS).as_posix() for path in DOCS.glob(pattern)}
+        parts[part] += sorted(pages - listed)
+
+
+def on_files(files: Files, config: MkDocsConfig) -> None:
+    for page, source in FROM_ROOT.items():
+        files.append(File.generated(config, page, content=(ROOT / source).read_text("utf-8")))
+    for name, page in API.items():
+        files.append(File.generated(config, page, content=f"::: slabwise.{name}"))
+
+
+def on_page_markdown(markdown: str, page: Page, **_: object) -> str:
+    """Links are written for the repository. One to a file that the site lacks becomes its path."""
+    uri = page.file.src_uri
+    folder = ROOT if uri in FROM_ROOT else (DOCS / uri).parent
+    moved = {ROOT / source: DOCS / name for name, source in FROM_ROOT.items()}
+
+    def relink(match: re.Match[str]) -> str:
+        text, path, anchor = match.groups("")
+        if not path:
+            return match[0]
+        target = (folder / path).resolve()
+        target = moved.get(target, target)
+        if target.is_relative_to(DOCS):
+            relative = Path(os.path.relpath(target, (DOCS / uri).parent))
+            return f"[{text}]({relative.as_posix()}{anchor})"
+        if not target.exists():
+            log.warning("%s links to %s, which does not exist", uri, path)
+        source = f"`{target.relative_to(ROOT).as_posix()}`"
+        return source if text.strip("`") in source else f"{text} ({source})"
+
+    return CODE_OR_LINK.sub(relink, markdown)
