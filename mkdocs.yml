@@ -52,6 +52,11 @@ plugins:
 # docs/hooks.py supplies the home page, the Python API, the changelog and the contributors' guide.
 nav:
   - Home: index.md
+  - Tutorials:
+      - tutorials/table.md
+      - tutorials/gwas.md
+      - tutorials/scan.md
+      - susier.md
   - How-to guides:
       - Choosing a method: choosing.md
       - Fitting in Python: python.md
