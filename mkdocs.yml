@@ -78,6 +78,7 @@ nav:
       - formats.md
       - report.md
       - benchmarks.md
+      - CONTRIBUTING.md
       - architecture.md
       - CHANGELOG.md
   - Methods:

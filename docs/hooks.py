@@ -13,7 +13,7 @@ import slabwise
 
 ROOT = Path(__file__).resolve().parent.parent
 DOCS = ROOT / "docs"
-FROM_ROOT = {"index.md": "README.md", "CHANGELOG.md": "CHANGELOG.md"}
+FROM_ROOT = {"index.md": "README.md"} | {name: name for name in ("CHANGELOG.md", "CONTRIBUTING.md")}
 API = {name: f"api/{name}.md" for name in sorted(slabwise.__all__, key=str.lower)}
 # Code is matched too, and left alone, since `x[0](y)` is no link.
 CODE_OR_LINK = re.compile(r"(?s:```.*?```)|`[^`]*`|\[([^]]*)\]\(([^)#:\s]+)(#[^)]*)?\)")
