@@ -75,6 +75,9 @@ def test_two_values_without_the_flag_get_the_linear_fit_and_a_note(run, patients
     printed = run("fit", patients[[*CANDIDATES, "ill"]], "--response", "ill")
     assert "noise sd" in printed.out
     assert "--family binomial" in printed.err
+    assert "SpikeSlabClassifier" not in printed.out
+    fits = [slabwise.SpikeSlab().fit(patients[CANDIDATES], patients[y]) for y in ("ill", "visits")]
+    assert ["SpikeSlabClassifier" in repr(model.result_) for model in fits] == [True, False]
 
 
 def test_an_exposure_serves_the_fit_and_its_predictions(run, patients, tmp_path):

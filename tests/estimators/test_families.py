@@ -110,6 +110,21 @@ def test_sampling_agrees_with_enumeration_on_linked_and_rare_variants(family):
     assert sampled.log_bayes_factor == pytest.approx(exact.log_bayes_factor, abs=0.5)
 
 
+@both
+def test_the_bayes_factor_of_noise_is_that_of_enumeration(family, rng):
+    X = rng.normal(size=(200, 10))
+    y = outcome(family, rng, np.zeros(200))
+    exact, sampled = (fit(family, X, y, {"algorithm": how}) for how in ("enumerate", "sample"))
+    assert sampled.log_bayes_factor == pytest.approx(exact.log_bayes_factor, abs=0.3)
+
+
+@both
+def test_plots_name_the_scale(family):
+    result = fit(family, *small(family, "plain", 60)[:2], {"algorithm": "sample"})
+    assert "log" in result.plot("coefficients").axes[0].get_xlabel()
+    assert result.plot().axes and result.plot("trace").axes
+
+
 def test_the_slabs_follow_the_information_up_to_their_limits(rng):
     X, y = rng.normal(size=(10_000, 1)), np.arange(10_000) % 2
     assert_allclose(fit("binomial", X, y).slab_sd, [2.5, *np.sqrt(np.array([400, 60, 15]) / 2500)])

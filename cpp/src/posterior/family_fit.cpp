@@ -127,12 +127,33 @@ Posterior enumerate_family(const FamilyPosterior& family, Averages& averages) {
   return posterior;
 }
 
+/// Under noise the chains seldom meet the same model twice, but they often hold the empty one. The
+/// mass of the others then follows from its probability.
+void weigh_against_empty(Posterior& posterior) {
+  constexpr double often = 0.2;
+  const WeightedModel& first = posterior.models.front();
+  if (!first.columns.empty() || first.weight < often) {
+    return;
+  }
+  double sampled_size = 0;
+  for (const WeightedModel& model : posterior.models) {
+    sampled_size += model.weight * static_cast<double>(model.columns.size());
+  }
+  // The PIPs' sum is steadier than the share of the sweeps that held a column.
+  const double size_if_any = sampled_size > 0 ? sampled_size / (1 - first.weight) : 1;
+  const double any =
+      std::clamp(posterior.moments.inclusion.sum() / size_if_any, 1e-300, 1 - (often / 2));
+  posterior.log_mass = std::log(any / (1 - any));
+  posterior.log_mass_error = 1 / std::sqrt(posterior.diagnostics.effective_sample_size * (1 - any));
+}
+
 Posterior sample_family(const FamilyPosterior& family, Averages& averages) {
   const Vector tilts = family.tilts();
   Posterior posterior = sample(family.target(), [&](const Random& random, const Columns& start) {
     return std::make_unique<FamilyChain>(family, tilts, random, start);
   });
   posterior.moments.set_inclusion(posterior.moments.inclusion.cwiseMax(0.0));
+  weigh_against_empty(posterior);
   for (const WeightedModel& model : posterior.models) {
     averages.add(model.columns, *family.weigh(model.columns, family.start_level()).fit,
                  model.weight);

@@ -16,10 +16,10 @@ from slabwise.files.tables.outcomes import Outcome
 from slabwise.files.tables.prepare import MISSING_RULES, Prepared, prepare
 from slabwise.files.tables.table import read_table
 from slabwise.results.base import Result
-from slabwise.results.families import BinomialResult
 
 # Of the response's variance. Measurements of different things seldom agree as closely.
 _SUSPICIOUSLY_LITTLE = 1e-4
+_CHECKED_ROWS = 20_000
 _OPTIONS = [
     click.argument("path", metavar="TABLE"),
     click.option("--response", metavar="NAME", required=True, help="The column to explain."),
@@ -91,17 +91,14 @@ def regression_options(command: Callable[..., None]) -> Callable[..., None]:
 
 def leak_notes(result: Result, data: Prepared) -> list[str]:
     """A table often holds the parts from which its response was computed."""
-    X, covariates = (
-        data.X.to_numpy(),
-        None if data.covariates is None else data.covariates.to_numpy(),
-    )
-    if isinstance(result, BinomialResult):
+    rows = slice(None, None, max(1, len(data.y) // _CHECKED_ROWS))
+    given = {"X": data.X, "covariates": data.covariates, "offset": data.offset}
+    parts = {name: np.asarray(values)[rows] for name, values in given.items() if values is not None}
+    predicted = result.predict(**parts)
+    if data.classes is not None:
         # The slab keeps the odds finite, so a leak shows in the classes alone.
-        classes = result.predict(X, covariates, offset=data.offset)
-        residuals = data.y - (classes == data.classes[1])
-    else:
-        offset = {} if data.offset is None else {"offset": data.offset}
-        residuals = data.y - result.predict(X, covariates, **offset)
+        predicted = predicted == data.classes[1]
+    residuals = data.y[rows] - predicted
     few = 0 < 4 * result.support.sum() < len(data.y)
     if few and np.var(residuals) < _SUSPICIOUSLY_LITTLE * np.var(data.y):
         return [

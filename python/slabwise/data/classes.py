@@ -21,6 +21,12 @@ _CASES |= {"disease", "diseased", "patient", "malignant", "tumor", "tumour", "ca
 _CASES |= {"dead", "died", "death", "deceased", "event", "success", "responder", "+"}
 _CONTROLS = {"control", "controls", "ctrl", "no", "n", "false", "f", "unaffected", "negative"}
 _CONTROLS |= {"neg", "absent", "healthy", "normal", "benign", "alive", "censored", "none", "-"}
+TWO_VALUES = "y has only two values, but the model is linear; SpikeSlabClassifier is logistic"
+
+
+def has_two_values(y: Floats) -> bool:
+    """A continuous response shows itself in its first few rows."""
+    return len(y) > 2 and len(np.unique(y[:16])) <= 2 and len(np.unique(y)) == 2
 
 
 def likely_case(labels: Any) -> Any:

@@ -9,6 +9,7 @@ from slabwise._core.native import core
 from slabwise._core.types import Floats, Mask, Names
 from slabwise.data.arrays import as_covariates, as_vector, column_names
 from slabwise.data.joint import JointStats, labelled
+from slabwise.data.classes import has_two_values
 from slabwise.data.locus import Locus
 from slabwise.data.predictors import as_predictors
 from slabwise.data.summary import SummaryStats
@@ -32,6 +33,7 @@ class Problem:
     # For a binary outcome or a count. The classes are those that y codes as 0 and as 1.
     offset: Floats = field(default_factory=lambda: _ABSENT)
     classes: Any = (0, 1)
+    is_binary: bool = False
     joint: JointStats | None = None
 
     @classmethod
@@ -60,8 +62,8 @@ class Problem:
         in_use = _rows_in_use(precisions, len(x))
         handle = core.Problem.observations(x.handle(in_use), response, fixed, precisions, shared)
         problem = cls(handle, x.names, column_names(covariates, "covariates"), x.described(in_use))
-        if offset is not None:
-            problem = replace(problem, offset=as_vector(offset, "offset"))
+        shift = _ABSENT if offset is None else as_vector(offset, "offset")
+        problem = replace(problem, offset=shift, is_binary=has_two_values(response))
         if variance_predictors is None:
             return problem
         z = as_predictors(variance_predictors, "variance_predictors")

@@ -14,6 +14,7 @@ from slabwise._core.native import core
 from slabwise._core.progress import progress_callback
 from slabwise._core.types import Floats, Mask, Progress, RandomState
 from slabwise.data import settings as _settings
+from slabwise.data.classes import TWO_VALUES
 from slabwise.data.genotypes import Genotypes
 from slabwise.data.problem import Problem
 from slabwise.data.summary import SummaryStats
@@ -153,7 +154,10 @@ class Estimator(RegressorMixin, Selector[ResultT]):
         weights : array-like of shape (n,), optional
             Relative precisions of the rows, as in R's `lm`. Zero removes a row.
         """
-        return self._fit(Problem.from_rows(X, y, covariates, weights))
+        problem = Problem.from_rows(X, y, covariates, weights)
+        if problem.is_binary:
+            problem.described["notes"] = (*problem.described.get("notes", ()), TWO_VALUES)
+        return self._fit(problem)
 
     def fit_stats(self, stats: Stats) -> Self:
         """Fit from cross-products, with the result that their rows would give.

@@ -8,6 +8,7 @@ import numpy as np
 from sklearn.base import clone
 
 from slabwise.data import settings
+from slabwise.data.classes import TWO_VALUES
 from slabwise.estimators.base import Selector
 from slabwise.files.tables.prepare import Prepared
 from slabwise.results.base import Result
@@ -18,7 +19,9 @@ def fit_table(estimator: Selector[Any], data: Prepared) -> Result:
     result = _fit(estimator, data.X, data)
     if isinstance(result, PosteriorResult):
         result = _with_categories(estimator, data, result)
-    return replace(result, notes=(*data.notes, *result.notes), _preparation=data.preparation)
+    # The preparation has said that in the words of the command line.
+    own = (note for note in result.notes if note != TWO_VALUES)
+    return replace(result, notes=(*data.notes, *own), _preparation=data.preparation)
 
 
 def _fit(estimator: Any, X: Any, data: Prepared) -> Result:

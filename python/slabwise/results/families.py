@@ -17,8 +17,8 @@ from slabwise.results.uncertain import tail_probability
 
 # Within this, no exp of a linear predictor overflows when it is squared.
 _LARGEST_LOG = 300.0
-# A count's interval takes some 20 passes over its draws, so it takes no more than these.
-_INTERVAL_DRAWS = 200
+# The draws give only the spread around a prediction, for which about so many are enough.
+_PREDICTION_DRAWS = 400
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -39,6 +39,10 @@ class FamilyResult(PosteriorResult):
     # For each draw, the intercept and the covariates' coefficients.
     _fixed_draws: Floats
 
+    @property
+    def _kept(self) -> slice:
+        return slice(None, None, max(1, len(self._fixed_draws) // _PREDICTION_DRAWS))
+
     def _by_row(
         self, summary: Callable[[Floats], Floats], X: Any, covariates: Any, offset: Any
     ) -> Floats:
@@ -48,10 +52,11 @@ class FamilyResult(PosteriorResult):
             offset = upward.frame_rows(self, X, covariates).offset
         # The coefficients' means are more precise than those of their draws.
         centre = self._mean(x, fixed) + _as_offset(offset, len(x))
-        spread = (self._fixed_draws - self._fixed_draws.mean(axis=0)).T
+        drawn = self._fixed_draws[self._kept].T
         parts = []
         for rows, effects in self._draws.effects(x.take(self._adjustment.columns)):
-            predictor = centre[rows, None] + effects + spread[0] + fixed[rows] @ spread[1:]
+            predictor = effects[:, self._kept] + drawn[0] + fixed[rows] @ drawn[1:]
+            predictor += (centre[rows] - predictor.mean(axis=1))[:, None]
             parts.append(summary(predictor.clip(-_LARGEST_LOG, _LARGEST_LOG)))
         return np.concatenate(parts)
 
@@ -194,7 +199,7 @@ class CountResult(FamilyResult):
 
         def sd(predictor: Floats) -> Floats:
             means = np.exp(predictor)
-            noise = means * (1 + self._dispersion_draws * means)
+            noise = means * (1 + self._dispersion_draws[self._kept] * means)
             return np.asarray(np.sqrt(noise.mean(axis=1) + means.var(axis=1)))
 
         return self._by_row(sd, X, covariates, offset)
@@ -204,10 +209,9 @@ class CountResult(FamilyResult):
     ) -> Floats:
         """Intervals that hold a new count with at least this probability, of shape (n, 2)."""
         tail = tail_probability(level)
-        kept = slice(None, None, max(1, len(self._dispersion_draws) // _INTERVAL_DRAWS))
 
         def ends(predictor: Floats) -> Floats:
-            means, dispersions = np.exp(predictor[:, kept]), self._dispersion_draws[kept]
+            means, dispersions = np.exp(predictor), self._dispersion_draws[self._kept]
             return np.column_stack(
                 [_count_quantile(means, dispersions, q) for q in (tail, 1 - tail)]
             )

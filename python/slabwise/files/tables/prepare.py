@@ -9,6 +9,7 @@ import pandas as pd
 
 from slabwise._core.errors import abridged
 from slabwise._core.types import Floats, Mask
+from slabwise.data.classes import has_two_values
 from slabwise.files.tables.columns import category_notes, expand, levels_of, require_few_levels
 from slabwise.files.tables.kinds import date_notes, gap_codes, kind_of, labels, looks_like_codes
 from slabwise.files.tables.outcomes import Outcome, read_offset
@@ -65,7 +66,7 @@ def prepare(
     elif gaps.any():
         notes.append(f"{gaps_text(names, gaps, f'the {missing}')}; --missing chooses otherwise")
 
-    if outcome.family == "gaussian" and len(np.unique(y)) == 2 < len(y):
+    if outcome.family == "gaussian" and has_two_values(y):
         notes.append(
             f"{response!r} has only two values, but the model is linear, not logistic; "
             "--family binomial fits that"
