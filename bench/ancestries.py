@@ -69,7 +69,8 @@ def _activity(traits: Sequence[Any], fits: Sequence[dict[str, Any]]) -> str:
     return " / ".join(f"{np.mean(values):.2f}" if values else "none" for values in said.values())
 
 
-def measure(condition: str, count: int) -> dict[str, Any]:
+def measure(condition: str, count: int, sizes: list[list[int]]) -> dict[str, Any]:
+    """`sizes` gathers those of the joint sets, and of the sets from one ancestry."""
     rng, with_errors = np.random.default_rng(list(condition.encode())), "+z" not in condition
     traits, fits, alone = [], [], []
     for i in range(count):
@@ -81,6 +82,8 @@ def measure(condition: str, count: int) -> dict[str, Any]:
             alone += [fit([trait.alone], len(trait.z))] if condition in _EFFECTS else []
         trait.studies = trait.alone = None
     figures, single = _score(traits, fits), _score(traits, alone) if alone else None
+    for kept, results in zip(sizes, (fits, alone), strict=True) if alone else ():
+        kept += [len(members) for each in results for members in each["sets"]]
     some = figures["sets"] > 0
     correlations = [each["result"].correlation for each in fits]
     return {
@@ -99,7 +102,16 @@ def measure(condition: str, count: int) -> dict[str, Any]:
 
 
 def conditions(count: Count) -> None:
-    print_table(f"{count(160)} traits each", [measure(name, count(160)) for name in CONDITIONS])
+    sizes: list[list[int]] = [[], []]
+    rows = [measure(name, count(160 if name in _EFFECTS else 40), sizes) for name in CONDITIONS]
+    print_table(
+        f"{count(160)} traits in each of the first three, and {count(40)} in the rest", rows
+    )
+    least = min(float(row["That hold an effect"] or 0) for row in rows[: len(_EFFECTS)])
+    print_target("at least 93% of the sets hold an effect", f"{least:.1%}", least >= 0.93)
+    joint, single = map(np.median, sizes)
+    claim = "the median set is at most 60% of that from one ancestry"
+    print_target(claim, f"{joint:g} against {single:g}", joint <= 0.6 * single)
 
 
 @cache

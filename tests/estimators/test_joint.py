@@ -48,12 +48,14 @@ def fit(parts, **settings):
 def precise(stats, max_size, **settings):
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "the model reached max_size")
-        return fit(stats, max_size=max_size, tolerance=0.003, max_sweeps=20_000, **settings)
+        # A tolerance out of reach fixes the length, which the PIPs alone would cut short.
+        warnings.filterwarnings("ignore", "the chains had not settled")
+        return fit(stats, max_size=max_size, tolerance=1e-9, max_sweeps=1280, **settings)
 
 
-def assert_exact(result, exact):
-    assert_allclose(result.pip, exact["pip"], atol=0.012)
-    assert_allclose([study.pip for study in result.studies], exact["study_pip"], atol=0.012)
+def assert_exact(result, exact, error=0.012):
+    assert_allclose(result.pip, exact["pip"], atol=error)
+    assert_allclose([study.pip for study in result.studies], exact["study_pip"], atol=error)
     assert result.correlation == pytest.approx(exact["correlation"], abs=0.02)
 
 
@@ -127,6 +129,19 @@ def test_three_studies_with_gaps_alleles_and_weights_match_enumeration():
     ]
     units = 10.0 ** np.arange(3)[:, None] / (spreads * np.sqrt(HUGE[:, None]))
     assert_allclose([study.coef for study in result.studies] / units, exact["first"], atol=0.06)
+
+
+def test_backgrounds_of_each_study_and_of_all_match_enumeration():
+    lds = [decaying(0.6, 3), decaying(-0.2, 3)]
+    zs = [np.array([3.2, 0.5, -1.8]), np.array([2.6, -1.2, -1.5])]
+    shares = np.outer(HUGE[:2] / HUGE[:2].sum(), np.ones(3))
+    exact = enumerate_joint(zs, lds, [np.eye(3)] * 2, shares, 2, background=True)
+    result = precise(list(map(SummaryStats.from_z, zs, lds, HUGE)), 2, background="on")
+    assert_exact(result, exact, 0.03)
+    assert 0.2 < exact["background"].min() < 0.9
+    found = [study.background_probability for study in result.studies]
+    assert_allclose(found, exact["background"], atol=0.04)
+    assert result.log_bayes_factor == pytest.approx(exact["log_bayes_factor"], abs=0.7)
 
 
 def test_a_list_of_one_study_is_that_study():

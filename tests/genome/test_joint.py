@@ -100,7 +100,7 @@ def test_every_locus(capsys, tmp_path):
     status, shown = command(capsys, *COMMAND, "--out", tmp_path / "two", "--threads", 2)
     assert status == 0, shown.err
     assert contents(tmp_path / "two") == contents(result)
-    with pytest.raises(ValueError, match="another|differ"):
+    with pytest.raises(ValueError, match=r"another|differ"):
         slabwise.finemap(FILES, PANELS[::-1], out=tmp_path / "one", joint=True)
 
     apart = slabwise.finemap(FILES[0], PANELS[0], out=tmp_path / "apart")

@@ -37,7 +37,7 @@ Chain::Chain(const Setting& setting, const posterior::Target& target, const Rand
       tally_(tally),
       filled_(std::make_unique<Conditional>(setting, target)),
       vacant_(std::make_unique<Conditional>(setting, target)),
-      earlier_levels_(setting.studies.size()) {
+      earlier_levels_{.own = Columns(setting.studies.size())} {
   state_.levels = earlier_levels_;
   for (const Index column : start) {
     Member& member = state_.members.emplace_back();
@@ -48,9 +48,14 @@ Chain::Chain(const Setting& setting, const posterior::Target& target, const Rand
 
 void Chain::fetch(Member& member) const {
   member.gram.clear();
-  for (Index s = 0; s < std::ssize(state_.levels); ++s) {
+  const Levels& levels = state_.levels;
+  for (Index s = 0; s < std::ssize(levels.own); ++s) {
     member.gram.push_back(
-        setting_.studies[s]->background().gram(state_.levels[s]).get(member.column, {}));
+        setting_.studies[s]->background().gram(levels.own[s]).get(member.column, {}));
+  }
+  if (levels.shared > 0 && !member.taken) {
+    member.taken =
+        std::make_shared<const Matrix>(setting_.background.taken(levels.shared, member.column));
   }
 }
 
@@ -87,9 +92,16 @@ void Chain::update(std::span<const Index> slots) {
   }
 
   const Index chosen = conditional.draw(random_);
-  std::erase_if(state_.members, [&](const Member& member) { return member.column == column; });
+  std::shared_ptr<const Matrix> taken;
+  if (column != empty_slot) {
+    const auto leaving = std::ranges::find(state_.members, column, &Member::column);
+    taken = chosen == column ? leaving->taken : nullptr;
+    state_.members.erase(leaving);
+  }
   if (chosen != empty_slot) {
-    fetch(state_.members.emplace_back(conditional.draw_member(chosen, random_)));
+    Member& member = state_.members.emplace_back(conditional.draw_member(chosen, random_));
+    member.taken = std::move(taken);
+    fetch(member);
   } else if (column != empty_slot) {
     // A slot that has just been emptied leaves its conditional to all the empty ones.
     std::swap(filled_, vacant_);
@@ -130,31 +142,62 @@ void Chain::add_draw(const Effects& effects, const Vector& values) {
   draws.noise_sd.push_back(std::sqrt(noise));
 }
 
-void Chain::draw_levels(const Effects& effects, const Vector& values) {
-  earlier_levels_ = state_.levels;
-  log_level_correction_ = 0;
-  for (Index s = 0; s < std::ssize(state_.levels); ++s) {
-    const Likelihood& study = *setting_.studies[s];
-    if (study.background().rank() == 0) {
-      continue;
-    }
+/// The first level of the shared background stands for any levels of the studies' own.
+struct Chain::LevelOdds {
+  /// Probabilities, of which those of the studies are given that first level.
+  std::vector<posterior::ByLevel> own;
+  posterior::ByLevel shared;
+  /// Of the chain's levels. It is kept apart, as it may be too small for a number.
+  double log_current = 0;
+};
+
+Chain::LevelOdds Chain::weigh_levels(const Effects& effects, const Vector& values) const {
+  const SharedBackground& background = setting_.background;
+  const Levels& levels = state_.levels;
+  LevelOdds odds;
+  Vector left = background.trait();
+  double log_own = 0;
+  for (Index s = 0; s < std::ssize(levels.own); ++s) {
     Columns columns;
     Vector coef(effects.first(s + 1) - effects.first(s));
     for (Index a = effects.first(s); a < effects.first(s + 1); ++a) {
-      coef[std::ssize(columns)] = effects.entries()[a].scale * values[a];
-      columns.push_back(effects.entries()[a].column);
+      const Effects::Entry& entry = effects.entries()[a];
+      coef[std::ssize(columns)] = entry.scale * values[a];
+      columns.push_back(entry.column);
+      if (background.exists()) {
+        left -= values[a] * background.effect(entry.column, s);
+      }
     }
-    posterior::ByLevel without = study.log_levels({}, Vector());
-    posterior::ByLevel given = study.log_levels(columns, coef);
-    log_level_correction_ += without[state_.levels[s]] - given[state_.levels[s]];
-    log_level_correction_ += normalise(given) - normalise(without);
-    state_.levels[s] = random_.pick(given);
-    tally_.backgrounds[s] += warming_up_ ? 0 : 1 - given[0];
+    posterior::ByLevel& own = odds.own.emplace_back(setting_.studies[s]->log_levels(columns, coef));
+    odds.log_current += own[levels.own[s]];
+    log_own += normalise(own);
   }
-  if (state_.levels != earlier_levels_) {
-    for (Member& member : state_.members) {
-      fetch(member);
+  odds.shared.setConstant(posterior::ruled_out);
+  if (background.exists()) {
+    odds.shared = background.log_levels(left);
+  }
+  odds.log_current += levels.shared > 0 ? odds.shared[levels.shared] : 0;
+  odds.shared[0] = log_own;
+  odds.log_current -= normalise(odds.shared);
+  return odds;
+}
+
+void Chain::draw_levels(const Effects& effects, const Vector& values) {
+  const LevelOdds odds = weigh_levels(effects, values);
+  log_level_correction_ =
+      weigh_levels(effects, Vector::Zero(values.size())).log_current - odds.log_current;
+  earlier_levels_ = state_.levels;
+  Levels& levels = state_.levels;
+  levels.shared = random_.pick(odds.shared);
+  for (Index s = 0; s < std::ssize(levels.own); ++s) {
+    levels.own[s] = levels.shared > 0 ? 0 : random_.pick(odds.own[s]);
+    tally_.backgrounds[s] += warming_up_ ? 0 : 1 - (odds.shared[0] * odds.own[s][0]);
+  }
+  for (Member& member : state_.members) {
+    if (levels.shared != earlier_levels_.shared) {
+      member.taken.reset();
     }
+    fetch(member);
   }
 }
 

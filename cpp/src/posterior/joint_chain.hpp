@@ -8,7 +8,7 @@
 namespace slabwise::joint {
 
 /// The chain of several studies. Each sweep ends by drawing the correlation of the effects, and
-/// the level of each study's background.
+/// the levels of the backgrounds.
 class Chain final : public posterior::Chain {
  public:
   /// `tally` is this chain's alone.
@@ -18,6 +18,8 @@ class Chain final : public posterior::Chain {
   [[nodiscard]] std::optional<double> log_mass_of_singles() const override;
 
  private:
+  struct LevelOdds;
+
   void accumulate_vacant() override;
   void update(std::span<const Index> slots) override;
   [[nodiscard]] double record() override;
@@ -28,6 +30,7 @@ class Chain final : public posterior::Chain {
   /// Returns the log Bayes factor of the members with their kinds.
   double draw_correlation();
   void add_draw(const Effects& effects, const Vector& values);
+  [[nodiscard]] LevelOdds weigh_levels(const Effects& effects, const Vector& values) const;
   void draw_levels(const Effects& effects, const Vector& values);
 
   const Setting& setting_;
@@ -37,7 +40,7 @@ class Chain final : public posterior::Chain {
   std::unique_ptr<Conditional> vacant_;
   /// Turns a Bayes factor at the levels before the last draw into one over all levels.
   double log_level_correction_ = 0;
-  Columns earlier_levels_;
+  Levels earlier_levels_;
 };
 
 }  // namespace slabwise::joint

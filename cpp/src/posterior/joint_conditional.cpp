@@ -18,7 +18,8 @@ constexpr double skipped_share = 1e-5;
 constexpr double improbable_chance = 0.002;
 constexpr double minus_infinity = -std::numeric_limits<double>::infinity();
 
-Lanes lanes_of(const Vector& values, Index first) {
+template <class Values>
+Lanes lanes_of(const Values& values, Index first) {
   Lanes lanes;
   const double* from = values.data() + first;
   if (first + width <= values.size()) {
@@ -72,50 +73,73 @@ Conditional::Conditional(const Setting& setting, const posterior::Target& target
   evidence_.resize(group_.size() * ((log_prior_.size() + width - 1) / width));
 }
 
+// Unless a shared background has `tied` the studies, an effect bears on its own study alone.
+void Conditional::allow_for(const Effects& others, const Vector& mean, const Matrix& covariance,
+                            bool tied, Index first, Lanes* evidence) {
+  const Index n_studies = setting_.layout.n_studies();
+  const Index size = mean.size();
+  const auto begin = [&](Index s) { return tied ? 0 : others.first(s); };
+  const auto end = [&](Index s) { return tied ? size : others.first(s + 1); };
+  for (Index s = 0; s < n_studies; ++s) {
+    const Lanes scales = lanes_of(setting_.studies[s]->scales(), first);
+    for (Index a = begin(s); a < end(s); ++a) {
+      const Effects::Entry& entry = others.entries()[a];
+      Lanes& products = products_[(s * size) + a];
+      if (entry.study == s) {
+        products = entry.scale * scales * lanes_of(*entry.member->gram[s], first);
+      } else {
+        products.setZero();
+      }
+      if (tied) {
+        products -= lanes_of(entry.member->taken->col((entry.study * n_studies) + s), first);
+      }
+      evidence[Evidence::score(s)] -= mean[a] * products;
+    }
+    for (Index b = 0; b < end(s); ++b) {
+      Lanes loading = Lanes::Zero();
+      for (Index a = begin(s); a < end(s); ++a) {
+        loading += covariance(a, b) * products_[(s * size) + a];
+      }
+      for (Index t = 0; t <= s; ++t) {
+        if (b >= begin(t) && b < end(t)) {
+          evidence[Evidence::product(s, t)] -= loading * products_[(t * size) + b];
+        }
+      }
+    }
+  }
+}
+
 void Conditional::score_variants(const State& state, const Effects& others) {
   const Index n_studies = setting_.layout.n_studies();
-  const std::vector<Effects::Entry>& entries = others.entries();
   const Vector mean = others.mean();
   const Matrix covariance = others.covariance();
   // No kind's prior allows more in any direction, so none has a larger gain.
   const Kind& widest = setting_.kinds.front();
   const double least = widest.precisions[correlation_].least;
   const Precision loosest{.diagonal = least, .off_diagonal = 0, .determinant = 1, .least = least};
-  std::vector<Vector> norms;
-  std::vector<const Vector*> scores;
-  for (Index s = 0; s < n_studies; ++s) {
-    const Design& design = setting_.studies[s]->background().gram(state.levels[s]).design();
-    norms.push_back(design.squared_norms());
-    scores.push_back(&design.xty());
-  }
-
-  products_.resize(entries.size());
-  Lanes* evidence = evidence_.data();
-  for (Index first = 0; first < log_bounds_.size(); first += width, evidence += group_.size()) {
+  const bool tied = state.levels.shared > 0;
+  if (state.levels != levels_) {
+    levels_ = state.levels;
+    alone_.setZero(log_bounds_.size(), std::ssize(group_));
     for (Index s = 0; s < n_studies; ++s) {
       const Likelihood& study = *setting_.studies[s];
-      const Lanes scales = lanes_of(study.scales(), first);
-      Lanes score = scales * lanes_of(*scores[s], first) * (1 / study.noise_sd());
-      for (Index a = others.first(s); a < others.first(s + 1); ++a) {
-        products_[a] = entries[a].scale * scales * lanes_of(*entries[a].member->gram[s], first);
-        score -= mean[a] * products_[a];
-      }
-      evidence[Evidence::score(s)] = score;
-      for (Index t = 0; t <= s; ++t) {
-        Lanes left = Lanes::Zero();
-        if (t == s) {
-          left = scales.square() * lanes_of(norms[s], first);
-        }
-        for (Index a = others.first(s); a < others.first(s + 1); ++a) {
-          Lanes loading = Lanes::Zero();
-          for (Index b = others.first(t); b < others.first(t + 1); ++b) {
-            loading += covariance(b, a) * products_[b];
-          }
-          left -= loading * products_[a];
-        }
-        evidence[Evidence::product(s, t)] = left;
-      }
+      const Design& design = study.background().gram(levels_.own[s]).design();
+      alone_.col(Evidence::score(s)) = study.scales().cwiseProduct(design.xty()) / study.noise_sd();
+      alone_.col(Evidence::product(s, s)) =
+          study.scales().cwiseAbs2().cwiseProduct(design.squared_norms());
     }
+    if (tied) {
+      alone_ -= setting_.background.taken(levels_.shared);
+    }
+  }
+
+  products_.resize(n_studies * mean.size());
+  Lanes* evidence = evidence_.data();
+  for (Index first = 0; first < log_bounds_.size(); first += width, evidence += group_.size()) {
+    for (Index entry = 0; entry < alone_.cols(); ++entry) {
+      evidence[entry] = lanes_of(alone_.col(entry), first);
+    }
+    allow_for(others, mean, covariance, tied, first, evidence);
     const Lanes bounds =
         (Solution(evidence, widest.studies, loosest).gain() * 0.5) + lanes_of(log_prior_, first);
     std::copy_n(bounds.begin(), std::min(width, log_bounds_.size() - first),
@@ -202,8 +226,11 @@ Member Conditional::draw_member(Index column, Random& random) {
   const Vector parts =
       Vector::NullaryExpr(std::ssize(parts_), [&](Index k) { return parts_[k][0]; });
   const Index kind = random.pick(parts);
-  return {
-      .column = column, .kind = kind, .gram = {}, .log_probability = std::log(parts[kind] / total)};
+  return {.column = column,
+          .kind = kind,
+          .gram = {},
+          .taken = {},
+          .log_probability = std::log(parts[kind] / total)};
 }
 
 void Conditional::accumulate(double times, Vector& inclusion) const {

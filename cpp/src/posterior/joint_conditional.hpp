@@ -58,6 +58,9 @@ class Conditional {
  private:
   /// Sets `evidence_` and `log_bounds_`.
   void score_variants(const State& state, const Effects& others);
+  /// Takes the other effects off the `evidence` of the variants from `first` on.
+  void allow_for(const Effects& others, const Vector& mean, const Matrix& covariance, bool tied,
+                 Index first, Lanes* evidence);
   /// Of up to `width` variants. Sets `group_` and `parts_`, and returns their sums and the log of
   /// the unit that those are in.
   std::pair<Lanes, Lanes> weigh(std::span<const Index> columns);
@@ -66,6 +69,9 @@ class Conditional {
   const posterior::Target& target_;
   Vector log_prior_;
   Index correlation_ = 0;
+  /// Variants by the entries of an `Evidence`, at `levels_` and with no other effect.
+  Matrix alone_;
+  Levels levels_;
 
   /// For each `width` variants in turn, the lanes of an `Evidence`.
   std::vector<Lanes> evidence_;
@@ -82,6 +88,7 @@ class Conditional {
   std::vector<Lanes> group_;
   /// For each kind.
   std::vector<Lanes> parts_;
+  /// By study and then by entry of the other effects.
   std::vector<Lanes> products_;
 };
 

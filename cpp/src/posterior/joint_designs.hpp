@@ -43,6 +43,10 @@ class Likelihood {
   /// Each turns an effect on the z scale of all the studies into a standardised coefficient over
   /// `noise_sd`.
   [[nodiscard]] const Vector& scales() const { return scales_; }
+  /// A Gram column for effects on that scale, without the background.
+  [[nodiscard]] Vector scaled_products(Index column) const {
+    return scales_[column] * scales_.cwiseProduct(*target_.gram().get(column, {}));
+  }
 
   /// The log posterior of the background's levels, up to a constant, given such coefficients.
   [[nodiscard]] posterior::ByLevel log_levels(const Columns& columns, const Vector& coef) const;

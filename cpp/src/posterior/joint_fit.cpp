@@ -76,7 +76,7 @@ posterior::Result seen_by(const Setting& setting, Index s, const posterior::Resu
   for (const posterior::DroppedSet& dropped : all.dropped_sets) {
     result.dropped_sets.push_back({.set = carried(dropped.set), .reason = {}});
   }
-  if (setting.studies[s]->background().rank() > 0) {
+  if (study.background_probability > 0) {
     result.background.emplace().probability = study.background_probability;
     result.background->coef.resize(p);
   }
@@ -128,7 +128,7 @@ double widest_slab(const Likelihoods& studies, double n) {
 }
 
 Result fit_likelihoods(const Layout& layout, const Likelihoods& studies,
-                       const posterior::Options& options, Runtime& runtime) {
+                       const posterior::Options& options, Polygenic shared, Runtime& runtime) {
   const PooledDesign pooled(layout, studies);
   GramCache correlations(pooled, runtime);
   const auto strength = [](const auto& study) { return study->locus().effects().strength; };
@@ -143,6 +143,7 @@ Result fit_likelihoods(const Layout& layout, const Likelihoods& studies,
       options);
   const Setting setting{.layout = layout,
                         .studies = studies,
+                        .background = {studies, target.start(), shared, runtime},
                         .kinds = all_kinds(layout.n_studies(), widest_slab(studies, pooled.n()))};
 
   std::deque<Tally> tallies;
@@ -165,7 +166,8 @@ Result fit_likelihoods(const Layout& layout, const Likelihoods& studies,
   return result;
 }
 
-/// Each study's background follows the rules of a fit of it alone.
+/// Each study's background follows the rules of a fit of it alone. They share one only if
+/// each may have one.
 Result fit_studies(std::span<const Study> studies, const posterior::Options& options,
                    Runtime& runtime) {
   const Layout layout(studies, runtime);
@@ -180,19 +182,23 @@ Result fit_studies(std::span<const Study> studies, const posterior::Options& opt
     }
   };
   Likelihoods likelihoods;
+  std::vector<bool> allowed(studies.size());
   for (Index s = 0; s < layout.n_studies(); ++s) {
     const summary::Locus& locus = *studies[s].locus;
-    likelihoods.push_back(likelihood(
-        s, !automatic ||
-               (locus.n_filtered() == 0 && locus.scores().size() > posterior::most_enumerated)));
+    allowed[s] = !automatic ||
+                 (locus.n_filtered() == 0 && locus.scores().size() > posterior::most_enumerated);
+    likelihoods.push_back(likelihood(s, allowed[s]));
   }
   while (true) {
-    Result result = fit_likelihoods(layout, likelihoods, options, runtime);
+    const bool in_all = std::ranges::count(allowed, false) == 0;
+    Result result = fit_likelihoods(layout, likelihoods, options,
+                                    in_all ? options.background : Polygenic::off, runtime);
     bool again = false;
     for (Index s = 0; s < layout.n_studies() && automatic; ++s) {
       const StudyResult& study = result.studies[s];
-      if (likelihoods[s]->background().rank() > 0 && study.background_probability < 0.5 &&
+      if (study.background_probability > 0 && study.background_probability < 0.5 &&
           posterior::loses_lead(*studies[s].locus, study.report)) {
+        allowed[s] = false;
         likelihoods[s] = likelihood(s, /*with_background=*/false);
         again = true;
       }

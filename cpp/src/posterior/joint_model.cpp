@@ -5,12 +5,13 @@
 
 #include "core/active_cholesky.hpp"
 #include "core/dense.hpp"
+#include "posterior/joint_lanes.hpp"
 
 namespace slabwise::joint {
 namespace {
 
 const Design& level_design(const Setting& setting, const State& state, Index study) {
-  return setting.studies[study]->background().gram(state.levels[study]).design();
+  return setting.studies[study]->background().gram(state.levels.own[study]).design();
 }
 
 bool acts(const Setting& setting, const Member& member, Index study) {
@@ -48,12 +49,19 @@ Effects::Effects(const Setting& setting, const State& state, Index correlation, 
       if (other.study == study) {
         precision(b, a) = scale * other.scale * (*member->gram[study])[other.column];
       }
+      if (member->taken) {
+        precision(b, a) -=
+            (*member->taken)(other.column, (study * std::ssize(setting.studies)) + other.study);
+      }
       if (other.member == member) {
         precision(b, a) += a == b ? prior.diagonal : prior.off_diagonal;
       }
     }
     scores[a] = scale * level_design(setting, state, study).xty()[column] /
                 setting.studies[study]->noise_sd();
+    if (member->taken) {
+      scores[a] -= setting.background.taken(state.levels.shared)(column, Evidence::score(study));
+    }
     log_bayes_factor_ -= study == kind.studies.front() ? std::log(prior.determinant) / 2 : 0;
   }
   const std::optional<Matrix> factor = cholesky_factor(precision);

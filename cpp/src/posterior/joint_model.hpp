@@ -1,9 +1,10 @@
 #pragma once
 
+#include <memory>
 #include <vector>
 
 #include "core/random.hpp"
-#include "posterior/joint_designs.hpp"
+#include "posterior/joint_background.hpp"
 #include "posterior/joint_prior.hpp"
 
 namespace slabwise::joint {
@@ -12,6 +13,7 @@ namespace slabwise::joint {
 struct Setting {
   const Layout& layout;
   const Likelihoods& studies;
+  SharedBackground background;
   std::vector<Kind> kinds;
 };
 
@@ -20,16 +22,26 @@ struct Member {
   Index kind = 0;
   /// Its Gram column in each study, at the level of that study's background.
   std::vector<GramCache::Column> gram;
+  /// What the shared background takes from its products, if that has a level above 0.
+  std::shared_ptr<const Matrix> taken;
   /// Of its kind, when that was drawn.
   double log_probability = 0;
+};
+
+/// Of the backgrounds.
+struct Levels {
+  /// For each study. All are 0 unless `shared` is.
+  Columns own;
+  Index shared = 0;
+
+  bool operator==(const Levels&) const = default;
 };
 
 /// A chain's state.
 struct State {
   std::vector<Member> members;
   Index correlation = n_correlations / 2;
-  /// Of each study's background.
-  Columns levels;
+  Levels levels;
 };
 
 /// The normal posterior of the members' effects in all studies. The prior ties the studies
