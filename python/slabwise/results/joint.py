@@ -160,7 +160,7 @@ class JointResult(PosteriorResult):
         ]
 
     def _study_lines(self) -> list[str]:
-        cells = {
+        cells: dict[str, list[str]] = {
             "study": [text.printable(study.name) for study in self.studies],
             "samples": [str(study.n) for study in self.studies],
             "z-scores": [str(np.isfinite(study.ld_check.z).sum()) for study in self.studies],
