@@ -20,6 +20,8 @@ theme:
   font: false
   features: [content.code.copy, navigation.footer, navigation.tabs]
 
+extra_css: [site.css]
+
 markdown_extensions:
   - attr_list
   - mkdocs-click
@@ -44,7 +46,10 @@ plugins:
             docstring_section_style: list
             filters: ["!^_"]
             heading_level: 1
+            # Or each long signature would start a formatter. site.css wraps them.
+            line_length: 1000
             inherited_members: true
+            separate_signature: true
             show_bases: false
             show_root_heading: true
             show_source: false
@@ -61,6 +66,7 @@ nav:
       - Choosing a method: choosing.md
       - Fitting in Python: python.md
       - Fitting on the command line: command-line.md
+      - families.md
       - plots.md
       - genomics.md
       - summary-statistics.md
@@ -83,6 +89,7 @@ nav:
       - CHANGELOG.md
   - Methods:
       - SpikeSlab: methods/posterior.md
+      - Binary outcomes and counts: methods/families.md
       - VariationalSpikeSlab: methods/variational.md
       - SpikeSlabEM and EnsembleEM: methods/em.md
       - RescaledSpikeSlab: methods/rescaled.md

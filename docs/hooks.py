@@ -15,6 +15,10 @@ ROOT = Path(__file__).resolve().parent.parent
 DOCS = ROOT / "docs"
 FROM_ROOT = {"index.md": "README.md"} | {name: name for name in ("CHANGELOG.md", "CONTRIBUTING.md")}
 API = {name: f"api/{name}.md" for name in sorted(slabwise.__all__, key=str.lower)}
+DOCSTRING_ALONE = (
+    "{members: false, inherited_members: false, show_root_heading: false,"
+    " show_root_toc_entry: false}"
+)
 # Code is matched too, and left alone, since `x[0](y)` is no link.
 CODE_OR_LINK = re.compile(r"(?s:```.*?```)|`[^`]*`|\[([^]]*)\]\(([^)#:\s]+)(#[^)]*)?\)")
 
@@ -42,7 +46,17 @@ def on_files(files: Files, config: MkDocsConfig) -> None:
     for page, source in FROM_ROOT.items():
         files.append(File.generated(config, page, content=(ROOT / source).read_text("utf-8")))
     for name, page in API.items():
-        files.append(File.generated(config, page, content=f"::: slabwise.{name}"))
+        files.append(File.generated(config, page, content=api_page(name)))
+
+
+def api_page(name: str) -> str:
+    """A result's docstring lists only its own fields, so those of its bases follow it."""
+    page = f"::: slabwise.{name}\n"
+    for base in getattr(getattr(slabwise, name), "__mro__", ())[1:]:
+        if issubclass(base, slabwise.Result) and "Attributes" in base.__doc__:
+            page += f"\n## Inherited from `{base.__name__}`\n\n"
+            page += f"::: {base.__module__}.{base.__name__}\n    options: {DOCSTRING_ALONE}\n"
+    return page
 
 
 def on_page_markdown(markdown: str, page: Page, **_: object) -> str:

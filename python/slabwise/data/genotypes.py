@@ -90,6 +90,7 @@ class Genotypes:
 
     @property
     def shape(self) -> tuple[int, int]:
+        """The numbers of samples and of variants."""
         n, p = self._store.shape
         return (
             n if self._rows is None else len(self._rows),
@@ -105,6 +106,7 @@ class Genotypes:
 
     @property
     def missing_rate(self) -> Floats:
+        """For each variant, the share of the samples that have no call."""
         return (len(self) - self._counts[0]) / max(len(self), 1)
 
     def region(self, region: str) -> Self:

@@ -106,6 +106,7 @@ class Variants:
         return f"Variants({len(self)})"
 
     def to_frame(self) -> "pd.DataFrame":
+        """One row for each variant, with its position and alleles."""
         return pd.DataFrame(vars(self))
 
 

@@ -78,6 +78,7 @@ class LD:
 
     @property
     def shape(self) -> tuple[int, int]:
+        """The shape of the matrix that `to_numpy` returns."""
         return len(self), len(self)
 
     @property
