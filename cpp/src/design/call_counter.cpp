@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <bit>
+#include <span>
 
 #include "core/simd.hpp"
 #include "design/word.hpp"
@@ -17,8 +18,6 @@ using std::uint8_t;
 /// Counts each half byte by table, in 32 counters of one byte.
 class BitCount {
  public:
-  static constexpr Index most_words = 31;
-
   void add(Word word) {
     add_low_halves(word.bits);
     add_low_halves(_mm256_srli_epi64(word.bits, 4));
@@ -27,10 +26,14 @@ class BitCount {
   void add_sparse(Word word) {
     add_low_halves(_mm256_or_si256(word.bits, _mm256_srli_epi64(word.bits, 3)));
   }
-  /// Call this after at most `most_words` words.
+  /// Call this after at most 31 words.
   void carry() {
     totals_ = _mm256_add_epi64(totals_, _mm256_sad_epu8(counters_, _mm256_setzero_si256()));
     counters_ = _mm256_setzero_si256();
+  }
+  void double_total() {
+    carry();
+    totals_ = _mm256_add_epi64(totals_, totals_);
   }
   [[nodiscard]] Index total() const {
     const __m128i two =
@@ -54,11 +57,10 @@ class BitCount {
 
 class BitCount {
  public:
-  static constexpr Index most_words = Index{1} << 20;
-
   void add(Word word) { total_ += std::popcount(word.bits); }
   void add_sparse(Word word) { add(word); }
   void carry() {}
+  void double_total() { total_ *= 2; }
   [[nodiscard]] Index total() const { return total_; }
 
  private:
@@ -67,13 +69,22 @@ class BitCount {
 
 #endif
 
+/// Adds a and b to `digit` bit by bit, and returns the carries.
+inline Word add_bits(Word& digit, Word a, Word b) {
+  const Word either = a ^ b;
+  const Word carries = (a & b) | (either & digit);
+  digit = digit ^ either;
+  return carries;
+}
+
 constexpr char low_bits = 0x55;
 // The hardware's own prefetcher stops at each page of a mapped file.
 constexpr std::uintptr_t prefetch_distance = 8192;
 
 }  // namespace
 
-CallCounter::CallCounter(Index rows, const Columns& used) : bytes_((rows + 3) / 4), used_(bytes_) {
+CallCounter::CallCounter(Index rows, const Columns& used)
+    : bytes_((rows + 3) / 4), n_used_(std::ssize(used)), used_(bytes_) {
   for (const Index row : used) {
     used_[row >> 2] |= 3 << (2 * (row & 3));
   }
@@ -92,38 +103,57 @@ std::vector<uint8_t> CallCounter::in_words(const uint8_t* bytes, bool is_mask) c
 }
 
 template <bool WantMissing, class Select>
-CallSums CallCounter::count(const uint8_t* calls, const Select& select) const {
+[[gnu::flatten]] CallSums CallCounter::count(const uint8_t* calls, const Select& select) const {
   const Index whole = (bytes_ - 1) / Word::bytes * Word::bytes;
   BitCount copies;
   BitCount missing;
-  const auto add = [&](Word word, Index offset) {
-    copies.add(select(word, offset));
+  const auto selected = [&](Word word, Index offset) {
     if constexpr (WantMissing) {
       missing.add_sparse(select(word.missing(), offset) & Word::all(low_bits));
     }
+    return select(word, offset);
   };
+  Index offset = 0;
+  // Eight words are added as binary numbers, so that only one word of carries needs counting.
+  constexpr Index step = 8 * Word::bytes;
+  if (whole >= step) {
+    std::array<Word, 3> digits{};
+    const auto of_two = [&](Index at) {
+      simd::prefetch<2>(calls + at, prefetch_distance);
+      const Word first = selected(Word::load(calls + at), at);
+      return add_bits(digits[0], first,
+                      selected(Word::load(calls + at + Word::bytes), at + Word::bytes));
+    };
+    const auto of_four = [&](Index at) {
+      const Word first = of_two(at);
+      return add_bits(digits[1], first, of_two(at + (2 * Word::bytes)));
+    };
+    for (; offset + step <= whole; offset += step) {
+      const Word first = of_four(offset);
+      copies.add(add_bits(digits[2], first, of_four(offset + (step / 2))));
+      copies.carry();
+      if constexpr (WantMissing) {
+        missing.carry();
+      }
+    }
+    for (const Word digit : {digits[2], digits[1], digits[0]}) {
+      copies.double_total();
+      copies.add(digit);
+    }
+  }
+  for (; offset < whole; offset += Word::bytes) {
+    simd::prefetch<2>(calls + offset, prefetch_distance);
+    copies.add(selected(Word::load(calls + offset), offset));
+  }
   if (bytes_ >= Word::bytes) {
-    add(Word::load(calls + bytes_ - Word::bytes), whole);
+    copies.add(selected(Word::load(calls + bytes_ - Word::bytes), whole));
   } else {
     std::array<uint8_t, Word::bytes> padded{};
     std::copy_n(calls, bytes_, padded.begin());
-    add(Word::load(padded.data()), 0);
+    copies.add(selected(Word::load(padded.data()), 0));
   }
-  Index offset = 0;
-  do {
-    const Index end = std::min(whole, offset + ((BitCount::most_words - 1) * Word::bytes));
-    for (; offset + Word::bytes < end; offset += 2 * Word::bytes) {
-      simd::prefetch<2>(calls + offset, prefetch_distance);
-      add(Word::load(calls + offset), offset);
-      add(Word::load(calls + offset + Word::bytes), offset + Word::bytes);
-    }
-    if (offset < end) {
-      add(Word::load(calls + offset), offset);
-      offset = end;
-    }
-    copies.carry();
-    missing.carry();
-  } while (offset < whole);
+  copies.carry();
+  missing.carry();
   return {.copies = copies.total(), .missing = WantMissing ? missing.total() : 0};
 }
 
@@ -132,15 +162,30 @@ CallSums CallCounter::sums(const uint8_t* calls) const {
   return count<true>(calls, [&](Word x, Index at) { return x & Word::load(used + at); });
 }
 
+std::array<Index, 4> CallCounter::tally(const uint8_t* calls) const {
+  const uint8_t* used = used_words_.data();
+  const Word low = Word::all(low_bits);
+  const auto both_bits = [&](Word x, Index at) {
+    return x & (x >> 1) & low & Word::load(used + at);
+  };
+  const auto [copies, missing] = sums(calls);
+  const Index twos = count<false>(calls, both_bits).copies;
+  const Index ones = copies - missing - (2 * twos);
+  return {n_used_ - missing - ones - twos, missing, ones, twos};
+}
+
 CallCounter::Factor CallCounter::factor(const uint8_t* calls) const {
   Factor factor;
   std::vector<uint8_t> homozygous(bytes_);
-  for (Index b = 0; b < bytes_; ++b) {
-    const unsigned low = calls[b] & used_[b] & low_bits;
-    const unsigned high = (calls[b] & used_[b]) >> 1 & low_bits;
-    homozygous[b] = 3 * (~(low ^ high) & used_[b] & low_bits);
-    factor.n_twos += std::popcount(low & high);
-    for (unsigned missing = low & ~high; missing != 0; missing &= missing - 1) {
+  std::ranges::transform(std::span(calls, bytes_), used_, homozygous.begin(),
+                         [](unsigned byte, unsigned used) -> uint8_t {
+                           return 3 * (~(byte ^ (byte >> 1)) & used & low_bits);
+                         });
+  const std::array<Index, 4> counts = tally(calls);
+  factor.n_twos = counts[3];
+  for (Index b = 0; b < bytes_ && counts[1] > 0; ++b) {
+    for (unsigned missing = calls[b] & ~(calls[b] >> 1) & used_[b] & low_bits; missing != 0;
+         missing &= missing - 1) {
       factor.missing_bytes[std::countr_zero(missing) / 2].push_back(static_cast<std::uint32_t>(b));
     }
   }

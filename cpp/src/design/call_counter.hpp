@@ -39,6 +39,9 @@ class CallCounter {
 
   [[nodiscard]] CallSums sums(const std::uint8_t* calls) const;
 
+  /// How many calls there are of each code.
+  [[nodiscard]] std::array<Index, 4> tally(const std::uint8_t* calls) const;
+
   [[nodiscard]] Factor factor(const std::uint8_t* calls) const;
   /// The sum of (the factor's copies - 1) times the column's `CallSums`, where the factor is
   /// called. `missing` is left at 0 unless it is wanted.
@@ -55,6 +58,7 @@ class CallCounter {
   [[nodiscard]] CallSums count(const std::uint8_t* calls, const Select& select) const;
 
   Index bytes_;
+  Index n_used_;
   /// Both bits of each row in use: as in a column, and in words.
   std::vector<std::uint8_t> used_;
   std::vector<std::uint8_t> used_words_;

@@ -8,6 +8,8 @@
 namespace slabwise {
 namespace {
 
+constexpr Index copied_a_task = 200'000;
+
 template <class Scalar>
 class DenseStorage final : public Storage {
  public:
@@ -22,6 +24,32 @@ class DenseStorage final : public Storage {
   [[nodiscard]] Index columns() const override { return x_.columns; }
   [[nodiscard]] Index bytes() const override {
     return x_.rows * x_.columns * Index{sizeof(Scalar)};
+  }
+
+  [[nodiscard]] std::unique_ptr<Storage> select(const Columns& columns,
+                                                Runtime& runtime) const override {
+    using View = MatrixView<Scalar>;
+    const Index size = std::ssize(columns);
+    auto values = std::make_unique_for_overwrite<Scalar[]>(x_.rows * size);
+    if (by_columns()) {
+      runtime.parallel_ranges(size, 1 + (copied_a_task / x_.rows), [&](Index first, Index count) {
+        for (Index j = first; j < first + count; ++j) {
+          std::copy_n(&x_(0, columns[j]), x_.rows, &values[j * x_.rows]);
+        }
+      });
+    } else {
+      runtime.parallel_ranges(x_.rows, 1 + (copied_a_task / size), [&](Index first, Index count) {
+        for (Index i = first; i < first + count; ++i) {
+          std::ranges::transform(columns, &values[i * size],
+                                 [row = &x_(i, 0)](Index j) { return row[j]; });
+        }
+      });
+    }
+    auto chosen = std::make_unique<DenseStorage>(
+        by_columns() ? View::column_major(values.get(), x_.rows, size)
+                     : View::row_major(values.get(), x_.rows, size));
+    chosen->copy_ = std::move(values);
+    return chosen;
   }
 
   void read_row(Index row, double* out) const override {
@@ -80,6 +108,8 @@ class DenseStorage final : public Storage {
   [[nodiscard]] bool by_columns() const { return x_.row_stride == 1; }
 
   MatrixView<Scalar> x_;
+  /// Null if the values are the caller's.
+  std::unique_ptr<Scalar[]> copy_;
 };
 
 template <class Scalar>

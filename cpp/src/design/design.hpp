@@ -42,6 +42,8 @@ struct Moments {
   Vector squares;
 };
 
+class Design;
+
 /// The parts of a design that only data with rows have. Vectors run over the rows in use.
 class Rows {
  public:
@@ -61,8 +63,15 @@ class Rows {
                                         Runtime& runtime) const = 0;
   /// For each column, a number that no entry passes in size.
   [[nodiscard]] virtual Vector reach(Runtime& runtime) const = 0;
+  /// A design of a few of the columns, which are sorted. Its passes over X are that much shorter.
+  /// It must not outlive this one.
+  [[nodiscard]] virtual std::unique_ptr<Design> subset(const Columns& columns,
+                                                       Runtime& runtime) const = 0;
   /// Spreads values over the caller's rows, with 0 where the weight is 0.
   [[nodiscard]] virtual Vector to_all_rows(const Vector& values) const = 0;
+  /// As `transposed_times`, but where that is quicker, for vectors rounded to about two digits.
+  [[nodiscard]] virtual std::vector<Vector> rough_transposed_times(std::vector<Vector> vectors,
+                                                                   Runtime& runtime) const = 0;
 };
 
 /// The only way a method reaches the data. Through it, the columns and y are weighted, free of the

@@ -2,6 +2,7 @@
 #include <numeric>
 #include <vector>
 
+#include "core/picked.hpp"
 #include "core/require.hpp"
 #include "design/packed_calls.hpp"
 #include "design/storage.hpp"
@@ -37,6 +38,12 @@ class DosageStorage final : public Storage {
       }
     });
   }
+
+  DosageStorage(const DosageStorage& whole, const Columns& columns)
+      : rows_(whole.rows_),
+        steps_(whole.steps_),
+        starts_(picked(whole.starts_, columns)),
+        fills_(picked(whole.fills_, columns)) {}
 
   /// Makes a missing dosage stand for its column's mean over the rows in use.
   void impute(const Columns& used, Runtime& runtime) {
@@ -77,6 +84,11 @@ class DosageStorage final : public Storage {
   [[nodiscard]] Index rows() const override { return rows_; }
   [[nodiscard]] Index columns() const override { return std::ssize(starts_); }
   [[nodiscard]] Index bytes() const override { return 2 * rows_ * columns(); }
+
+  [[nodiscard]] std::unique_ptr<Storage> select(const Columns& columns,
+                                                Runtime& /*runtime*/) const override {
+    return std::make_unique<DosageStorage>(*this, columns);
+  }
 
   void read_row(Index row, double* out) const override {
     for (Index j = 0; j < columns(); ++j) {

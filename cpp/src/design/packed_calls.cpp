@@ -4,6 +4,7 @@
 #include <numeric>
 #include <utility>
 
+#include "core/picked.hpp"
 #include "core/require.hpp"
 #include "core/simd.hpp"
 #include "slabwise/genotypes.hpp"
@@ -64,6 +65,12 @@ PackedCalls::PackedCalls(std::vector<std::uint64_t> words, Index rows, Index col
     starts_[j] = reinterpret_cast<const std::uint8_t*>(&copy_[j * (std::ssize(copy_) / columns)]);
   }
 }
+
+PackedCalls::PackedCalls(const PackedCalls& whole, const Columns& columns)
+    : rows_(whole.rows_),
+      stored_rows_(whole.stored_rows_),
+      row_index_(whole.row_index_),
+      starts_(picked(whole.starts_, columns)) {}
 
 void PackedCalls::copy_rows(Runtime& runtime) {
   const Index stride = (rows_ + 31) / 32;

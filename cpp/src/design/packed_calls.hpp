@@ -28,6 +28,8 @@ class PackedCalls {
   PackedCalls(const GenotypeView& view, Runtime& runtime);
   /// For columns that are padded to whole words.
   PackedCalls(std::vector<std::uint64_t> words, Index rows, Index columns);
+  /// Some of the columns, which stay where they are.
+  PackedCalls(const PackedCalls& whole, const Columns& columns);
 
   [[nodiscard]] Index rows() const { return rows_; }
   [[nodiscard]] Index columns() const { return std::ssize(starts_); }

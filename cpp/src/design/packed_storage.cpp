@@ -4,9 +4,11 @@
 #include <utility>
 #include <vector>
 
+#include "core/picked.hpp"
 #include "design/call_rows.hpp"
 #include "design/hidden_genotypes.hpp"
 #include "design/packed_calls.hpp"
+#include "design/small_vector.hpp"
 #include "design/storage.hpp"
 
 namespace slabwise {
@@ -61,9 +63,24 @@ class PackedStorage final : public Storage {
     }
   }
 
+  PackedStorage(const PackedStorage& whole, const Columns& columns)
+      : calls_(whole.calls_, columns),
+        counter_(whole.counter_),
+        n_(whole.n_),
+        values_(picked(whole.values_, columns)),
+        steps_(whole.steps_(columns)),
+        extras_(whole.extras_(columns)),
+        totals_(whole.totals_(columns)),
+        has_missing_(picked(whole.has_missing_, columns)) {}
+
   [[nodiscard]] Index rows() const override { return calls_.rows(); }
   [[nodiscard]] Index columns() const override { return calls_.columns(); }
   [[nodiscard]] Index bytes() const override { return (calls_.stored_rows() + 3) / 4 * columns(); }
+
+  [[nodiscard]] std::unique_ptr<Storage> select(const Columns& columns,
+                                                Runtime& /*runtime*/) const override {
+    return std::make_unique<PackedStorage>(*this, columns);
+  }
 
   void read_row(Index row, double* out) const override {
     for (Index j = 0; j < columns(); ++j) {
@@ -121,6 +138,53 @@ class PackedStorage final : public Storage {
       for (Index j = std::max(first, start); j < first + count; ++j) {
         for (Index v = 0; v < std::ssize(columns); ++v) {
           out[v][j] = centred_product(j, columns[v], factors[v]);
+        }
+      }
+    });
+  }
+
+  void own_sums(const double* origin, double* sums, double* squares,
+                Runtime& runtime) const override {
+    for_column_ranges(calls_.stored_rows() / 8, runtime, [&](Index first, Index count) {
+      for (Index j = first; j < first + count; ++j) {
+        const std::array<Index, 4> tally = counter_.tally(calls_.starts()[j]);
+        sums[j] = squares[j] = 0;
+        for (int code = 0; code < 4; ++code) {
+          const double value = tally[code] > 0 ? values_[j][code] - origin[j] : 0;
+          sums[j] += static_cast<double>(tally[code]) * value;
+          squares[j] += static_cast<double>(tally[code]) * value * value;
+        }
+      }
+    });
+  }
+
+  void multiply_small(const double* origin, std::span<const kernels::Product> products,
+                      Runtime& runtime) const override {
+    if (!SmallVector::is_quick) {
+      multiply(origin, products, runtime);
+      return;
+    }
+    std::vector<SmallVector> vectors;
+    for (const kernels::Product& product : products) {
+      SmallVector& vector = vectors.emplace_back(calls_.stored_rows());
+      for (Index i = 0; i < rows(); ++i) {
+        vector.set(calls_.stored_row(i), static_cast<std::int8_t>(product.vector[i]));
+      }
+    }
+    const Index work = calls_.stored_rows() * std::ssize(products) / 8;
+    for_column_ranges(work, runtime, [&](Index first, Index count) {
+      std::vector<Index> copies(products.size());
+      std::vector<Index> missing(products.size());
+      for (Index j = first; j < first + count; ++j) {
+        SmallVector::multiply(vectors, calls_.starts()[j], {0, 1, 1, 2}, copies);
+        if (has_missing_[j]) {
+          SmallVector::multiply(vectors, calls_.starts()[j], {0, 1, 0, 0}, missing);
+        }
+        for (Index v = 0; v < std::ssize(products); ++v) {
+          const double of_c =
+              static_cast<double>(copies[v]) + (extras_[j] * static_cast<double>(missing[v]));
+          products[v].out[j] = (steps_[j] * of_c) + ((values_[j][0] - origin[j]) *
+                                                     static_cast<double>(vectors[v].sum()));
         }
       }
     });

@@ -74,6 +74,33 @@ RowDesign::RowDesign(const Observations& data, InvalidInput::Matrix matrix, Runt
   }
 }
 
+RowDesign::RowDesign(const RowDesign& whole, const Columns& columns, Runtime& runtime)
+    : shared_(share_columns()),
+      storage_(*(shared_->storage = whole.storage_.select(columns, runtime))),
+      space_(whole.space_),
+      equal_weights_(whole.equal_weights_),
+      y_(whole.y_),
+      inverse_scale_(whole.inverse_scale_(columns)) {
+  const Scaling& all = whole.scaling_;
+  scaling_ = {.n_rows = all.n_rows,
+              .x_origin = all.x_origin(columns),
+              .x_loadings = all.x_loadings(columns, Eigen::all),
+              .x_scale = all.x_scale(columns),
+              .y_origin = all.y_origin,
+              .y_loadings = all.y_loadings,
+              .y_scale = all.y_scale,
+              .covariate_means = all.covariate_means,
+              .whitening = all.whitening,
+              .redundant_covariates = all.redundant_covariates};
+  xty_ = whole.xty_(columns);
+  gram_store_ = std::make_shared<GramStore>(n_columns());
+  for (Index i = 0; i < n_columns(); ++i) {
+    if (std::ranges::binary_search(whole.shared_->delicate, columns[i])) {
+      shared_->delicate.push_back(i);
+    }
+  }
+}
+
 void RowDesign::set_response(std::span<const double> y) {
   require(std::ssize(y) == storage_.rows(), "y has ", y.size(), " values, but X has ",
           storage_.rows(), " rows");
@@ -118,7 +145,14 @@ void RowDesign::measure_columns(InvalidInput::Matrix matrix, Runtime& runtime) {
   Vector squares(p);
   std::vector<kernels::Product> products{{.vector = response.data(), .out = xty_.data()}};
   add_products(fixed, scaling_.x_loadings, products);
-  products.push_back({.vector = weights.data(), .out = squares.data(), .squared = true});
+  if (has_short_cuts()) {
+    storage_.own_sums(scaling_.x_origin.data(), scaling_.x_loadings.data(), squares.data(),
+                      runtime);
+    scaling_.x_loadings.col(0) *= basis()(0, 0);
+    products.erase(products.begin() + 1);
+  } else {
+    products.push_back({.vector = weights.data(), .out = squares.data(), .squared = true});
+  }
   multiply(products, runtime);
 
   shared_->delicate.clear();
@@ -143,12 +177,11 @@ void RowDesign::measure_columns(InvalidInput::Matrix matrix, Runtime& runtime) {
 }
 
 Index RowDesign::gram_batch() const {
-  return equal_weights_ && storage_.own_batch() > 0 ? storage_.own_batch() : kernels::tile_vectors;
+  return has_short_cuts() ? storage_.own_batch() : kernels::tile_vectors;
 }
 
 bool RowDesign::has_short_cut(Index column) const {
-  return equal_weights_ && storage_.own_batch() > 0 &&
-         !std::ranges::binary_search(shared_->delicate, column);
+  return has_short_cuts() && !std::ranges::binary_search(shared_->delicate, column);
 }
 
 std::vector<Vector> RowDesign::gram_columns(std::span<const Index> columns,
@@ -234,12 +267,16 @@ Matrix RowDesign::block(std::span<const Index> columns, Runtime& runtime) const 
 
 std::vector<Vector> RowDesign::fingerprints(Runtime& runtime) const {
   Random random(0, 0);
-  std::vector<Vector> probes(2);
+  std::vector<Vector> probes(3);
   for (Vector& probe : probes) {
     probe = Vector::NullaryExpr(space_.size(), [&] { return random.uniform() - 0.5; });
     probe.normalize();
   }
-  return transposed_times(std::move(probes), runtime);
+  std::vector<Vector> keys = rough_transposed_times(std::move(probes), runtime);
+  // The third fills in the digits that the first has lost, or rare variants would often tie.
+  keys[0] += keys[2] / (2 * Storage::largest_small);
+  keys.pop_back();
+  return keys;
 }
 
 std::vector<Vector> RowDesign::transposed_times(std::vector<Vector> vectors,
@@ -254,6 +291,33 @@ std::vector<Vector> RowDesign::transposed_times(std::vector<Vector> vectors,
   multiply(products, runtime);
   for (Vector& result : results) {
     result.array() *= inverse_scale_.array();
+  }
+  return results;
+}
+
+std::vector<Vector> RowDesign::rough_transposed_times(std::vector<Vector> vectors,
+                                                      Runtime& runtime) const {
+  if (!has_short_cuts() || !shared_->delicate.empty()) {
+    return transposed_times(std::move(vectors), runtime);
+  }
+  const Index count = std::ssize(vectors);
+  std::vector<Vector> results(count, Vector(n_columns()));
+  std::vector<kernels::Product> products(count);
+  Vector units(count);
+  Matrix on_basis(basis().cols(), count);
+  for (Index i = 0; i < count; ++i) {
+    units[i] = std::max(vectors[i].cwiseAbs().maxCoeff(), 1e-100) / Storage::largest_small;
+    const Vector rounded = (vectors[i] / units[i]).array().round();
+    on_basis.col(i) = cross_product(basis(), rounded);
+    vectors[i] = to_all_rows(rounded);
+    products[i] = {.vector = vectors[i].data(), .out = results[i].data()};
+  }
+  storage_.multiply_small(scaling_.x_origin.data(), products, runtime);
+  for (Index i = 0; i < count; ++i) {
+    for (Index b = 0; b < basis().cols(); ++b) {
+      results[i] -= on_basis(b, i) * scaling_.x_loadings.col(b);
+    }
+    results[i].array() *= units[i] * inverse_scale_.array();
   }
   return results;
 }

@@ -26,6 +26,7 @@ struct SharedColumns {
 class RowDesign final : public Design, public Rows {
  public:
   RowDesign(const Observations& data, InvalidInput::Matrix matrix, Runtime& runtime);
+  RowDesign(const RowDesign& whole, const Columns& columns, Runtime& runtime);
 
   [[nodiscard]] std::vector<Vector> gram_columns(std::span<const Index> columns,
                                                  Runtime& runtime) const override;
@@ -44,11 +45,18 @@ class RowDesign final : public Design, public Rows {
                                                      Runtime& runtime) const override;
   [[nodiscard]] Moments moments(const Vector& v, const Vector& w, Runtime& runtime) const override;
   [[nodiscard]] Vector reach(Runtime& runtime) const override;
+  [[nodiscard]] std::unique_ptr<Design> subset(const Columns& columns,
+                                               Runtime& runtime) const override {
+    return std::make_unique<RowDesign>(*this, columns, runtime);
+  }
   [[nodiscard]] Vector to_all_rows(const Vector& values) const override {
     return space_.to_all_rows(values);
   }
+  [[nodiscard]] std::vector<Vector> rough_transposed_times(std::vector<Vector> vectors,
+                                                           Runtime& runtime) const override;
 
  private:
+  [[nodiscard]] bool has_short_cuts() const { return equal_weights_ && storage_.own_batch() > 0; }
   void set_response(std::span<const double> y);
   /// One pass over X checks it and gives the loadings, the scales and the raw X'y.
   void measure_columns(InvalidInput::Matrix matrix, Runtime& runtime);

@@ -1,4 +1,5 @@
 #include <algorithm>
+#include <iterator>
 #include <vector>
 
 #include "core/require.hpp"
@@ -28,10 +29,32 @@ class SparseStorage final : public Storage {
     });
   }
 
+  SparseStorage(const SparseStorage& whole, const Columns& columns) : column_starts_{0} {
+    for (const Index j : columns) {
+      const Index first = whole.begin(j);
+      const Index count = whole.end(j) - first;
+      std::ranges::copy(whole.x_.values.subspan(first, count), std::back_inserter(values_));
+      std::ranges::copy(whole.x_.row_indices.subspan(first, count),
+                        std::back_inserter(row_indices_));
+      column_starts_.push_back(std::ssize(values_));
+      has_zeros_.push_back(whole.has_zeros_[j]);
+    }
+    x_ = {.rows = whole.rows(),
+          .columns = std::ssize(columns),
+          .values = values_,
+          .row_indices = row_indices_,
+          .column_starts = column_starts_};
+  }
+
   [[nodiscard]] Index rows() const override { return x_.rows; }
   [[nodiscard]] Index columns() const override { return x_.columns; }
   [[nodiscard]] Index bytes() const override {
     return static_cast<Index>(x_.values.size_bytes() + x_.row_indices.size_bytes());
+  }
+
+  [[nodiscard]] std::unique_ptr<Storage> select(const Columns& columns,
+                                                Runtime& /*runtime*/) const override {
+    return std::make_unique<SparseStorage>(*this, columns);
   }
 
   void read_row(Index row, double* out) const override {
@@ -119,6 +142,10 @@ class SparseStorage final : public Storage {
   SparseView x_;
   /// Among the rows in use.
   std::vector<std::uint8_t> has_zeros_;
+  /// What `x_` views, for a selection of columns.
+  std::vector<double> values_;
+  std::vector<std::int32_t> row_indices_;
+  Columns column_starts_;
 };
 
 }  // namespace

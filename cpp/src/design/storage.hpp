@@ -35,6 +35,10 @@ class Storage {
   [[nodiscard]] virtual Index columns() const = 0;
   [[nodiscard]] virtual Index bytes() const = 0;
 
+  /// The same layout for a few of the columns. It must not outlive this one.
+  [[nodiscard]] virtual std::unique_ptr<Storage> select(const Columns& columns,
+                                                        Runtime& runtime) const = 0;
+
   virtual void read_row(Index row, double* out) const = 0;
   virtual void read_column(Index column, double* out) const = 0;
   /// Widens `low` and `high` until they hold every value of the columns [first, first + count).
@@ -52,6 +56,18 @@ class Storage {
   /// Those with the columns before `start` may be left out.
   virtual void multiply_own(std::span<const Index> /*columns*/, std::span<double* const> /*out*/,
                             Runtime& /*runtime*/, Index /*start*/ = 0) const {}
+
+  /// Where there is such a short cut: over the rows in use, the unweighted sum of each column less
+  /// its `origin`, and the sum of the squares of that.
+  virtual void own_sums(const double* /*origin*/, double* /*sums*/, double* /*squares*/,
+                        Runtime& /*runtime*/) const {}
+
+  static constexpr double largest_small = 127;
+  /// `multiply` without squares, for vectors of whole numbers no larger than `largest_small`.
+  virtual void multiply_small(const double* origin, std::span<const kernels::Product> products,
+                              Runtime& runtime) const {
+    multiply(origin, products, runtime);
+  }
 
   /// Runs `task(first, count)` over the columns. `work` counts the operations that each takes.
   void for_column_ranges(Index work, Runtime& runtime,

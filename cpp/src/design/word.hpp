@@ -16,6 +16,7 @@ struct Word {
 
   static Word all(char byte) { return {_mm256_set1_epi8(byte)}; }
   friend Word operator&(Word a, Word b) { return {_mm256_and_si256(a.bits, b.bits)}; }
+  friend Word operator|(Word a, Word b) { return {_mm256_or_si256(a.bits, b.bits)}; }
   friend Word operator^(Word a, Word b) { return {_mm256_xor_si256(a.bits, b.bits)}; }
   friend Word operator+(Word a, Word b) { return {_mm256_add_epi64(a.bits, b.bits)}; }
   friend Word operator>>(Word a, int places) { return {_mm256_srli_epi64(a.bits, places)}; }
@@ -29,6 +30,7 @@ struct Word {
 
   static Word all(char byte) { return {0x0101010101010101ULL * static_cast<std::uint8_t>(byte)}; }
   friend Word operator&(Word a, Word b) { return {a.bits & b.bits}; }
+  friend Word operator|(Word a, Word b) { return {a.bits | b.bits}; }
   friend Word operator^(Word a, Word b) { return {a.bits ^ b.bits}; }
   friend Word operator+(Word a, Word b) { return {a.bits + b.bits}; }
   friend Word operator>>(Word a, int places) { return {a.bits >> places}; }
