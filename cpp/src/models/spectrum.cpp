@@ -8,6 +8,7 @@
 #include "core/dense.hpp"
 #include "core/eigenpairs.hpp"
 #include "core/kernels.hpp"
+#include "core/picked.hpp"
 #include "core/random.hpp"
 
 namespace slabwise {
@@ -16,6 +17,11 @@ namespace {
 constexpr Index pivots_a_round = 2 * kernels::tile_vectors;
 // Of a column's variance. A smaller pivot would magnify the rounding of stored correlations.
 constexpr double least_pivot = 0.02;
+// Twenty of these would be among the hundredth of the columns that counts as a fair share, so a
+// sample seldom shows less than half of what there is.
+constexpr Index sampled_columns = 2048;
+constexpr double sampling_margin = 2;
+constexpr Index least_sampling_step = 8;
 
 /// A locus of a thousand variants has about this many eigenvalues above 1, and a longer one more.
 Index most_pivots(Index p, Depth depth) {
@@ -37,11 +43,12 @@ class PartialCholesky {
     least_ = least_pivot * trace_ / static_cast<double>(used.size());
   }
 
+  [[nodiscard]] Columns draw_round() { return draw(std::min(pivots_a_round, limit_ - rank())); }
+
   /// False if there was nothing left to add.
-  bool add_round() {
+  bool add_round(const Columns& drawn) {
     gram_.runtime().poll();
     const Index first = rank();
-    const Columns drawn = draw(std::min(pivots_a_round, limit_ - first));
     if (drawn.empty()) {
       return false;
     }
@@ -70,10 +77,30 @@ class PartialCholesky {
 
   /// Whether the first round met columns that are clearly correlated, and a fair share of them.
   [[nodiscard]] bool shows_structure(Index p) const {
-    const Eigen::ArrayXd sizes = factor_.leftCols(rank()).colwise().squaredNorm();
-    const auto count = static_cast<double>(p);
-    const double by_chance = (1 + (count / gram_.design().n())) * trace_ / count;
-    return sizes.square().sum() > 3 * by_chance * sizes.sum() && sizes.sum() > 0.01 * trace_;
+    return shows_structure(factor_.leftCols(rank()).colwise().squaredNorm(), p);
+  }
+
+  /// Where columns are many, evenly spaced ones can show that the first round would fall far short
+  /// of that, which spares its Gram columns.
+  [[nodiscard]] bool may_show_structure(const Columns& drawn, const Columns& used) const {
+    const Design& design = gram_.design();
+    const Index step = std::ssize(used) / sampled_columns;
+    if (step < least_sampling_step || !design.has_rows()) {
+      return true;
+    }
+    Columns sample = drawn;
+    for (Index i = 0; i < std::ssize(used); i += step) {
+      sample.push_back(used[i]);
+    }
+    sort_without_repeats(sample);
+    const Columns places = places_in(sample, drawn);
+    const std::vector<Vector> products = design.rows("A sample of the columns")
+                                             .subset(sample, gram_.runtime())
+                                             ->gram_columns(places, gram_.runtime());
+    const Eigen::ArrayXd sizes = Eigen::ArrayXd::NullaryExpr(std::ssize(places), [&](Index i) {
+      return 1 + (static_cast<double>(step) * ((products[i] / design.n()).squaredNorm() - 1));
+    });
+    return shows_structure(sampling_margin * sizes, std::ssize(used));
   }
 
   [[nodiscard]] Spectrum spectrum(const Columns& used) const {
@@ -104,6 +131,13 @@ class PartialCholesky {
   [[nodiscard]] Index rank() const { return std::ssize(pivots_); }
 
  private:
+  /// `sizes` holds each pivot's sum of squared correlations.
+  [[nodiscard]] bool shows_structure(const Eigen::ArrayXd& sizes, Index p) const {
+    const auto count = static_cast<double>(p);
+    const double by_chance = (1 + (count / gram_.design().n())) * trace_ / count;
+    return sizes.square().sum() > 3 * by_chance * sizes.sum() && sizes.sum() > 0.01 * trace_;
+  }
+
   Columns draw(Index count) {
     Vector chances = (left_.array() > least_).select(left_, 0.0);
     Columns drawn;
@@ -127,11 +161,13 @@ class PartialCholesky {
 std::shared_ptr<const Spectrum> compute_spectrum(GramCache& gram, const Columns& used,
                                                  Depth depth) {
   PartialCholesky cholesky(gram, used, depth);
-  if (!cholesky.add_round() ||
-      (depth == Depth::glance && !cholesky.shows_structure(std::ssize(used)))) {
+  const Columns first = cholesky.draw_round();
+  const bool glances = depth == Depth::glance;
+  if ((glances && !cholesky.may_show_structure(first, used)) || !cholesky.add_round(first) ||
+      (glances && !cholesky.shows_structure(std::ssize(used)))) {
     return std::make_shared<const Spectrum>();
   }
-  while (cholesky.add_round()) {
+  while (cholesky.add_round(cholesky.draw_round())) {
   }
   return std::make_shared<const Spectrum>(cholesky.spectrum(used));
 }
