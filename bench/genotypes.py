@@ -11,7 +11,7 @@ import numpy as np
 import slabwise
 from bench.common import Count, UnavailableError, print_table, print_target
 from bench.machine import bandwidth, megabytes
-from bench.peers import estimator, timed
+from bench.peers import cpu_timed, estimator, timed
 from slabwise.data.calls import BED_MAGIC
 
 N_EFFECTS = 20
@@ -35,11 +35,11 @@ def write_bed(prefix: Path, n: int, p: int, missing: float = 0) -> None:
 
 
 def bare_pass(genotypes: slabwise.Genotypes) -> float:
-    """Seconds to sum the file's bytes as 64-bit words, from the page cache."""
+    """Processor seconds to sum the file's bytes as 64-bit words, from the page cache."""
     packed = genotypes._store.packed.ravel()
     words = packed[-packed.ctypes.data % 8 :]
     words = words[: len(words) // 8 * 8].view(np.uint64)
-    return min(timed(words.sum)[0] for _ in range(5))
+    return min(cpu_timed(words.sum)[0] for _ in range(5))
 
 
 def gram_column(count: Count) -> None:
@@ -89,7 +89,7 @@ def fit_file(prefix: Path, model: slabwise.SpikeSlab) -> dict[str, float]:
     y += rng.normal(size=len(y))
     bare = bare_pass(genotypes)
     with warnings.catch_warnings(action="ignore"):
-        seconds, _ = timed(lambda: model.fit(genotypes, y))
+        seconds, _ = cpu_timed(lambda: model.fit(genotypes, y))
     found = model.support_[causal].sum()
     figures = {"found": found, "false": model.support_.sum() - found, "seconds": seconds}
     return figures | {"bare": bare, "peak": megabytes("VmHWM")}
@@ -114,8 +114,11 @@ def large_file(_: Count) -> None:
                         "Peak MB": f"{run['peak']:.0f}",
                     }
                 )
-    print_table(f"A mapped .bed with {N_EFFECTS} effects, one thread", rows)
+    print_table(f"A mapped .bed with {N_EFFECTS} effects, one thread, processor time", rows)
     print()
+    largest = figures["SpikeSlab"][0]
+    passes = largest["seconds"] / largest["bare"]
+    print_target("SpikeSlab within 100 bare passes", f"{passes:.0f}", passes <= 100)
     for name, (full, *tenths) in figures.items():
         print_target(f"{name} finds all", str(full["found"]), full["found"] == N_EFFECTS)
         print_target(

@@ -1,6 +1,7 @@
 """Large data: passes over X, and growth with the rows and the columns."""
 
 import warnings
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -40,7 +41,7 @@ def measure(model: Any, X: np.ndarray, y: np.ndarray, timer: Any = timed) -> tup
 def dense(_: Count) -> None:
     X, y = simulate(1000, 100_000, 20, 0.5)
     rows, figures = [], {}
-    for method, repeats in (("variational", 5), ("posterior", 1)):
+    for method, repeats in (("variational", 5), ("posterior", 3)):
         model = estimator(method)
         runs = [(*measure(model, X, y), bare_pass(X)) for _ in range(repeats)]
         seconds, extra, bare = np.median(runs, axis=0)
@@ -62,11 +63,11 @@ def dense(_: Count) -> None:
         print_target(f"{method}: extra memory under half of X", f"{share:.2f} of X", share < 0.5)
 
 
-def growth(_: Count) -> None:
+def growth(_: Count, methods: Iterable[str] = CASES) -> None:
     rows, targets = [], []
-    for method, small in CASES.items():
+    for method in methods:
         model = estimator(method)
-        for n, p in dict.fromkeys([small, COMMON_SHAPE]):
+        for n, p in dict.fromkeys([CASES[method], COMMON_SHAPE]):
             figures = []
             for shape in ((n, p), (10 * n, p), (n, 10 * p)):
                 X, y = simulate(*shape, 5, 1)

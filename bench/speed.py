@@ -49,6 +49,7 @@ if __name__ == "__main__":
             "panel-ld": reading.panel_ld,
             "threads": threads.threads,
             "growth": scale.growth,
+            "growth-posterior": lambda count: scale.growth(count, ["posterior"]),
             "interrupt": interrupt.interrupt,
         },
     )

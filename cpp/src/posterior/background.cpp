@@ -82,6 +82,26 @@ BackgroundLevels::BackgroundLevels(GramCache& gram, std::shared_ptr<const Spectr
           (1 - shares_.emplace_back((shares < least_taken).select(0, shares))).log() / 2;
     }
   }
+  set_designs(gram);
+}
+
+BackgroundLevels::BackgroundLevels(const BackgroundLevels& whole, GramCache& gram,
+                                   const Columns& columns)
+    : root_n_(whole.root_n_),
+      variances_(whole.variances_),
+      log_weights_(whole.log_weights_),
+      shares_(whole.shares_),
+      y_(whole.y_),
+      caches_(n_levels, &gram) {
+  auto spectrum = std::make_shared<Spectrum>();
+  if (rank() > 0) {
+    spectrum->loadings = whole.spectrum_->loadings(columns, Eigen::seqN(0, rank()));
+  }
+  spectrum_ = std::move(spectrum);
+  set_designs(gram);
+}
+
+void BackgroundLevels::set_designs(GramCache& gram) {
   const Index most_cached =
       std::max<Index>(48, cached_bytes / (gram.design().n_columns() * Index{sizeof(double)}));
   for (Index level = 1; level < n_levels; ++level) {

@@ -23,6 +23,8 @@ class BackgroundLevels {
  public:
   /// With an empty spectrum, all levels are the design as it is.
   BackgroundLevels(GramCache& gram, std::shared_ptr<const Spectrum> spectrum, Index n_candidates);
+  /// The same background, as some of the columns see it. `gram` is theirs.
+  BackgroundLevels(const BackgroundLevels& whole, GramCache& gram, const Columns& columns);
 
   [[nodiscard]] Index rank() const { return std::ssize(shares_); }
   [[nodiscard]] const ByLevel& variances() const { return variances_; }
@@ -42,6 +44,7 @@ class BackgroundLevels {
 
  private:
   void set_prior(Index n_candidates);
+  void set_designs(GramCache& gram);
 
   std::shared_ptr<const Spectrum> spectrum_;
   double root_n_;

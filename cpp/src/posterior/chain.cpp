@@ -22,11 +22,13 @@ void Chain::restart_history(bool warming_up) {
 }
 
 void Chain::run(Index sweeps) {
-  wake();
-  for (Index done = 0; done < sweeps; ++done) {
-    sweep();
+  while (sweeps > 0) {
+    wake();
+    for (Index left = std::min(sweeps, longest_run()); left > 0; --left, --sweeps) {
+      sweep();
+    }
+    rest();
   }
-  rest();
 }
 
 void Chain::sweep() {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <functional>
+#include <limits>
 #include <memory>
 #include <optional>
 #include <span>
@@ -52,6 +53,9 @@ class Chain {
   /// A warm-up has no use for the sums of the conditionals.
   void restart_history(bool warming_up);
   void run(Index sweeps);
+  /// Between runs, one chain at a time. True if the chain has found something that the others
+  /// could not see, so that their agreement proves nothing yet.
+  virtual bool confer() { return false; }
 
   [[nodiscard]] const History& history() const { return history_; }
   /// The log of the summed posterior of all models with one column, where that is cheap to know.
@@ -63,6 +67,8 @@ class Chain {
   /// Before and after each run of sweeps.
   virtual void wake() {}
   virtual void rest() {}
+  /// A longer run is cut into several.
+  [[nodiscard]] virtual Index longest_run() const { return std::numeric_limits<Index>::max(); }
   /// Adds the conditional of an empty slot to the history, `spare_` times over.
   virtual void accumulate_vacant() = 0;
   /// Redraws the first of the sweep's remaining slots. Each holds a column, or

@@ -225,7 +225,12 @@ void Conditional::weigh_slabs(const Exponent& exponent) {
     const float* gain = &gain_[first];
     const float* coef = &coef_[first];
     const float* variance = &variance_[first];
-    for (int slab = 0; slab < most_slabs; ++slab) {
+    // The widest slab has no extra ridge.
+#pragma omp simd
+    for (Index j = 0; j < block; ++j) {
+      parts[0][j] = factors[0] * fast::exp2(exponent((top - gain[j]) * scale));
+    }
+    for (int slab = 1; slab < most_slabs; ++slab) {
       const float extra = extras[slab];
 #pragma omp simd
       for (Index j = 0; j < block; ++j) {
@@ -234,7 +239,7 @@ void Conditional::weigh_slabs(const Exponent& exponent) {
             exponent((top - gain[j] + (coef[j] * coef[j] * extra * shrinkage)) * scale);
       }
     }
-    for (int slab = 0; slab < most_slabs; ++slab) {
+    for (int slab = 1; slab < most_slabs; ++slab) {
       const float factor = factors[slab];
 #pragma omp simd
       for (Index j = 0; j < block; ++j) {
@@ -247,10 +252,10 @@ void Conditional::weigh_slabs(const Exponent& exponent) {
     float* mean_square = &squared_shrinkage_[first];
 #pragma omp simd
     for (Index j = 0; j < block; ++j) {
-      float sum = 0;
-      float once = 0;
-      float twice = 0;
-      for (int slab = 0; slab < most_slabs; ++slab) {
+      float sum = parts[0][j];
+      float once = sum;
+      float twice = sum;
+      for (int slab = 1; slab < most_slabs; ++slab) {
         sum += parts[slab][j];
         once += parts[slab][j] * shrinkages[slab][j];
         twice += parts[slab][j] * shrinkages[slab][j] * shrinkages[slab][j];

@@ -6,18 +6,30 @@
 #include "posterior/accounting.hpp"
 #include "posterior/linear_chain.hpp"
 #include "posterior/posterior.hpp"
+#include "posterior/wide_chain.hpp"
 
 namespace slabwise::posterior {
 namespace {
+
+Posterior sample_linear(const Target& target) {
+  if (std::optional<Chances> chances = Chances::survey(target)) {
+    Index made = 0;
+    return sample(target, [&](const Random& random, const Columns& start) {
+      return std::make_unique<WideChain>(target, *chances, random,
+                                         chances->with_pairs(start, made++));
+    });
+  }
+  return sample(target, [&](const Random& random, const Columns& start) {
+    return std::make_unique<LinearChain>(target, random, start);
+  });
+}
 
 Result fit_source(const Source& source, const Options& options) {
   const Target target(source, options);
   if (target.enumerates()) {
     return summarise(target, enumerate(target));
   }
-  return summarise(target, sample(target, [&](const Random& random, const Columns& start) {
-                     return std::make_unique<LinearChain>(target, random, start);
-                   }));
+  return summarise(target, sample_linear(target));
 }
 
 Result fit_checked(const summary::Locus& locus, Options options, Runtime& runtime) {

@@ -20,23 +20,29 @@ constexpr Index most_idle_columns = 50'000;
 LinearChain::LinearChain(const Target& target, const Random& random, const Columns& start)
     : Chain(target, random, start),
       extras_(start.size()),
-      gram_columns_(target.gram().get(start)),
-      level_(target.extra_ridges().size() == 1 ? n_levels / 2 : 0),
-      evidence_(target) {}
+      level_(target.extra_ridges().size() == 1 ? n_levels / 2 : 0) {}
+
+void LinearChain::enter(const Target& scope) {
+  work_ = std::make_unique<Workings>(scope);
+  reset_model(members_, extras_);
+}
+
+void LinearChain::leave() {
+  extras_ = work_->model.extras();
+  work_.reset();
+}
 
 void LinearChain::wake() {
   if (!work_) {
-    work_ = std::make_unique<Workings>(target_);
-    reset_model(members_, extras_);
+    enter(target_);
     gram_columns_.clear();
   }
 }
 
 void LinearChain::rest() {
-  extras_ = work_->model.extras();
   if (target_.design().n_columns() > most_idle_columns) {
     gram_columns_ = target_.gram().get(members_);
-    work_.reset();
+    leave();
   }
 }
 
@@ -68,7 +74,10 @@ void LinearChain::update(std::span<const Index> slots) {
     }
   }
 
-  const Index chosen = forecast_.redraw(conditional.draw(random_), conditional, was_empty, random_);
+  Index chosen = conditional.draw(random_);
+  if (work_->target.design().gram_batch() > 1) {
+    chosen = work_->forecast.redraw(chosen, conditional, was_empty, random_);
+  }
   const double extra = conditional.draw_extra_ridge(chosen, random_);
   if (chosen == column &&
       (was_empty || extra == work_->model.extras()[work_->model.position_of(column)])) {
@@ -94,14 +103,15 @@ GramCache::Column LinearChain::fetch(Index column, Conditional& conditional) {
     return values;
   }
   // A level's column comes from the design's own, which is where a pass over X can serve several.
-  const bool in_batches = target_.design().gram_batch() > 1 && !target_.gram().find(column);
-  const GramCache::Column held = target_.gram().get(
-      column, in_batches ? forecast_.promise(conditional) : std::span<const float>());
+  const bool in_batches =
+      work_->target.design().gram_batch() > 1 && !work_->target.gram().find(column);
+  const GramCache::Column held = work_->target.gram().get(
+      column, in_batches ? work_->forecast.promise(conditional) : std::span<const float>());
   return work_->model.gram().get(column, {});
 }
 
 void LinearChain::reset_model(Columns members, std::vector<double> extras) {
-  work_->model.reset(target_.background().gram(level_), std::move(members), std::move(extras),
+  work_->model.reset(work_->target.background().gram(level_), std::move(members), std::move(extras),
                      target_.ridges()[level_]);
   changes_since_reset_ = 0;
   vacant_is_current_ = false;
@@ -126,23 +136,24 @@ double LinearChain::log_slab_correction() const {
 
 double LinearChain::record() {
   const RidgeModel& model = work_->model;
-  const BackgroundLevels& background = target_.background();
-  if (!evidence_.is_of(model.members(), model.extras())) {
-    evidence_.evaluate(model.members(), model.extras(), model.gram_block(), level_);
+  const BackgroundLevels& background = work_->target.background();
+  Evidence& evidence = work_->evidence;
+  if (!evidence.is_of(model.members(), model.extras())) {
+    evidence.evaluate(model.members(), model.extras(), model.gram_block(), level_);
   }
-  level_ = random_.pick(evidence_.level_probabilities());
+  level_ = random_.pick(evidence.level_probabilities());
   if (target_.ridges()[level_] != model.ridge() || &background.gram(level_) != &model.gram() ||
       changes_since_reset_ > most_changes) {
     reset_model(model.members(), model.extras());
   }
   members_ = model.members();
-  history_.level_probabilities += evidence_.level_probabilities();
+  history_.level_probabilities += evidence.level_probabilities();
   if (background.rank() > 0) {
     const Vector coef = Vector::NullaryExpr(model.size(), [&](Index i) { return model.coef(i); });
     background.add_mean(level_, model.members(), coef, history_.background_mean);
   }
-  evidence_.draw(level_, draws_a_sweep, random_, history_.draws);
-  return evidence_.log_posterior() + log_slab_correction();
+  evidence.draw(level_, draws_a_sweep, random_, history_.draws);
+  return evidence.log_posterior() + log_slab_correction();
 }
 
 std::optional<double> LinearChain::log_mass_of_singles() const {

@@ -13,23 +13,37 @@
 namespace slabwise::posterior {
 
 /// The chain of the linear model, whose slots are drawn from their exact conditionals.
-class LinearChain final : public Chain {
+class LinearChain : public Chain {
  public:
   LinearChain(const Target& target, const Random& random, const Columns& start);
 
   [[nodiscard]] std::optional<double> log_mass_of_singles() const override;
 
- private:
-  /// The vectors that are as long as p.
-  struct Workings {
-    explicit Workings(const Target& target)
-        : model(target.gram(), target.design().xty()),
-          filled(std::make_unique<Conditional>(target)),
-          vacant(std::make_unique<Conditional>(target)) {}
+ protected:
+  /// Until `leave`, the chain moves among the columns of `scope`, and `members_` counts in those.
+  void enter(const Target& scope);
+  void leave();
 
+  /// As the last run left them: the members' extra ridges, and the level.
+  std::vector<double> extras_;
+  Index level_;
+
+ private:
+  /// All that depends on the columns in scope.
+  struct Workings {
+    explicit Workings(const Target& scope)
+        : target(scope),
+          model(scope.gram(), scope.design().xty()),
+          filled(std::make_unique<Conditional>(scope)),
+          vacant(std::make_unique<Conditional>(scope)),
+          evidence(scope) {}
+
+    const Target& target;
     RidgeModel model;
     std::unique_ptr<Conditional> filled;
     std::unique_ptr<Conditional> vacant;
+    Evidence evidence;
+    Forecast forecast;
   };
 
   void wake() override;
@@ -44,13 +58,9 @@ class LinearChain final : public Chain {
   /// Turns the posterior of the model with its slabs into that of the model.
   [[nodiscard]] double log_slab_correction() const;
 
-  /// Null while a large chain waits for its turn. It then keeps only the three after it.
+  /// Null while a large chain waits for its turn. It then keeps only its Gram columns.
   std::unique_ptr<Workings> work_;
-  std::vector<double> extras_;
   std::vector<GramCache::Column> gram_columns_;
-  Index level_;
-  Evidence evidence_;
-  Forecast forecast_;
   Index changes_since_reset_ = 0;
 };
 

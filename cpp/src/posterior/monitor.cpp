@@ -69,15 +69,26 @@ bool Monitor::comes_and_goes(Index column) const {
   return std::min(held, sweeps - held) >= least_visits;
 }
 
-Monitor::Estimate Monitor::estimate() const {
+Monitor::Estimate Monitor::estimate(Runtime& runtime) const {
+  constexpr Index step = 4096;
   const Index p = chains_.front()->history().inclusion_by_column.size();
+  Estimate result{.pip = Vector(p), .error = Vector(p)};
+  Vector spreads = Vector::Zero(1 + (p / step));
+  runtime.parallel_ranges(p, step, [&](Index first, Index count) {
+    spreads[first / step] = estimate_range(first, count, result);
+  });
+  result.chain_spread = spreads.maxCoeff();
+  return result;
+}
+
+double Monitor::estimate_range(Index first, Index count, Estimate& result) const {
   const Index n_chains = std::ssize(chains_);
   const double per_sweep = 1 / static_cast<double>(chains_.front()->history().models.size());
-  Estimate result{.pip = Vector(p), .error = Vector(p)};
+  double spread = 0;
   Matrix means(std::ssize(sums_.front()), n_chains);
   Matrix other_means = means;
   Vector of_chains(n_chains);
-  for (Index j = 0; j < p; ++j) {
+  for (Index j = first; j < first + count; ++j) {
     batch_means(j, &Sums::by_slot, means);
     double blend = 0;
     if (comes_and_goes(j)) {
@@ -92,10 +103,9 @@ Monitor::Estimate Monitor::estimate() const {
     }
     result.pip[j] = of_chains.mean();
     result.error[j] = monte_carlo_error(means, of_chains);
-    result.chain_spread =
-        std::max(result.chain_spread, of_chains.maxCoeff() - of_chains.minCoeff());
+    spread = std::max(spread, of_chains.maxCoeff() - of_chains.minCoeff());
   }
-  return result;
+  return spread;
 }
 
 Diagnostics Monitor::diagnostics(const Estimate& estimate) const {

@@ -27,7 +27,7 @@ class Monitor {
   /// Whether there are enough batches for an estimate.
   [[nodiscard]] bool ready() const;
 
-  [[nodiscard]] Estimate estimate() const;
+  [[nodiscard]] Estimate estimate(Runtime& runtime) const;
   /// All fields but `converged` and `n_warmup`.
   [[nodiscard]] Diagnostics diagnostics(const Estimate& estimate) const;
 
@@ -40,6 +40,8 @@ class Monitor {
 
   /// Fills `means`, of batches by chains, with one column's batch means.
   void batch_means(Index column, Eigen::ArrayXf Sums::* which, Matrix& means) const;
+  /// Fills a range of `result`, and returns the chains' largest spread in it.
+  double estimate_range(Index first, Index count, Estimate& result) const;
   [[nodiscard]] bool comes_and_goes(Index column) const;
 
   const Chains& chains_;

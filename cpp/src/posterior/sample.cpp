@@ -32,15 +32,10 @@ Chains start_chains(const Target& target, const ChainMaker& make_chain) {
   const Index n_chains = target.options().n_chains;
   Random random(target.runtime().seed(), n_chains);
   std::vector<Columns> starts{fitted};
-  Columns all;
   for (Index c = 1; c < n_chains; ++c) {
     const Index size = 1 + (c * (std::ssize(fitted) + 1) / (n_chains - 1));
     starts.push_back(dispersed_model(target, size, random));
-    all.insert(all.end(), starts.back().begin(), starts.back().end());
   }
-  std::ranges::sort(all);
-  all.erase(std::ranges::unique(all).begin(), all.end());
-  const std::vector<GramCache::Column> fetched_together = target.gram().get(all);
 
   Chains chains;
   chains.reserve(n_chains);
@@ -50,8 +45,10 @@ Chains start_chains(const Target& target, const ChainMaker& make_chain) {
   return chains;
 }
 
-void advance(const Target& target, const Chains& chains, Index sweeps) {
+/// Returns whether some chain has news for the others.
+bool advance(const Target& target, const Chains& chains, Index sweeps) {
   target.runtime().parallel_for(std::ssize(chains), [&](Index c) { chains[c]->run(sweeps); });
+  return std::ranges::count_if(chains, [](const auto& chain) { return chain->confer(); }) > 0;
 }
 
 /// Since the chains' histories began, for the average chain.
@@ -79,13 +76,12 @@ bool chains_overlap(const Chains& chains) {
 Index warm_up(const Target& target, const Chains& chains) {
   Index rounds = 0;
   double work = 0;
-  while (rounds == 0 ||
-         (rounds < most_warmup_rounds && work < most_warmup_work && !chains_overlap(chains))) {
+  for (bool settled = false; !settled && rounds < most_warmup_rounds && work < most_warmup_work;) {
     target.runtime().report("warming up", rounds * warmup_round);
     for (const auto& chain : chains) {
       chain->restart_history(/*warming_up=*/true);
     }
-    advance(target, chains, warmup_round);
+    settled = !advance(target, chains, warmup_round) && chains_overlap(chains);
     work += work_done(chains);
     ++rounds;
   }
@@ -111,7 +107,7 @@ Posterior sample(const Target& target, const ChainMaker& make_chain) {
        (!monitor.ready() || work_done(chains) < static_cast<double>(options.max_sweeps));) {
     target.runtime().report("sampling", sweeps, options.max_sweeps);
     const Index length = std::min(monitor.batch_length(), options.max_sweeps - sweeps);
-    advance(target, chains, length);
+    const bool news = advance(target, chains, length);
     sweeps += length;
     if (length == monitor.batch_length()) {
       monitor.add_batch();
@@ -119,11 +115,11 @@ Posterior sample(const Target& target, const ChainMaker& make_chain) {
     if (!monitor.ready()) {
       continue;
     }
-    estimate = monitor.estimate();
+    estimate = monitor.estimate(target.runtime());
     diagnostics = monitor.diagnostics(estimate);
     // R-hat is noisy on short chains, so PIPs that are twice as precise as asked can outweigh it.
     const double most_error = options.tolerance * (diagnostics.r_hat <= good_r_hat ? 1 : 0.5);
-    precise = diagnostics.score_error <= most_error && diagnostics.r_hat <= poor_r_hat;
+    precise = !news && diagnostics.score_error <= most_error && diagnostics.r_hat <= poor_r_hat;
   }
 
   diagnostics.n_warmup = n_warmup;

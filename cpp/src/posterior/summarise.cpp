@@ -8,7 +8,7 @@
 #include "core/scalar.hpp"
 #include "models/duplicates.hpp"
 #include "posterior/posterior.hpp"
-#include "posterior/sets.hpp"
+#include "posterior/subset.hpp"
 
 namespace slabwise::posterior {
 namespace {
@@ -155,7 +155,7 @@ Result summarise(const Target& target, Posterior posterior) {
   Result result;
   add_draws(target.design(), std::move(posterior.draws), result);
   add_coefficients(target, posterior, pips, result);
-  find_credible_sets(target, posterior.models, pips, result);
+  find_sets_among_the_probable(target, posterior.models, pips, result);
   for (const CredibleSet& set : result.credible_sets) {
     result.selection.support[set.indices.front()] = 1;
   }

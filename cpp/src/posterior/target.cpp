@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
+#include <numeric>
 
 #include "ascent/start.hpp"
 #include "core/active_cholesky.hpp"
@@ -72,6 +73,23 @@ Target::Target(const Source& source, const Options& options) : source_(source), 
     ridges_[level] = std::pow(design().n(), 1 - (level / (n_levels - 1.0))) / widest_slab;
   }
   log_level_weights_ = -std::log(n_levels);
+}
+
+Target::Target(const Target& whole, GramCache& gram, const Columns& columns, Vector weights)
+    : source_{.gram = gram, .correlations = gram, .start = {}},
+      options_(whole.options_),
+      candidates_(columns.size()),
+      weights_(std::move(weights)),
+      max_size_(whole.max_size_),
+      b_(whole.b_ + static_cast<double>(whole.candidates_.size() - columns.size())),
+      log_size_prior_(whole.log_size_prior_),
+      background_(std::make_unique<BackgroundLevels>(*whole.background_, gram, columns)),
+      ridges_(whole.ridges_),
+      log_level_weights_(whole.log_level_weights_),
+      totals_(whole.totals_),
+      extra_ridges_(whole.extra_ridges_),
+      slab_weights_(whole.slab_weights_) {
+  std::iota(candidates_.begin(), candidates_.end(), 0);
 }
 
 bool Target::shares_slab() {

@@ -47,6 +47,9 @@ class Target {
  public:
   /// Checks the options.
   Target(const Source& source, const Options& options);
+  /// The models of `whole` that lie within some of its candidates, with other weights for these.
+  /// `gram` is theirs. It serves a chain, and has no start.
+  Target(const Target& whole, GramCache& gram, const Columns& columns, Vector weights);
 
   [[nodiscard]] GramCache& gram() const { return source_.gram; }
   [[nodiscard]] GramCache& correlations() const { return source_.correlations; }
