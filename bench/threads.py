@@ -14,9 +14,9 @@ from bench.scale import measure, simulate
 # methods that have one also run without it.
 CASES: list[tuple[tuple[int, int], str, dict[str, Any]]] = [
     ((1000, 100_000), "variational", {}),
+    ((1000, 100_000), "posterior", {}),
     ((1000, 100_000), "ensemble", {}),
     ((1000, 100_000), "region", {}),
-    ((1000, 30_000), "posterior", {}),
     ((1000, 30_000), "heteroscedastic", {}),
     ((1000, 30_000), "variational", {"noise": "laplace"}),
     ((30_000, 300), "heteroscedastic", {}),

@@ -30,7 +30,7 @@ class DenseStorage final : public Storage {
                                                 Runtime& runtime) const override {
     using View = MatrixView<Scalar>;
     const Index size = std::ssize(columns);
-    auto values = std::make_unique_for_overwrite<Scalar[]>(x_.rows * size);
+    Eigen::VectorX<Scalar> values(x_.rows * size);
     if (by_columns()) {
       runtime.parallel_ranges(size, 1 + (copied_a_task / x_.rows), [&](Index first, Index count) {
         for (Index j = first; j < first + count; ++j) {
@@ -46,9 +46,9 @@ class DenseStorage final : public Storage {
       });
     }
     auto chosen = std::make_unique<DenseStorage>(
-        by_columns() ? View::column_major(values.get(), x_.rows, size)
-                     : View::row_major(values.get(), x_.rows, size));
-    chosen->copy_ = std::move(values);
+        by_columns() ? View::column_major(values.data(), x_.rows, size)
+                     : View::row_major(values.data(), x_.rows, size));
+    chosen->copy_.swap(values);
     return chosen;
   }
 
@@ -108,8 +108,8 @@ class DenseStorage final : public Storage {
   [[nodiscard]] bool by_columns() const { return x_.row_stride == 1; }
 
   MatrixView<Scalar> x_;
-  /// Null if the values are the caller's.
-  std::unique_ptr<Scalar[]> copy_;
+  /// Empty if the values are the caller's.
+  Eigen::VectorX<Scalar> copy_;
 };
 
 template <class Scalar>

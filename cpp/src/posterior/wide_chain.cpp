@@ -1,10 +1,10 @@
 #include "posterior/wide_chain.hpp"
 
-#include "core/picked.hpp"
-
 #include <algorithm>
 #include <cmath>
 #include <utility>
+
+#include "core/picked.hpp"
 
 namespace slabwise::posterior {
 namespace {
@@ -27,7 +27,7 @@ Index sweeps_between_looks(double n, double spare) {
 
 WideChain::WideChain(const Target& target, Chances& chances, const Random& random,
                      const Columns& start)
-    : LinearChain(target, random, start), chances_(chances), seen_(0) {}
+    : LinearChain(target, random, start), chances_(chances) {}
 
 Index WideChain::longest_run() const { return sweeps_a_subset; }
 
@@ -51,7 +51,7 @@ void WideChain::rest() {
   if (!subset_) {
     return;
   }
-  const History run = std::exchange(history_, *std::exchange(whole_history_, std::nullopt));
+  const History run = std::exchange(history_, std::move(whole_history_));
   add_sweeps(run);
   const Columns columns = std::move(subset_->columns);
   subset_.reset();

@@ -1,7 +1,6 @@
 #pragma once
 
 #include <memory>
-#include <optional>
 #include <vector>
 
 #include "posterior/chances.hpp"
@@ -40,9 +39,9 @@ class WideChain final : public LinearChain {
   Chances& chances_;
   /// These two are set during a run in a subset, while `history_` is that of the run.
   std::unique_ptr<Subset> subset_;
-  std::optional<History> whole_history_;
+  History whole_history_{0, 0};
   /// The sums of the slots' conditionals at the last look.
-  Moments seen_;
+  Moments seen_{0};
   Index sweeps_until_look_ = 0;
   std::vector<Chances::Finding> findings_;
 };
