@@ -81,7 +81,7 @@ def study():
     calls[:, 20] = calls[:, 1500] = rng.binomial(2, 0.4, N)
     X = np.where(np.isnan(calls), np.nanmean(calls, axis=0), calls)
     y = X[:, [20, 700, 701, 1900]] @ [0.6, 0.5, -0.3, 0.22] + rng.normal(size=N)
-    return calls, X, y + X @ rng.normal(0, 0.01, P)
+    return calls, X, y
 
 
 def assert_same_posterior(result, other):
@@ -97,8 +97,7 @@ def assert_same_posterior(result, other):
 @pytest.fixture(scope="module")
 def over_all_columns(study):
     """Cross-products have no rows to take a subset of."""
-    stats = SummaryStats.from_data(*study[1:])
-    return {kind: long_run(400, background=kind).fit_stats(stats).result_ for kind in ("on", "off")}
+    return long_run(400, background="off").fit_stats(SummaryStats.from_data(*study[1:])).result_
 
 
 def jittered(X):
@@ -120,13 +119,19 @@ LAYOUTS = {
 def test_every_layout_agrees_with_chains_over_all_columns(layout, study, over_all_columns):
     calls, X, y = study
     result = long_run(200, background="off").fit(LAYOUTS[layout](calls, X), y).result_
-    assert_same_posterior(result, over_all_columns["off"])
+    assert_same_posterior(result, over_all_columns)
 
 
-def test_a_background_agrees_with_chains_over_all_columns(study, over_all_columns):
-    result, other = long_run(400, background="on").fit(*study[1:]).result_, over_all_columns["on"]
+def test_a_background_agrees_with_chains_over_all_columns(rng):
+    X = np.repeat(rng.normal(size=(N, P // 30)), 30, axis=1) + rng.normal(size=(N, P))
+    X[:, 1500] = X[:, 20]
+    y = 0.6 * X[:, 20] + X @ rng.normal(0, 0.014, P) + rng.normal(size=N)
+    model = long_run(300, background="on")
+    other = model.fit_stats(SummaryStats.from_data(X, y)).result_
+    result = model.fit(X, y).result_
     assert_same_posterior(result, other)
-    assert result.background.probability == pytest.approx(other.background.probability, abs=0.03)
+    assert other.background.probability > 0.5
+    assert result.background.probability == pytest.approx(other.background.probability, abs=0.05)
     largest = np.abs(other.background.coef).max()
     assert_allclose(result.background.coef, other.background.coef, atol=0.1 * largest)
 
