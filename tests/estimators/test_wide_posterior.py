@@ -126,7 +126,7 @@ def test_a_background_agrees_with_chains_over_all_columns(rng):
     X = np.repeat(rng.normal(size=(N, P // 30)), 30, axis=1) + rng.normal(size=(N, P))
     X[:, 1500] = X[:, 20]
     y = 0.6 * X[:, 20] + X @ rng.normal(0, 0.014, P) + rng.normal(size=N)
-    model = long_run(300, background="on")
+    model = long_run(300, background="on", max_size=3)
     other = model.fit_stats(SummaryStats.from_data(X, y)).result_
     result = model.fit(X, y).result_
     assert_same_posterior(result, other)

@@ -115,7 +115,10 @@ void WideChain::add_sums(const History& run, const Columns& columns) {
 void WideChain::look_at_all_columns() {
   RidgeModel model(target_.gram(), target_.design().xty());
   model.reset(target_.background().gram(level_), members_, extras_, target_.ridges()[level_]);
-  seen_ = sum_conditionals(target_, model, spare_factor_in_looks * spare_);
+  // At `max_size` empty slots see nothing, and many would leave little to the filled ones.
+  const double many = spare_factor_in_looks * spare_;
+  seen_ = sum_conditionals(target_, model,
+                           many < static_cast<double>(target_.max_size()) ? many : spare_);
   seen_.set_inclusion(seen_.inclusion.cwiseMin(1.0));
   for (const Index j : target_.candidates()) {
     note(j, seen_.inclusion[j]);
