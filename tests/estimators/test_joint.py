@@ -178,7 +178,8 @@ def test_a_causal_variant_that_a_study_lacks_is_not_ruled_out_by_it():
     first, _, third = studies([{30: 7}, {}, {30: 14}])
     result = fit([first, part(third, np.delete(range(60), 30))])
     assert result.names == tuple(first["names"])
-    assert any("rs30" in found.names for found in result.credible_sets)
+    # Without a stand-in, the second study's z of 12 beside it would leave it no chance.
+    assert result.pip[30] > 0.3
     assert result.studies[1].carriers[30] in (29, 31)
     assert np.isnan(result.studies[1].ld_check.z[30])
 

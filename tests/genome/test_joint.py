@@ -11,7 +11,7 @@ N = 100_000
 # Three loci of 40 variants. The first acts in both studies, the second is significant only in both
 # together, and the third, on a chromosome of its own, acts in the first alone.
 CHROM, POS = np.repeat([1, 1, 2], 40), 1000 * np.arange(1, 121) + 3_000_000 * (np.arange(120) // 40)
-EFFECTS = {"eur": {20: 9, 60: 4.7, 100: 9}, "afr": {20: 8, 60: 4.7}}
+EFFECTS = {"eur": {20: 9, 60: 4.7, 100: 14}, "afr": {20: 8, 60: 4.7}}
 
 
 @pytest.fixture(scope="module")
