@@ -25,7 +25,7 @@ CONDITIONS = [
     *("strong+differ+p2000", "strong+differ+missing"),
     *("null", "null+p500", "null+missing", "null+dense"),
 ]
-# SuShiE's time grows with the square of this, and ours about in proportion.
+# SuShiE takes 15 to 45 s for a whole region.
 _PEER_VARIANTS = 400
 
 
@@ -88,6 +88,7 @@ def measure(condition: str, count: int, sizes: list[list[int]]) -> dict[str, Any
     correlations = [each["result"].correlation for each in fits]
     return {
         "Condition": f"`{condition}`",
+        "Traits": count,
         "Unreliable": f"{1 - len(fits) / count:.0%}",
         "Sets": figures["sets"],
         "That hold an effect": f"{figures['coverage']:.3f}" if some else "",
@@ -103,10 +104,12 @@ def measure(condition: str, count: int, sizes: list[list[int]]) -> dict[str, Any
 
 def conditions(count: Count) -> None:
     sizes: list[list[int]] = [[], []]
-    rows = [measure(name, count(160 if name in _EFFECTS else 40), sizes) for name in CONDITIONS]
-    print_table(
-        f"{count(160)} traits in each of the first three, and {count(40)} in the rest", rows
-    )
+    few = ("null", "strong")
+    counts = [
+        120 if name in _EFFECTS else 24 if name.startswith(few) else 40 for name in CONDITIONS
+    ]
+    rows = [measure(name, count(n), sizes) for name, n in zip(CONDITIONS, counts, strict=True)]
+    print_table("Three ancestries", rows)
     least = min(float(row["That hold an effect"] or 0) for row in rows[: len(_EFFECTS)])
     print_target("at least 93% of the sets hold an effect", f"{least:.1%}", least >= 0.93)
     joint, single = map(np.median, sizes)
@@ -157,6 +160,7 @@ def beside_sushie(count: Count) -> None:
             "Average precision": f"{figures['precision']:.3f}",
             "Sets": figures["sets"],
             "That hold an effect": f"{figures['coverage']:.3f}",
+            "Power": f"{figures['power']:.2f}",
             "Median size": f"{figures['median_size']:g}",
             "Median ms": f"{figures['ms']:.0f}",
         }
