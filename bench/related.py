@@ -20,14 +20,16 @@ SIBLINGS = 4
 BLOCK = 50
 
 
-def chromosomes(n: int, n_variants: int, n_chromosomes: int, seed: int) -> Iterator[np.ndarray]:
+def chromosomes(
+    n: int, n_variants: int, n_chromosomes: int, seed: int, siblings: int = SIBLINGS
+) -> Iterator[np.ndarray]:
     """Blocks of calls, samples by variants, for sibships from two populations (F_ST about 0.02).
 
     A block's haplotypes are drawn from 200 that descend from 12. Each meiosis crosses over about
     once on a chromosome, between blocks.
     """
     rng = np.random.default_rng(seed)
-    family, n_blocks = np.arange(n) // SIBLINGS, n_variants // n_chromosomes // BLOCK
+    family, n_blocks = np.arange(n) // siblings, n_variants // n_chromosomes // BLOCK
     n_families = family[-1] + 1
     for _ in range(n_chromosomes):
         strand = rng.integers(2, size=(2, n))

@@ -1,5 +1,7 @@
 """Scans beside a loop over susieR, on two cores, and with ten times the traits."""
 
+import os
+import pickle
 import subprocess
 import sys
 import tempfile
@@ -13,8 +15,8 @@ import pandas as pd
 
 import slabwise
 from bench import peers
-from bench.common import Count, data_file, print_table, print_target
-from bench.peers import timed
+from bench.common import Count, UnavailableError, data_file, print_table, print_target
+from bench.peers import cpu_timed, timed
 from slabwise.files.tables.form import Form
 from slabwise.pipelines.scan.plan import make_plan
 from slabwise.pipelines.scan.worker import ScanWorker
@@ -29,11 +31,24 @@ print(time.process_time(), open("/proc/self/status").read().split("VmHWM:")[1].s
 """
 
 
-def measured_command(options: list[Any], python: str = sys.executable) -> tuple[float, float]:
+def measured_command(options: list[Any]) -> tuple[float, float]:
     """The processor's seconds and the peak MB of `slabwise scan` on one thread, start included."""
-    command = [python, "-c", PEAK_OF_A_COMMAND, "scan", *options, "--threads", "1"]
+    command = [sys.executable, "-c", PEAK_OF_A_COMMAND, "scan", *options, "--threads", "1"]
     printed = subprocess.run(command, capture_output=True, check=True, text=True).stdout.split()
     return float(printed[-2]), int(printed[-1]) * 1024 / 1e6
+
+
+# Only public calls, which any release has. A small scan first loads all the code.
+TIME_OF_A_SCAN = """
+import pickle, sys, time, slabwise
+inputs, out = pickle.load(sys.stdin.buffer), sys.argv[1]
+common = {"n_threads": 1, "progress": False}
+small = {"relatedness": False, "traits": inputs["traits"][:1]}
+slabwise.scan(**inputs | small, out=out + "0", **common)
+start = time.process_time()
+slabwise.scan(**inputs, out=out, **common)
+print(time.process_time() - start)
+"""
 
 
 def mice_inputs(count: Count) -> dict[str, Any]:
@@ -83,10 +98,12 @@ def region_inputs(count: Count) -> dict[str, Any]:
     return {"genotypes": genotypes, "phenotypes": traits}
 
 
-def timed_scan(inputs: dict[str, Any], n_threads: int) -> tuple[float, pd.DataFrame]:
+def timed_scan(
+    inputs: dict[str, Any], n_threads: int, by_processor: bool = False
+) -> tuple[float, pd.DataFrame]:
     """The whole call: reading, fitting and writing."""
     with tempfile.TemporaryDirectory() as out:
-        seconds, result = timed(
+        seconds, result = (cpu_timed if by_processor else timed)(
             lambda: slabwise.scan(**inputs, out=out, n_threads=n_threads, progress=False)
         )
         return seconds, result.tasks
@@ -115,7 +132,7 @@ def warm_susie() -> peers.Contender:
 def beside_susie(title: str, inputs: dict[str, Any], target: int, repeats: int = 1) -> None:
     """susieR's long loop averages over the machine's noise. A short scan needs a median."""
     susie, plan = warm_susie(), planned(inputs, relatedness=False)
-    runs = sorted((timed_scan(inputs, 1) for _ in range(repeats)), key=lambda run: run[0])
+    runs = sorted((timed_scan(inputs, 1, True) for _ in range(repeats)), key=lambda run: run[0])
     seconds, tasks = runs[repeats // 2]
     outcomes = []
     for task in next(plan.series()):
@@ -146,7 +163,7 @@ def mice(count: Count) -> None:
 
 
 def traits(count: Count) -> None:
-    beside_susie("Simulated traits on 574 x 1001 genotypes", region_inputs(count), 50, repeats=5)
+    beside_susie("Simulated traits on 574 x 1001 genotypes", region_inputs(count), 75, repeats=5)
 
 
 def kinship(count: Count) -> None:
@@ -156,15 +173,15 @@ def kinship(count: Count) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         worker = ScanWorker(plan, Path(scratch))
         for chromosome in [*worker.kinship.unsaved(), None]:
-            seconds["Kinship"] += timed(lambda c=chromosome: worker.do("prepare", c))[0]
+            seconds["Kinship"] += cpu_timed(lambda c=chromosome: worker.do("prepare", c))[0]
         for series in plan.series():
             tasks = list(series)
-            spent, spectrum = timed(lambda tasks=tasks: worker.do("share", tasks[0]))
-            seconds["Eigendecompositions"] += spent
+            spent, shared = cpu_timed(lambda tasks=tasks: worker.do("share", tasks[0]))
+            seconds["Decompositions"] += spent
             for task in tasks:
-                spent, (X, y, _) = timed(lambda t=task, s=spectrum: worker.whitened(t, s))
+                spent, (X, y, _) = cpu_timed(lambda t=task, s=shared: worker.whitened(t, s))
                 seconds["REML and whitening"] += spent
-                spent, (outcome,) = timed(lambda t=task, s=spectrum: worker.do("solve", [t], s))
+                spent, (outcome,) = cpu_timed(lambda t=task, s=shared: worker.do("solve", [t], s))
                 assert not outcome.failed
                 seconds["slabwise's fits and tables"] += spent
                 seconds["susieR's fits"] += susie(*adjusted(X, y, X[:, :0])).seconds
@@ -220,7 +237,36 @@ def memory(count: Count) -> None:
         print_target(claim, f"{growth:.2f}x", growth <= 1.2)
 
 
+def earlier(count: Count) -> None:
+    """Beside another release, whose Python SLABWISE_EARLIER names."""
+    if not (python := os.environ.get("SLABWISE_EARLIER")):
+        raise UnavailableError("set SLABWISE_EARLIER to the Python of another release")
+    many = region_inputs(lambda full: full)
+    mouse = mice_inputs(lambda full: full) | {"relatedness": True}
+    mouse["regions"] = mouse["regions"][19 // count(19) // 2 :: 19 // count(19)]
+    scans = {"200 traits on one region": many | {"traits": list(many["phenotypes"])}, "Mice": mouse}
+    rows = []
+    for name, inputs in scans.items():
+        with tempfile.TemporaryDirectory() as folder:
+            seconds, results = [], []
+            for which, each in {"then": python, "now": sys.executable}.items():
+                command = [each, "-c", TIME_OF_A_SCAN, Path(folder, which)]
+                seconds.append(float(subprocess.check_output(command, input=pickle.dumps(inputs))))
+                results.append(slabwise.load(Path(folder, which)))
+            then, now = results
+            pips = (then.variants["score"] - now.variants["score"]).abs()
+            h = (then.tasks["heritability"] - now.tasks["heritability"]).abs().max()
+            rows.append(
+                {"Scan": name, "Tasks": len(now.tasks), "Seconds then": f"{seconds[0]:.1f}"}
+                | {"Now": f"{seconds[1]:.1f}", "Gain": f"{seconds[0] / seconds[1]:.1f}"}
+                | {"Sets": f"{len(then.sets)}, {len(now.sets)}"}
+                | {"Largest change of a PIP, of h": f"{pips.max():.3f}, {h:.4f}"}
+            )
+    print_table("Whole scans by an earlier release and by this one", rows)
+
+
 STUDIES = {
+    "scan-earlier": earlier,
     "scan-mice": mice,
     "scan-kinship": kinship,
     "scan-traits": traits,

@@ -1,5 +1,6 @@
 from bench import (
     ancestries,
+    biobank,
     choosing,
     colocalisation,
     continuous,
@@ -40,6 +41,7 @@ if __name__ == "__main__":
             "packed-fit": genotypes.large_file,
             **scan.STUDIES,
             **related.STUDIES,
+            **biobank.STUDIES,
             **genome.STUDIES,
             "sumstats-accuracy": sumstats.accuracy,
             **loci.STUDIES,
