@@ -46,7 +46,7 @@ def plain(frame):
 REGULAR = {
     "tabs": plain,
     "commas and empty cells": lambda f: f.drop(columns="FID").to_csv(index=False),
-    "spaces and Windows": lambda f: "#" + plain(f).replace("\t", "  ").replace("\n", " \r\n"),
+    "spaces and Windows": lambda f: "\ufeff#" + plain(f).replace("\t", "  ").replace("\n", " \r\n"),
     "quotes": lambda f: f.to_csv(index=False, quoting=2, na_rep="NA"),
     "blank lines": lambda f: plain(f[:70]) + "\n" + plain(f[70:]).split("\n", 1)[1] + "\n\n",
     "across": lambda f: across(f).to_csv(sep="\t", na_rep="."),
@@ -57,6 +57,7 @@ IRREGULAR = {
     "infinity": lambda f: plain(f.assign(t1=[*range(149), np.inf])),
     "a short line": lambda f: plain(f) + "a\tb\t1\n",
     "decimal commas": lambda f: plain(f).replace(".", ","),
+    "only a header": lambda f: plain(f[:0]),
     "a title": lambda f: "Traits\n\n" + plain(f),
     "a total": lambda f: plain(f) + "\t".join(["Total"] * 2 + ["1"] * 7),
     "no header": lambda f: plain(f.fillna(0)).split("\n", 1)[1],

@@ -8,6 +8,7 @@ import os
 import shutil
 import tempfile
 import weakref
+from codecs import BOM_UTF8
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -131,7 +132,7 @@ def read_large(
 def _read(
     lines: Iterator[bytes], path: str, form: Form, count_labels: Callable[[list[str]], int]
 ) -> LargeTable | None:
-    start = [line.rstrip(b"\r\n") + b"\n" for line in islice(lines, 4)]
+    start = [line.removeprefix(BOM_UTF8).rstrip(b"\r\n") + b"\n" for line in islice(lines, 4)]
     layout = None if b"\0" in b"".join(start) else find_layout(b"".join(start), True, form)
     if layout is None or not _is_plain(layout):
         return None
@@ -162,11 +163,11 @@ def _is_plain(layout: Layout) -> bool:
     names = layout.names
     return (
         layout.plausible
+        and bool(layout.sample)
         and layout.separator in ("\t", ",", SPACES)
         and layout.header is not None
         and layout.header.last == 1
         and len(set(names) - {""}) == len(names) == layout.width
-        and not names[0].startswith("\ufeff")
     )
 
 
