@@ -72,7 +72,7 @@ template <class Column>
 void set_intercept_row(Column& white) {
   white[0] = 0;
   const double root = std::sqrt(static_cast<double>(white.size()));
-  white[0] = static_cast<typename Column::Scalar>(-white.sum() / (root + 1));
+  white[0] = static_cast<Column::Scalar>(-white.sum() / (root + 1));
 }
 
 }  // namespace slabwise::kinship
