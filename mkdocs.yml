@@ -75,6 +75,7 @@ nav:
       - ancestries.md
       - colocalisation.md
       - scan.md
+      - relatedness.md
       - embedding.md
   - Reference:
       - commands.md

@@ -76,9 +76,12 @@ def region(count: Count) -> None:
             "plink2", *files, "--pheno", y, "--glm", "allow-no-covars", "omit-ref"
         )
         ld = program_seconds("plink1.9", *files, "--keep-allele-order", "--r", "square", "bin4")
-        z = pd.read_csv(f"{out}.y0.glm.linear", sep="\t")["T_STAT"].to_numpy()
+        # A variant that does not vary has neither z nor LD.
+        z = pd.read_csv(f"{out}.y0.glm.linear", sep="\t")["T_STAT"].fillna(0).to_numpy()
         np.testing.assert_allclose(result.variants["z"], z, atol=1e-3)
-        theirs = susie(np.fromfile(f"{out}.ld.bin", np.float32).reshape(p, p), z)
+        R = np.nan_to_num(np.fromfile(f"{out}.ld.bin", np.float32).reshape(p, p))
+        np.fill_diagonal(R, 1)
+        theirs = susie(R, z)
         found = [[int(v[1:]) for v in text.split(",")] for text in result.sets["variants"]]
         fit = result.tasks["time"][0]
 
