@@ -112,6 +112,11 @@ def _parsed(lines: bytes, count: int, header: list[str], types: dict[str, Any]) 
     wanted = {key: (header.index(key), kind) for key, kind in kinds.items()}
     block, _ = split_lines(lines, wanted, "\t", len(header))
     if len(block) != count:
+        # The tasks that an earlier release finished may lack the last columns.
+        rows = lines.splitlines()
+        filled = (row + b"\tNA" * (len(header) - 1 - row.count(b"\t")) + b"\n" for row in rows)
+        block, _ = split_lines(b"".join(filled), wanted, "\t", len(header))
+    if len(block) != count:
         raise ValueError("a line has the wrong number of cells")
     columns = dict(block.cells)
     for key in (key for key, kind in kinds.items() if kind == NUMBER):
