@@ -120,23 +120,11 @@ class Run {
     return y_ - x_ * effect;
   }
 
-  /// Rows in one step of a product, few enough that a cancellation is heard between steps.
-  [[nodiscard]] Index row_step() const {
-    return std::max<Index>(16, 100'000'000 / (1 + (x_.cols() * x_.cols())));
-  }
-
   void weigh_products() {
     const Vector weighted_y = fit_.row_weights.cwiseProduct(y_);
     xty_ = cross_product(x_, weighted_y);
     yty_ = y_.dot(weighted_y);
-    xtx_.setZero(x_.cols(), x_.cols());
-    for (Index first = 0; first < x_.rows(); first += row_step()) {
-      runtime_.poll();
-      const Index count = std::min(row_step(), x_.rows() - first);
-      const Matrix weighted =
-          fit_.row_weights.segment(first, count).asDiagonal() * x_.middleRows(first, count);
-      xtx_ += cross_product(weighted, x_.middleRows(first, count));
-    }
+    xtx_ = weighted_gram(x_, fit_.row_weights, runtime_);
   }
 
   /// Lines 5 to 8 of Algorithm 1. Returns the bound, whose printed form holds only at this point.
@@ -197,14 +185,7 @@ class Run {
   /// Line 13 of Algorithm 3, written as a squared residual plus a variance so that nothing cancels.
   void update_row_weights() {
     const Matrix effect_covariance = masked_covariance(w_, mean_, covariance_);
-    Vector expected = residuals().cwiseAbs2();
-    for (Index first = 0; first < x_.rows(); first += row_step()) {
-      runtime_.poll();
-      const Index count = std::min(row_step(), x_.rows() - first);
-      const Matrix spread = product(x_.middleRows(first, count), effect_covariance);
-      expected.segment(first, count) +=
-          spread.cwiseProduct(x_.middleRows(first, count)).rowwise().sum();
-    }
+    const Vector expected = residuals().cwiseAbs2() + row_forms(x_, effect_covariance, runtime_);
     // The floor keeps the weight of a row with no residual at all finite.
     fit_.row_weights = (fit_.tau * expected).cwiseMax(1e-12).cwiseSqrt().cwiseInverse();
   }

@@ -4,6 +4,8 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <span>
+#include <utility>
 
 #include "core/kernels.hpp"
 #include "core/require.hpp"
@@ -251,6 +253,38 @@ void add_own_product(const MatrixRef& a, Matrix& sum, Runtime& runtime) {
     sum.block(first, first + count, count, rest - count) =
         strip.bottomRows(rest - count).transpose();
   });
+}
+
+Index rows_a_task(const Matrix& a) {
+  return std::max<Index>(512, values_a_task / std::max<Index>(a.cols(), 1));
+}
+
+Vector row_forms(const Matrix& a, const Matrix& form, Runtime& runtime) {
+  Vector forms = Vector::Zero(a.rows());
+  runtime.parallel_ranges(a.rows(), rows_a_task(a), [&](Index first, Index count) {
+    const auto rows = a.middleRows(first, count);
+    const Matrix transformed = product(rows, form);
+    for (Index j = 0; j < a.cols(); ++j) {
+      forms.segment(first, count) += transformed.col(j).cwiseProduct(rows.col(j));
+    }
+  });
+  return forms.cwiseMax(0.0);
+}
+
+Matrix weighted_gram(const Matrix& a, const Vector& weights, Runtime& runtime) {
+  // A wide product is shared among the threads by its columns.
+  constexpr Index widest_split_by_rows = 64;
+  const Index step = a.cols() <= widest_split_by_rows ? rows_a_task(a) : a.rows();
+  std::vector<Matrix> parts((a.rows() + step - 1) / step, Matrix::Zero(a.cols(), a.cols()));
+  runtime.parallel_ranges(a.rows(), step, [&](Index first, Index count) {
+    const Vector roots = weights.segment(first, count).cwiseSqrt();
+    const Matrix scaled = roots.asDiagonal() * a.middleRows(first, count);
+    add_own_product(scaled, parts[first / step], runtime);
+  });
+  for (const Matrix& part : std::span(parts).subspan(1)) {
+    parts.front() += part;
+  }
+  return std::move(parts.front());
 }
 
 void require_affordable_square(Index size, const char* counted, const char* remedy) {

@@ -26,6 +26,17 @@ void subtract_product(const Eigen::Ref<const Eigen::MatrixXf>& a,
 /// Adds a'a to the symmetric `sum`. Large products use the threads and can be cancelled.
 void add_own_product(const MatrixRef& a, Matrix& sum, Runtime& runtime);
 
+/// Fewer values than this are not worth handing to another thread.
+constexpr Index values_a_task = 16384;
+
+/// The rows of `a` that one thread takes at a time.
+[[nodiscard]] Index rows_a_task(const Matrix& a);
+
+/// The diagonal of a form a'.
+[[nodiscard]] Vector row_forms(const Matrix& a, const Matrix& form, Runtime& runtime);
+/// a' diag(weights) a.
+[[nodiscard]] Matrix weighted_gram(const Matrix& a, const Vector& weights, Runtime& runtime);
+
 /// A method holds a few square matrices of this size at most.
 constexpr Index largest_square = 10'000;
 /// Refuses a larger one, naming what it counts, the memory that it needs, and the remedy.

@@ -4,7 +4,6 @@
 #include <cmath>
 #include <limits>
 #include <numbers>
-#include <span>
 #include <utility>
 
 #include "core/dense.hpp"
@@ -18,7 +17,6 @@ constexpr int most_newton_steps = 100;
 constexpr double small_decrement = 0.01;
 // The bound can fall only by rounding. If it falls further, the fit has run out of digits.
 constexpr double largest_rounding_fall = 0.01;
-constexpr Index widest_split_by_rows = 64;
 
 /// E[(theta - mean)' precision (theta - mean)].
 double prior_distance(const Normal& q, const Prior& prior) {
@@ -159,35 +157,6 @@ double estimate_variance(Prior& prior, const Normal& q, double a, double b) {
 }
 
 }  // namespace
-
-Index rows_a_task(const Matrix& a) { return std::max<Index>(512, values_a_task / a.cols()); }
-
-Vector row_forms(const Matrix& a, const Matrix& form, Runtime& runtime) {
-  Vector forms = Vector::Zero(a.rows());
-  runtime.parallel_ranges(a.rows(), rows_a_task(a), [&](Index first, Index count) {
-    const auto rows = a.middleRows(first, count);
-    const Matrix transformed = product(rows, form);
-    for (Index j = 0; j < a.cols(); ++j) {
-      forms.segment(first, count) += transformed.col(j).cwiseProduct(rows.col(j));
-    }
-  });
-  return forms.cwiseMax(0.0);
-}
-
-Matrix weighted_gram(const Matrix& a, const Vector& weights, Runtime& runtime) {
-  // A wide product is shared among the threads by its columns.
-  const Index step = a.cols() <= widest_split_by_rows ? rows_a_task(a) : a.rows();
-  std::vector<Matrix> parts((a.rows() + step - 1) / step, Matrix::Zero(a.cols(), a.cols()));
-  runtime.parallel_ranges(a.rows(), step, [&](Index first, Index count) {
-    const Vector roots = weights.segment(first, count).cwiseSqrt();
-    const Matrix scaled = roots.asDiagonal() * a.middleRows(first, count);
-    add_own_product(scaled, parts[first / step], runtime);
-  });
-  for (const Matrix& part : std::span(parts).subspan(1)) {
-    parts.front() += part;
-  }
-  return std::move(parts.front());
-}
 
 Vector capped_exp(const Vector& values) { return values.array().min(300.0).exp(); }
 

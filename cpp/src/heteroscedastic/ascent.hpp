@@ -61,16 +61,6 @@ struct Fit {
 /// Added to each squared error, so that the variance of an exact fit stays above rounding error.
 constexpr double least_squared_error = 1e-10;
 
-/// Fewer values than this are not worth handing to another thread.
-constexpr Index values_a_task = 16384;
-
-/// The rows of `a` that one thread takes at a time.
-[[nodiscard]] Index rows_a_task(const Matrix& a);
-
-/// The diagonal of a form a'.
-[[nodiscard]] Vector row_forms(const Matrix& a, const Matrix& form, Runtime& runtime);
-/// a' diag(weights) a.
-[[nodiscard]] Matrix weighted_gram(const Matrix& a, const Vector& weights, Runtime& runtime);
 /// exp, kept finite.
 [[nodiscard]] Vector capped_exp(const Vector& values);
 [[nodiscard]] Vector expected_precisions(const Matrix& z, const Normal& alpha, Runtime& runtime);

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "core/active_cholesky.hpp"
+#include "core/dense.hpp"
 
 namespace slabwise::heteroscedastic {
 namespace {
