@@ -122,7 +122,7 @@ def test_the_bayes_factor_of_noise_is_that_of_enumeration(family, rng):
 def test_plots_name_the_scale(family):
     result = fit(family, *small(family, "plain", 60)[:2], {"algorithm": "sample"})
     assert "log" in result.plot("coefficients").axes[0].get_xlabel()
-    assert result.plot().axes and result.plot("trace").axes
+    assert all(result.plot(kind).axes for kind in (None, "trace"))
 
 
 def test_the_slabs_follow_the_information_up_to_their_limits(rng):

@@ -160,13 +160,6 @@ void FamilyChain::refresh_vacant() {
   }
 }
 
-GramCache::Column FamilyChain::fetch(Index column, Conditional& conditional) {
-  const bool in_batches = target_.design().gram_batch() > 1 && !target_.gram().find(column);
-  const GramCache::Column held = target_.gram().get(
-      column, in_batches ? forecast_.promise(conditional) : std::span<const float>());
-  return model_.gram().get(column, {});
-}
-
 void FamilyChain::accumulate_vacant() {
   refresh_vacant();
   vacant_->accumulate(spare_, history_.moments);
@@ -221,9 +214,12 @@ void FamilyChain::update(std::span<const Index> slots) {
     return;
   }
 
+  const auto fetch = [&] {
+    return forecast_.fetch(proposed, conditional, target_.gram(), model_.gram());
+  };
   Columns next = exchanged(exchanged(members_, column), proposed);
   if (proposed != Conditional::empty && background_level_ > 0) {
-    static_cast<void>(fetch(proposed, conditional));
+    static_cast<void>(fetch());
   }
   State state = state_of(next);
   const double rise = state.log_posterior() - state_.log_posterior();
@@ -244,7 +240,7 @@ void FamilyChain::update(std::span<const Index> slots) {
     model_.remove(model_.position_of(column));
   }
   if (proposed != Conditional::empty) {
-    model_.add(proposed, fetch(proposed, conditional));
+    model_.add(proposed, fetch());
   }
   vacant_is_current_ = proposed == Conditional::empty;
   if (vacant_is_current_) {

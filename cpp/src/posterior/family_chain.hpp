@@ -77,7 +77,6 @@ class FamilyChain final : public Chain {
   [[nodiscard]] double record() override;
 
   void refresh_vacant();
-  [[nodiscard]] GramCache::Column fetch(Index column, Conditional& conditional);
   /// Leaves `evidence_` at the model.
   [[nodiscard]] ByLevel background_probabilities(const Columns& model);
   [[nodiscard]] State state_of(const Columns& model);

@@ -18,11 +18,11 @@ namespace {
 // the linear model.
 constexpr Index families_enumerated_by_default = 8;
 constexpr int most_anchors = 6;
-// For one standard deviation of a column: odds or rate ratios of 12, 3.5, 1.8 and 1.35.
-const Eigen::Array4d widest_slab_sd(2.5, 1.25, 0.6, 0.3);
 
 /// The linear model's slabs, whose scale is that of a z-score, but none wider than makes sense.
 families::Slabs slabs_for(double information) {
+  // For one standard deviation of a column: odds or rate ratios of 12, 3.5, 1.8 and 1.35.
+  const Eigen::Array4d widest_slab_sd(2.5, 1.25, 0.6, 0.3);
   const Eigen::Array4d ridges =
       information / z_scale_slabs(std::numeric_limits<double>::infinity());
   return {.weights = own_slab_weights(), .ridges = ridges.max(widest_slab_sd.square().inverse())};

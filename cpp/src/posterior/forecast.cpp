@@ -61,6 +61,17 @@ Index Forecast::redraw(Index drawn, Conditional& conditional, bool of_empty_slot
   return actual.sum() > 0 ? pick_by_blocks(actual, random) : drawn;
 }
 
+GramCache::Column Forecast::fetch(Index column, Conditional& conditional, GramCache& own,
+                                  GramCache& level) {
+  if (GramCache::Column values = level.find(column)) {
+    return values;
+  }
+  const bool in_batches = own.design().gram_batch() > 1 && !own.find(column);
+  const GramCache::Column held =
+      own.get(column, in_batches ? promise(conditional) : std::span<const float>());
+  return level.get(column, {});
+}
+
 std::span<const float> Forecast::promise(Conditional& conditional) {
   scratch_ =
       conditional.weights() - static_cast<float>(worth_fetching * conditional.total_weight());

@@ -23,10 +23,15 @@ class Forecast {
   [[nodiscard]] Index redraw(Index drawn, Conditional& conditional, bool of_empty_slot,
                              Random& random);
 
+  /// A Gram column of `level`. It comes from that of the design itself, in `own`, which is where a
+  /// pass over X can serve several.
+  [[nodiscard]] GramCache::Column fetch(Index column, Conditional& conditional, GramCache& own,
+                                        GramCache& level);
+
+ private:
   /// For `GramCache::get`: the queue comes first, then the conditional's likeliest columns.
   [[nodiscard]] std::span<const float> promise(Conditional& conditional);
 
- private:
   Eigen::ArrayXf forecast_;
   Eigen::ArrayXf scratch_;
   std::deque<Index> queue_;

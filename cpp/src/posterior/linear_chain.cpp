@@ -88,7 +88,10 @@ void LinearChain::update(std::span<const Index> slots) {
     work_->model.remove(work_->model.position_of(column));
   }
   if (chosen != Conditional::empty) {
-    work_->model.add(chosen, fetch(chosen, conditional), extra);
+    work_->model.add(
+        chosen,
+        work_->forecast.fetch(chosen, conditional, work_->target.gram(), work_->model.gram()),
+        extra);
   }
   // A slot that has just been emptied leaves its conditional to all the empty ones.
   vacant_is_current_ = chosen == Conditional::empty;
@@ -96,18 +99,6 @@ void LinearChain::update(std::span<const Index> slots) {
     std::swap(work_->filled, work_->vacant);
   }
   ++changes_since_reset_;
-}
-
-GramCache::Column LinearChain::fetch(Index column, Conditional& conditional) {
-  if (GramCache::Column values = work_->model.gram().find(column)) {
-    return values;
-  }
-  // A level's column comes from the design's own, which is where a pass over X can serve several.
-  const bool in_batches =
-      work_->target.design().gram_batch() > 1 && !work_->target.gram().find(column);
-  const GramCache::Column held = work_->target.gram().get(
-      column, in_batches ? work_->forecast.promise(conditional) : std::span<const float>());
-  return work_->model.gram().get(column, {});
 }
 
 void LinearChain::reset_model(Columns members, std::vector<double> extras) {

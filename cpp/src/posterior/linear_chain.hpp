@@ -53,7 +53,6 @@ class LinearChain : public Chain {
   [[nodiscard]] double record() override;
 
   void refresh_vacant();
-  [[nodiscard]] GramCache::Column fetch(Index column, Conditional& conditional);
   void reset_model(Columns members, std::vector<double> extras);
   /// Turns the posterior of the model with its slabs into that of the model.
   [[nodiscard]] double log_slab_correction() const;

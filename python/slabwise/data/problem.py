@@ -8,8 +8,8 @@ from slabwise._core.errors import ColumnError
 from slabwise._core.native import core
 from slabwise._core.types import Floats, Mask, Names
 from slabwise.data.arrays import as_covariates, as_vector, column_names
-from slabwise.data.joint import JointStats, labelled
 from slabwise.data.classes import has_two_values
+from slabwise.data.joint import JointStats, labelled
 from slabwise.data.locus import Locus
 from slabwise.data.predictors import as_predictors
 from slabwise.data.summary import SummaryStats
