@@ -110,7 +110,7 @@ Fit refine(const Fit& laplace, const Columns& model, Index level, const Likeliho
       const Matrix change = product(directions, covariance - identity);
       fit.variances += change.cwiseProduct(directions).rowwise().sum();
       fit.points = points.cast<float>();
-      fit.cumulative = weights;
+      fit.cumulative.resize(count);
       std::partial_sum(weights.begin(), weights.end(), fit.cumulative.begin());
       return fit;
     }

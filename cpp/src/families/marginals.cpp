@@ -197,9 +197,8 @@ Fit Marginals::find_mode(const Columns& model, Index level) const {
 Vector Fit::draw(Random& random) const {
   Vector noise = Vector::NullaryExpr(mean.size(), [&] { return random.normal(); });
   if (points.size() > 0) {
-    const double chosen = random.uniform() * cumulative[cumulative.size() - 1];
-    const Index point =
-        std::lower_bound(cumulative.begin(), cumulative.end(), chosen) - cumulative.begin();
+    const double chosen = random.uniform() * cumulative.back();
+    const Index point = std::ranges::lower_bound(cumulative, chosen) - cumulative.begin();
     noise.tail(points.rows()) = points.col(point).cast<double>();
   }
   return mode + factor.lazyProduct(noise);

@@ -36,7 +36,7 @@ struct Fit {
   /// After `refine`: weighted values, as columns, for the normals of the intercept and the members,
   /// and the running sum of their weights.
   Eigen::MatrixXf points;
-  Vector cumulative;
+  std::vector<double> cumulative;
 };
 
 using FitPointer = std::shared_ptr<const Fit>;

@@ -37,7 +37,8 @@ class Anchor {
     options.background = Polygenic::off;
     move_to({});
     marginals.set_slabs(slabs_for(marginals.information() * base.n()));
-    working.emplace(data, base, marginals, runtime);
+    working = std::make_unique<WorkingDesign>(data, base, marginals, runtime);
+    std::unique_ptr<WorkingDesign> last;
     for (int round = 0; round < most_anchors && (round == 0 || working->reweighted); ++round) {
       runtime.report("finding a start", round);
       GramCache gram(*working->design, runtime);
@@ -47,14 +48,15 @@ class Anchor {
         break;
       }
       move_to(std::move(found));
-      next_.emplace(data, base, marginals, runtime);
-      std::swap(working, next_);
+      // `gram` still refers to the last design.
+      last =
+          std::exchange(working, std::make_unique<WorkingDesign>(data, base, marginals, runtime));
     }
   }
 
   Columns model;
   Index level = 0;
-  std::optional<WorkingDesign> working;
+  std::unique_ptr<WorkingDesign> working;
 
  private:
   [[nodiscard]] double log_posterior(const Target& prior, const Columns& columns) const {
@@ -85,7 +87,6 @@ class Anchor {
   }
 
   families::Marginals& marginals_;
-  std::optional<WorkingDesign> next_;
 };
 
 /// Sums over the fits of several models.
