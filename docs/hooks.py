@@ -68,7 +68,8 @@ def on_page_markdown(markdown: str, page: Page, **_: object) -> str:
     def relink(match: re.Match[str]) -> str:
         text, path, anchor = match.groups("")
         if not path:
-            return match[0]
+            # In a table GitHub needs a bar in code to be escaped, and the site would show that.
+            return match[0] if "\n" in match[0] else match[0].replace(r"\|", "|")
         target = (folder / path).resolve()
         target = moved.get(target, target)
         if target.is_relative_to(DOCS):
