@@ -145,7 +145,7 @@ def prediction(count: Count) -> None:
 
 
 STUDIES = {
-    "families-small": partial(_fine_mapping, "574", 300),
-    "families-large": partial(_fine_mapping, "20,000", 100),
+    "families-small": partial(_fine_mapping, "574", 150),
+    "families-large": partial(_fine_mapping, "20,000", 75),
     "families-prediction": prediction,
 }

@@ -1,4 +1,4 @@
-"""Fast Bayesian variable selection for linear regression."""
+"""Fast Bayesian variable selection and fine-mapping."""
 
 from slabwise import _core, _moved
 from slabwise._core.native import build_info

@@ -23,7 +23,7 @@ from slabwise.cli.scan import scan, simulate
 )
 @click.version_option(__version__, prog_name="slabwise")
 def command() -> None:
-    """Bayesian variable selection for linear regression."""
+    """Bayesian variable selection and fine-mapping."""
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
