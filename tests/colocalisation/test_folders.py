@@ -21,7 +21,8 @@ def study(tmp_path_factory):
 
     `up` and `down` share snp100, `up` also has snp400, and `apart` has snp160.
     """
-    root, rng = tmp_path_factory.mktemp("study"), np.random.default_rng(0)
+    # Not the seed of `simulate`, or the noise would repeat the normals behind its first variants.
+    root, rng = tmp_path_factory.mktemp("study"), np.random.default_rng(1)
     slabwise.simulate(root)
     genotypes = slabwise.read_plink(root / "genotypes")[:, :500]
     X = genotypes.to_numpy()
