@@ -276,7 +276,8 @@ def test_biscuit(data_file, response, error, score):
 
 
 def test_selects_next_to_nothing_from_noise(rng):
-    results = [fit(rng.normal(size=(100, 1000)), rng.normal(size=100)) for _ in range(100)]
+    noise = ((rng.normal(size=(100, 1000)), rng.normal(size=100)) for _ in range(100))
+    results = [fit(X, y, n_threads=1) for X, y in noise]
     assert np.mean([r.support.sum() + r.variance.support.sum() for r in results]) <= 0.2
 
 

@@ -21,7 +21,8 @@ def genotypes(data_file):
 @pytest.mark.parametrize("seed", range(3))
 def test_sets_on_real_genotypes(genotypes, seed):
     X = genotypes["X"]
-    model = SpikeSlab(random_state=seed).fit(X, genotypes["Y"][:, 0])
+    # The wide set is so near the coverage that 4% of seeds lose it at the default tolerance.
+    model = SpikeSlab(random_state=seed, tolerance=0.005).fit(X, genotypes["Y"][:, 0])
     single, pair, wide = sorted(model.credible_sets_, key=lambda found: len(found.indices))
     assert list(single.indices) == [652]
     assert sorted(pair.indices) == [772, 776]

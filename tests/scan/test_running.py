@@ -70,9 +70,9 @@ def test_every_estimator(run, study, method, relatedness):
 def test_traits_with_the_same_rows_share_a_problem(run, few, monkeypatch):
     made, from_rows = [], Problem.from_rows
 
-    def recording(X, *others, shared=False):
+    def recording(X, *others, shared=False, **options):
         made.extend([len(X)] * shared)
-        return from_rows(X, *others, shared=shared)
+        return from_rows(X, *others, shared=shared, **options)
 
     monkeypatch.setattr(Problem, "from_rows", recording)
     run(few, regions=["1", "2"], n_threads=1)
