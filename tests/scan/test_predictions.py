@@ -204,6 +204,18 @@ def test_regenies_predictions_are_offsets_in_its_units(run, study, regenie):
         )
 
 
+def test_a_binary_trait_takes_predictions_on_any_scale_as_a_covariate(run, study, regenie, rng):
+    log_odds = 2 * regenie.values[22]
+    regenie.lines[1][1:] = map("{:g}".format, 10 * log_odds[::-1])
+    ill = (log_odds + rng.logistic(size=len(log_odds)) > 2).astype(int)
+    model, X = slabwise.SpikeSlabClassifier(), study.genotypes[:, :6]
+    result = run(
+        regenie.traits.assign(trait1=ill), None, X, predictions=regenie.write(), estimator=model
+    )
+    assert result.tasks["warnings"][0] == ""
+    assert_allclose(result.variants["score"], model.fit(X, ill, log_odds).pip_, atol=1e-3)
+
+
 def test_predictions_of_another_trait_are_doubted(run, regenie):
     regenie.lines[1][1:] = regenie.lines[23][:0:-1]
     result = run(regenie.traits, predictions=regenie.write())

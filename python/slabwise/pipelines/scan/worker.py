@@ -140,8 +140,8 @@ class ScanWorker(Worker[ScanPlan]):
         offset = self.predictions.without(task.trait, self.plan.regions[task.region].chromosome)
         if self.plan.method.name not in FAMILIES:
             return Posed(self._problem(task, rows, y - offset.values), *offset[1:])
-        # The prediction is not on the scale of the log odds, so it gets a coefficient of its own.
-        return Posed(self._own_problem(task, rows, y, offset.values), *offset[1:])
+        # The prediction gets a coefficient of its own, so its scale is no reason for doubt.
+        return Posed(self._own_problem(task, rows, y, offset.values), offset.heritability)
 
     def _own_problem(self, task: Task, rows: Indices, y: Floats, *further: Floats) -> Problem:
         traits = self.plan.traits
