@@ -12,7 +12,7 @@ from slabwise.files.tables.kinds import labels
 from slabwise.files.tables.table import Table
 from slabwise.results.preparation import Preparation
 
-_PLINK_MISSING = -9
+PLINK_MISSING = -9
 _NEED_FAMILY = {"case": ["binomial"], "offset": ["binomial", "count"], "exposure": ["count"]}
 
 
@@ -48,7 +48,8 @@ class Outcome:
                 )
             return y, classes
         advice = "the response must hold numbers"
-        if self.family == "gaussian" and len(labels(table, name)[0]) == 2:
+        has_words = not table.is_numeric(name) and table.parse([name])[1].any()
+        if self.family == "gaussian" and has_words and len(labels(table, name)[0]) == 2:
             advice += ", unless --family is binomial"
         y = table.numbers([name], allow_missing=allow_missing, advice=advice).to_numpy()[:, 0]
         y = y.round() if self.round_counts else y
@@ -77,9 +78,9 @@ def read_classes(
         cells, present = distinct[codes], codes >= 0
     else:
         cells, present = values[:, 0], ~np.isnan(values[:, 0])
-        if _PLINK_MISSING in cells and len(np.unique(cells[present])) == 3:
-            notes.append(f"{_PLINK_MISSING} in {name!r} is taken as missing, as in PLINK")
-            present &= cells != _PLINK_MISSING
+        if PLINK_MISSING in cells and len(np.unique(cells[present])) == 3:
+            notes.append(f"{PLINK_MISSING} in {name!r} is taken as missing, as in PLINK")
+            present &= cells != PLINK_MISSING
     classes = np.unique(cells[present])
     if not len(classes):
         return np.full(len(cells), np.nan), classes

@@ -9,7 +9,7 @@ import pandas as pd
 from slabwise._core.errors import abridged
 from slabwise._core.types import Floats, Names
 from slabwise.data.classes import case_last, label_text, require_two_classes
-from slabwise.files.tables.outcomes import Outcome, count_fault, read_classes
+from slabwise.files.tables.outcomes import PLINK_MISSING, Outcome, count_fault, read_classes
 from slabwise.files.tables.table import Table
 from slabwise.pipelines.scan.values import Values
 
@@ -21,7 +21,7 @@ def with_words_coded(
 ) -> tuple[Table, dict[str, Any]]:
     """The table with 1 and 0 in those of these columns that hold words, and their classes."""
     worded = [name for name in names if not table.is_numeric(name) and table.parse([name])[1].any()]
-    read = {name: read_classes(table, name, case, notes, ["-9"]) for name in worded}
+    read = {name: read_classes(table, name, case, notes, [PLINK_MISSING]) for name in worded}
     cells = table.cells.assign(**{name: y for name, (y, _) in read.items()})
     return replace(table, cells=cells), {name: classes for name, (_, classes) in read.items()}
 

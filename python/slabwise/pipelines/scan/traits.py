@@ -17,7 +17,7 @@ from slabwise.files.tables.form import Form
 from slabwise.files.tables.kinds import date_notes
 from slabwise.files.tables.large import LargeTable
 from slabwise.files.tables.lists import listed_names
-from slabwise.files.tables.outcomes import Outcome
+from slabwise.files.tables.outcomes import PLINK_MISSING, Outcome
 from slabwise.files.tables.table import Table
 from slabwise.pipelines.regions import Span, bed_spans
 from slabwise.pipelines.scan import outcomes
@@ -25,7 +25,6 @@ from slabwise.pipelines.scan.samples import Joined, join
 from slabwise.pipelines.scan.values import Values
 from slabwise.results.text import counted
 
-_PLINK_MISSING = -9
 _BLOCK_CELLS = 100_000
 
 
@@ -217,8 +216,8 @@ def _phenotypes(
         advice = "if the column is no trait, name those that are" * (wanted is None)
         values = Values.of(matrix := np.empty((len(names), len(joined.samples))))
         _fill(matrix, table, names, advice=advice)
-    if count := sum(int((row == _PLINK_MISSING).sum()) for row in values):
-        values = replace(values, missing_code=_PLINK_MISSING)
+    if count := sum(int((row == PLINK_MISSING).sum()) for row in values):
+        values = replace(values, missing_code=PLINK_MISSING)
         notes.append(
             f"-9 counts as missing, as in PLINK, in {counted(count, 'cell')} of the traits"
         )
@@ -237,7 +236,7 @@ def _covariates(
     joined: Joined, wanted: Sequence[str] | None, categories: Sequence[str], notes: list[str]
 ) -> tuple[list[str], pd.DataFrame]:
     table, known = joined.table, joined.columns
-    missing: tuple[str, ...] = (str(_PLINK_MISSING), "NONE")
+    missing: tuple[str, ...] = (str(PLINK_MISSING), "NONE")
     if joined.labels is not None:
         cells = np.array([table.text(sample) for sample in joined.columns])
         frame = pd.DataFrame(cells, columns=joined.labels)
