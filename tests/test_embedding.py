@@ -80,7 +80,7 @@ def test_the_example_of_a_release_builds_and_finds_the_effects(example, project,
     done = run(tmp_path / source.stem, folder / "data.bed", folder / "trait.txt")
     fits = [line for line in done.stdout.splitlines() if "summary ensemble refused" not in line]
     assert sum(" 3=" in line and " 20=" in line for line in fits) == len(fits)
-    assert len(fits) == {"0.1.0": 20, "0.2.0": 4}[project.parent.name]
+    assert len(fits) == {"0.1.0": 20, "0.2.0": 4, "0.3.0": 3}[project.parent.name]
 
 
 def test_the_loader_picks_the_vector_code_that_python_does(example):

@@ -38,25 +38,28 @@ def write_inputs():
         "chromosome": np.repeat(["1", "2"], 12),
         "bp_position": [*range(6000, 6600, 50)] * 2,
     }
-    panel, study = people(400), people(5000)
+    panel = people(200)
     alleles = {"allele_1": ["A"] * 24, "allele_2": ["G"] * 24}
     to_bed("panel.bed", panel, {"sid": names} | alleles | places)
-    np.savetxt("one.ld", np.corrcoef(panel[:, :12].T), fmt="%.4f")
-    Path("one.bim").write_text("".join(Path("panel.bim").read_text().splitlines(True)[:12]))
 
-    trait = panel[:, [3, 20]] @ [2, -2] + rng.normal(size=400)
-    traits = pd.DataFrame({"IID": slabwise.read_plink("panel").samples, "one": trait})
-    traits.round(3).to_csv("traits.tsv", sep="\t", index=False)
+    trait = panel[:, [3, 20]] @ [2, -2] + rng.normal(size=200)
+    traits = {"IID": slabwise.read_plink("panel").samples, "one": trait, "ill": 1 + (trait > 0)}
+    pd.DataFrame(traits).round(2).to_csv("traits.tsv", sep="\t", index=False)
 
-    y = study[:, [3, 20]] @ [0.3, -0.3] + rng.normal(size=5000)
-    r = np.corrcoef(study.T, y)[-1, :24]
-    se = y.std() / study.std(axis=0) * np.sqrt((1 - r**2) / 4998)
-    gwas = {"SNP": names, "CHR": places["chromosome"], "BP": places["bp_position"]}
-    gwas |= {"A1": "A", "A2": "G", "BETA": r * y.std() / study.std(axis=0), "SE": se, "N": 5000}
-    pd.DataFrame(gwas).round(5).to_csv("gwas.tsv", sep="\t", index=False)
-    weights = pd.DataFrame({"SNP": names, "weight": [1, 2] * 12})
-    weights.to_csv("weights.tsv", sep="\t", index=False)
-    Path("marks.bed").write_text("1\t6100\t6220\n2\t6380\t6480\n")
+    rows = pd.DataFrame(people(500)[:, [0, 7, 12, 3, 20]].astype(int)).add_prefix("v")
+    risk = rows["v3"] - rows["v4"]
+    rows["status"] = np.where(3 * risk + rng.logistic(size=500) > 1.5, "ill", "well")
+    rows["years"] = rng.integers(1, 5, size=500)
+    rows["stays"] = rng.poisson(rows["years"] * np.exp(0.5 * risk))
+    rows.to_csv("patients.csv", index=False)
+
+    for name in ("north", "south"):
+        study = people(5000)
+        y = study[:, [3, 20]] @ [0.3, -0.3] + rng.normal(size=5000)
+        r, scale = np.corrcoef(study.T, y)[-1, :24], y.std() / study.std(axis=0)
+        gwas = {"SNP": names, "CHR": places["chromosome"], "BP": places["bp_position"], "N": 5000}
+        gwas |= {"A1": "A", "A2": "G", "BETA": r * scale, "SE": scale * np.sqrt((1 - r**2) / 4998)}
+        pd.DataFrame(gwas).round(5).to_csv(f"{name}.tsv", sep="\t", index=False)
 
 
 def write_stored(program):
@@ -66,22 +69,17 @@ def write_stored(program):
     Path("fits").mkdir()
     for name, model in models.items():
         model.result_.save(f"fits/{name}.npz")
-    stats = program["loci"]()["flipped"]
-    locus = slabwise.SpikeSlab().fit_stats(stats).result_
-    locus.save("fits/locus.npz")
-    slabwise.scan("panel", "traits.tsv", out="scan", **program["SCAN"])
-    folder = slabwise.finemap({"height": "gwas.tsv"}, "panel", out="finemap", **program["FINEMAP"])
+    joint = program["joint"]()
+    joint.save("fits/joint.npz")
+    folder = slabwise.finemap(program["STUDIES"], out="finemap", **program["FINEMAP"])
     # The pickles must hold no path of the machine that made them.
     folder.folder = Path("finemap")
     objects = {
         "estimators": models,
         "public": {name: getattr(slabwise, name) for name in slabwise.__all__},
         "finemap": folder,
-        "stats": stats,
-        "locus": locus,
-        "associations": slabwise.read_sumstats("gwas.tsv"),
-        "panel": slabwise.read_ld("panel", region="2"),
-        "matrix": slabwise.LDMatrix(np.loadtxt("one.ld")),
+        "joint": joint,
+        "colocalisation": slabwise.colocalise(joint, joint),
     }
     Path("pickles").mkdir()
     for name, value in objects.items():

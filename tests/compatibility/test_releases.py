@@ -189,3 +189,21 @@ def test_its_folders_open_report_and_count_as_finished(old):
     slabwise.load("finemap").report("page.html")
     assert "v20" in Path("page.html").read_text()
     assert [snapshot(Path(name)) for name in ("scan", "finemap")] == before
+
+
+@only("0.3.0")
+def test_its_joint_fit_and_colocalisation_open(old):
+    for result in (slabwise.load("fits/joint.npz"), unpickled("joint")):
+        assert_holds(old.plain(old.shared(result)), old.expected["library"]["joint"])
+        pairs = slabwise.colocalise(result, result).to_frame()
+        assert_holds(old.plain(pairs), old.plain(unpickled("colocalisation").to_frame()))
+        assert list(pairs["variant"]) == ["x3"]
+
+
+@only("0.3.0")
+def test_its_joint_folder_opens_and_counts_as_finished(old):
+    before = snapshot(Path("finemap"))
+    again = slabwise.finemap(old.STUDIES, out="finemap", **old.FINEMAP)
+    for result in (again, slabwise.load("finemap"), unpickled("finemap")):
+        assert_holds(old.plain(old.tables(result)), old.expected["library"]["finemap"])
+    assert snapshot(Path("finemap")) == before
