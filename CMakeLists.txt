@@ -32,21 +32,15 @@ if(SLABWISE_SANITIZE)
   add_link_options(-fsanitize=address,undefined)
 endif()
 
-# Parsing Eigen and pybind11 takes most of a file's time, so each folder compiles as one unit.
-set(CMAKE_UNITY_BUILD ON)
-set(CMAKE_UNITY_BUILD_BATCH_SIZE 0)
 file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS cpp/src/*.cpp)
-foreach(source IN LISTS core_sources)
-  cmake_path(GET source PARENT_PATH folder)
-  cmake_path(GET folder FILENAME folder)
-  set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${folder})
-endforeach()
+include(cpp/cmake/build_time.cmake)
 
 # One copy of the core for each level of vector code; further arguments are its compiler flags.
 function(slabwise_add_core level)
   set(target slabwise_${level})
   add_library(${target} STATIC ${core_sources})
   set_target_properties(${target} PROPERTIES UNITY_BUILD_MODE GROUP)
+  target_precompile_headers(${target} PRIVATE ${precompiled_headers})
   target_compile_features(${target} PUBLIC cxx_std_20)
   target_include_directories(${target} PUBLIC cpp/include PRIVATE cpp/src)
   # Eigen's own threads would make sums depend on the thread count. Its assertions would end the
@@ -92,7 +86,8 @@ elseif(NOT SLABWISE_SIMD MATCHES "^(baseline|avx2)$")
   message(FATAL_ERROR "SLABWISE_SIMD must be auto, baseline or avx2, but is ${SLABWISE_SIMD}")
 endif()
 if(baseline IN_LIST levels)
-  slabwise_add_core(baseline)
+  # On aarch64 the compiler would fuse only some sums of products, but all lanes must round alike.
+  slabwise_add_core(baseline $<$<NOT:$<BOOL:${MSVC}>>:-ffp-contract=off>)
 endif()
 if(avx2 IN_LIST levels AND MSVC)
   slabwise_add_core(avx2 /arch:AVX2)

@@ -19,7 +19,7 @@ EXTRAS_docs := docs
 tidy_units = $(BIN)/python -c "import json; \
 	units = [unit['file'] for unit in json.load(open('$(BUILD)/compile_commands.json'))]; \
 	skip = '_baseline.dir' if any('_avx2.dir' in unit for unit in units) else '_avx2.dir'; \
-	print(*(unit for unit in units if skip not in unit))"
+	print(*(unit for unit in units if skip not in unit and 'cmake_pch' not in unit))"
 PIP_INSTALL := $(BIN)/python -m pip install --quiet
 
 .PHONY: demo build test docs sanitize wheel test-wheel lint format bench papers clean
