@@ -52,7 +52,7 @@ def test_a_response_made_from_the_columns_is_noted_once(capsys, frame, tmp_path)
     X = frame[0]
     X.assign(total=X["gene0"] + X["gene1"]).to_csv(tmp_path / "sum.csv", index=False)
     main(["compare", str(tmp_path / "sum.csv"), "--response", "total", "--methods", "region,em"])
-    assert capsys.readouterr().out.count("gives 'total' almost exactly") == 1
+    assert capsys.readouterr().out.count("predicts 'total' almost exactly") == 1
 
 
 @pytest.mark.parametrize(

@@ -75,7 +75,7 @@ def test_z_scores_alone_with_a_bare_matrix(finemap):
     write(pd.DataFrame({"z": STUDY["BETA"] / STUDY["SE"]}))
     found, notes = finemap("--ld", "ld.txt", "--n", str(N))
     assert_allclose(found["coef"], EXPECTED.coef_ * X.std(axis=0) / Y.std(), atol=1e-6)
-    assert "taken to have the same order and alleles" in notes
+    assert "assumed to have the same order and alleles" in notes
 
 
 def test_columns_can_be_named(finemap):
@@ -112,7 +112,7 @@ def test_a_list_of_ids(finemap, header):
     write(STUDY.loc[ORDER, ["SNP"]], "ids", header=header)
     found, notes = finemap("--ld", "ld.npy", "--ld-variants", "ids")
     assert_expected(found)
-    assert "took the alleles of 12 variants to be the LD's" in notes
+    assert "assumed that the alleles of 12 variants match the LD's" in notes
 
 
 def test_alleles_are_aligned_and_everything_is_counted(finemap):
@@ -151,7 +151,7 @@ def test_ambiguous_pairs(finemap):
     write(study)
     write(study, "ld.tsv")
     notes = finemap(*LISTED)[1]
-    assert "took 1 variant with A/T or C/G alleles to be on the same strand" in notes
+    assert "assumed that 1 variant with A/T or C/G alleles had the same strand" in notes
     assert "warning" not in notes
     study.loc[7, ["A1", "A2"]] = "T", "C"
     write(study)
@@ -179,7 +179,7 @@ def test_strict_gives_an_unreliable_result_its_own_status(finemap):
 
 def test_losing_the_strongest_variant_is_a_warning(finemap):
     write(STUDY.assign(A2=np.where(STUDY.index == 4, "C", "G")))
-    assert "warning: the sets may lack the causal variant" in finemap(*LISTED)[1]
+    assert "warning: the credible sets may lack the causal variant" in finemap(*LISTED)[1]
 
 
 def test_a_genome_wide_file_needs_a_region(finemap, refusal):

@@ -53,7 +53,7 @@ def test_new_rows_are_matched_by_name_and_prepared_alike(people, run, method):
     fixed = np.array([[1.5, 1], [2, 0]])
     expected = result.intercept + X @ result.coef + fixed @ result.covariate_coef
     assert list(found["who"]) == ["007", "'=x"]
-    assert "filled 2 gaps" in printed.err
+    assert "filled 2 missing values" in printed.err
     assert_allclose(found["prediction"], expected)
     assert_allclose(result.predict(new), expected)
     assert_allclose(result.predict(new.drop(columns="age"), new["age"]), expected)
@@ -67,9 +67,9 @@ def test_new_rows_are_matched_by_name_and_prepared_alike(people, run, method):
 
 def test_steps_go_to_standard_error_once_and_stay_with_the_fit(people, run):
     printed = run(f"{FIT} --format tsv")
-    assert printed.err.count("filled 2 gaps") == 1
+    assert printed.err.count("filled 2 missing values") == 1
     assert list(as_frame(printed)["variable"]) == ["dose", "'=noise", "group=blue", "group=green"]
-    assert "Note: filled 2 gaps" in repr(slabwise.load("f.npz"))
+    assert "Note: filled 2 missing values" in repr(slabwise.load("f.npz"))
 
 
 def test_a_new_level_gets_the_average_and_a_warning(people, run):

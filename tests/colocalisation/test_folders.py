@@ -162,4 +162,4 @@ def test_strict_exits_if_the_overlap_loses_a_set(study, tmp_path, capsys):
     slabwise.SpikeSlab(random_state=0).fit(genotypes, y).result_.save(tmp_path / "gap.npz")
     with pytest.raises(SystemExit, match="3"):
         main(["colocalise", str(study / "up.npz"), str(tmp_path / "gap.npz"), "--strict"])
-    assert "Warning: the overlap loses 100%" in capsys.readouterr().out
+    assert "Warning: 100% of the probability" in capsys.readouterr().out

@@ -136,7 +136,7 @@ def test_probabilities_are_coherent_and_symmetric(first, second, p1, p2, p12):
 
 def test_an_unreliable_fit_makes_the_answer_unreliable():
     a = fit({20: 12}).result_
-    with pytest.warns(UserWarning, match="the fit of b is in doubt: wrong LD"):
+    with pytest.warns(UserWarning, match="the fit of b is unreliable: wrong LD"):
         result = slabwise.colocalise(a, replace(a, warnings=("wrong LD",)))
     assert set(result.to_frame()["verdict"]) == {"unreliable"}
 

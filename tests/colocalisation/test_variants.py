@@ -22,7 +22,7 @@ def a():
         ({"kept": ALL[::-1], "names": NAMES[::-1]}, None),
         ({"kept": ALL[5:100], "names": None}, None),
         ({"shift": 10**6 + 1, "swapped": True}, "matched by name"),
-        ({"alleles": None, "kept": ALL[::-1]}, "both traits count the same"),
+        ({"alleles": None, "kept": ALL[::-1]}, "both traits use the same effect allele"),
         ({"alleles": None, "names": None}, "by their order"),
     ],
 )
@@ -46,7 +46,7 @@ def test_fits_with_nothing_in_common_are_refused(a):
 
 def test_a_set_at_missing_variants_warns_and_is_not_called_distinct(a):
     b = fit(EFFECT, 1, kept=np.flatnonzero(a.pip_ < 0.005))
-    with pytest.warns(UserWarning, match=r"loses \d+% of the probability of set 1 of a \(rs20\)"):
+    with pytest.warns(UserWarning, match=r"\d+% of the probability of set 1 of a \(rs20\) lies"):
         result = slabwise.colocalise(a, b)
     pair = result.to_frame().iloc[0]
     assert pair["covered_a"] < 0.05

@@ -105,7 +105,7 @@ def test_methods_that_pick_different_members_of_a_set(rng):
         "'set'",
     ]
     assert [line.split()[3] for line in report.splitlines()[3:5]] == ["1", "1"]
-    assert "may stand for one effect" in report
+    assert "may represent a single effect" in report
 
 
 def test_the_notebook_table_escapes_names(frame):

@@ -280,7 +280,7 @@ def test_the_case_sets_the_sign_and_not_the_order_of_the_classes():
     )
     assert usual.coef_[0] < 0 < turned.coef_[0]
     assert_allclose(usual.predict_proba(X), turned.predict_proba(X), atol=0.02)
-    assert "case='case' turns them round" in repr(usual.result_)
+    assert "pass case='case' to reverse this" in repr(usual.result_)
     assert "The case is 'case', and the control is 'control'." in repr(turned.result_)
 
 

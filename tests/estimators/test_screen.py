@@ -32,7 +32,7 @@ def test_it_keeps_the_columns_that_numpy_does_and_says_so(screening, wide, size,
     assert_array_equal(kept(result), selection.screen(*wide, size or 100))
     assert not np.delete(result.scores, kept(result)).any()
     result.save(tmp_path / "fit.npz")
-    note = f"a screen left out {400 - (size or 100)} columns"
+    note = f"screening left out {400 - (size or 100)} columns"
     assert note in repr(slabwise.load(tmp_path / "fit.npz"))
 
 

@@ -93,7 +93,7 @@ def test_the_pairs_of_real_plink(flags):
     # Neither of these says that PLINK counted minor alleles.
     for variants in (None, "panel.bim"):
         assert_clean(found := joined(ld=path, variants=variants))
-        assert "if it counts each variant's minor allele" in said(found)
+        assert "assumed to count each variant's minor allele" in said(found)
 
 
 @pytest.mark.parametrize(
@@ -223,7 +223,10 @@ def bad_indices():
     ("spoil", "message"),
     [
         (lambda: Path("ld").write_bytes(b""), "ld is empty"),
-        (lambda: Path("ld").write_bytes(LD.tobytes()[:-8]), "ld is cut short, or is no matrix"),
+        (
+            lambda: Path("ld").write_bytes(LD.tobytes()[:-8]),
+            "ld is cut short, or is not a correlation",
+        ),
         (lambda: Path("ld").write_bytes(lines(LOWER)[:-60]), "row 40 of a triangle must have 40"),
         (lambda: Path("ld").write_bytes(b"bcor1.1" + bytes(99)), "LDstore's .bcor"),
         (lambda: Path("ld").write_text("SNP_A SNP_B R\na b 1\nb c x\n"), "line 3, column 'R'"),

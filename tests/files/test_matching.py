@@ -174,7 +174,7 @@ def test_a_long_study_without_positions(monkeypatch):
     others = STUDY.assign(id="other" + STUDY["id"])
     write(pd.concat([others, PUBLISHED]), "SNP=id A1=ea A2=oa Z=z")
     assert_clean(found := joined())
-    assert "left out 40 variants beyond the LD" in said(found)
+    assert "left out 40 variants outside the region that the LD covers" in said(found)
     ld = read_ld("panel")
     placed = matching.with_positions(read_sumstats("study.txt"), ld)
     assert list(placed["pos"]) == list(STUDY["pos"])

@@ -53,8 +53,9 @@ def test_each_step_is_taken_and_reported(table):
         "1 column set aside as identifiers: 'name'",
         "1 column set aside as dates: 'visit'",
         "1 column dropped as more than half missing: 'rare'",
-        "filled 2 gaps with the mean: 'dose' (1), 'group' (1); --missing chooses otherwise",
-        "categories became indicators: 'group' (3 levels, against 'red')",
+        "filled 2 missing values with the mean: 'dose' (1), 'group' (1); "
+        "see --missing for other choices",
+        "categorical columns became indicator variables: 'group' (3 levels, against 'red')",
     )
 
 
@@ -102,7 +103,7 @@ def test_distinct_whole_numbers_alone_make_no_identifier(name):
 
 def test_codes_are_numbers_until_declared():
     table = with_column("site_id", [1, 2, NAN, 3] * 3)
-    assert "may be codes for --categories: 'site_id'" in prepared(table).notes[-1]
+    assert "may be category codes (see --categories): 'site_id'" in prepared(table).notes[-1]
     assert list(prepared(table, categories={"site_id"}).X) == ["site_id=2", "site_id=3", "other"]
 
 
@@ -141,7 +142,9 @@ def test_encode_takes_other_spellings_of_a_gap():
     frame = pd.DataFrame({"age": [30, -9, 50], "sex": ["f", "-9", "m"]})
     found, notes = encode(Table.from_frame(frame, "covariates"), ["age", "sex"], ["-9"])
     assert_allclose(found, [[30, 0], [NAN, NAN], [50, 1]])
-    assert notes == ["categories became indicators: 'sex' (2 levels, against 'f')"]
+    assert notes == [
+        "categorical columns became indicator variables: 'sex' (2 levels, against 'f')"
+    ]
 
 
 def test_too_many_levels_are_refused_with_their_size(monkeypatch):
@@ -155,7 +158,9 @@ def test_too_many_levels_are_refused_with_their_size(monkeypatch):
 @pytest.mark.parametrize(("y", "noted"), [([0, 1, 1, 0], True), ([0, 1, 2, 0], False)])
 def test_a_response_with_two_values_is_noted(y, noted):
     table = Table.from_frame(pd.DataFrame({"x": [1.5, 2, 3, 5], "y": y}), "t")
-    assert any("not logistic" in note for note in prepare(table, "y", ["x"]).notes) == noted
+    assert (
+        any("for logistic regression" in note for note in prepare(table, "y", ["x"]).notes) == noted
+    )
 
 
 def test_numbers_that_may_stand_for_gaps_are_noted():
@@ -163,7 +168,7 @@ def test_numbers_that_may_stand_for_gaps_are_noted():
     notes = prepare(
         Table.from_frame(pd.DataFrame(columns), "t"), "y", ["age", "celsius"], missing="median"
     ).notes
-    assert notes[-1].endswith("may mean NA: -9 in 'y' (2), -999 in 'age' (1)")
+    assert notes[-1].endswith("may be codes for missing values: -9 in 'y' (2), -999 in 'age' (1)")
 
 
 def test_dates_that_have_become_numbers_are_named(rng):

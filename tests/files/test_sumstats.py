@@ -104,7 +104,9 @@ def test_a_floor_is_not_taken_for_a_p_value(floor):
 
 def test_a_top_variant_without_a_usable_p_value_is_a_warning():
     write(STUDY, f"{KEY} BETA=beta P=np.where(p==p.min(),0,p)")
-    assert "warning: the sets may be wrong: 1 variant had a p-value too small" in said(joined())
+    assert "warning: the credible sets may be wrong: 1 variant had a p-value too small" in said(
+        joined()
+    )
 
 
 @pytest.mark.parametrize("freedom", [25, 200, 3000])
@@ -211,7 +213,7 @@ def test_forms_of_a_table(monkeypatch, form, block):
 
 def test_alleles_under_unknown_headings_are_a_warning():
     (warning,) = read_sumstats(write(STUDY, "SNP=id first=ea second=oa Z=z")).warnings
-    assert "though 'first', 'second' hold some" in warning
+    assert "though there are alleles in 'first', 'second'" in warning
 
 
 def test_a_row_of_totals_is_no_variant():

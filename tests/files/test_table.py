@@ -135,7 +135,7 @@ def test_any_numbers_come_back_to_the_bit(tmp_path_factory, rows, separator, dec
         ("a,b\n1,NA\n", "line 2, column 'b': a value is missing"),
         ("a,b\n1,inf\n", "line 2, column 'b': 'inf' is not a finite number"),
         ("a,b\n1,10²\n", "'10²' is not a finite number"),
-        ("a;b\n1,500;2\n", "'1,500' could mark decimals or thousands; --decimal"),
+        ("a;b\n1,500;2\n", "'1,500' could mark decimals or thousands; choose with --decimal"),
         ("a;b\n1.5;2.5\n1,5;2\n", "line 3, column 'a': '1,5' is not a number in a table with a"),
         ("a,b,c\n1,2,3\n1,2\n", "line 3: it has 2 cells, but the header (line 1) has 3"),
         ("a,b,c\n1,2\n3,4\n5,6\n", "line 2: it has 2 cells, but the header (line 1) has 3"),
@@ -148,7 +148,11 @@ def test_any_numbers_come_back_to_the_bit(tmp_path_factory, rows, separator, dec
         ("Study one, wave two\na,b\n1,2\n", "if it holds the names, say so with --header-line"),
         ("a,a\n1,2\n", "has 2 columns named 'a'"),
         ("a,,b\n1,2,3\n", "column 2 has values but no name"),
-        ("1.5,2\n3,4\n", "line 1: the header holds numbers, not names; --header-line"),
+        (
+            "1.5,2\n3,4\n",
+            "line 1: the header holds numbers, not names; "
+            "give the header's line with --header-line",
+        ),
         ("a,b\n1,2\0\n", "line 2 holds a NUL byte"),
         ("ä,ö\n1,2\n".encode() + b"\xe9,3\n", "line 3: a character is not UTF-8"),
         (b"\x89PNG\r\n\x1a\n\0\xff\xfe\x01", "is not a text table"),
@@ -174,7 +178,7 @@ def test_flags_settle_what_is_ambiguous(read):
     assert values(read("x,x\n450,500\n1,2\n", header_line=2)) == {"450": [1], "500": [2]}
     assert read("a:b\n1:2\n", separator=":").names == ["a", "b"]
     book = workbook(first=[["a", "b"], [1, 2]], second=ROWS)
-    assert "'second'; --sheet chooses" in read(book).notes[0]
+    assert "'second'; choose another with --sheet" in read(book).notes[0]
     assert values(read(book, sheet="second")) == EXPECTED
     with pytest.raises(ValueError, match="did you mean 'second'"):
         read(book, sheet="secnd")

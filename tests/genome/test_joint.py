@@ -79,7 +79,7 @@ def test_z_scores_take_their_frequencies_from_the_panels(capsys, tmp_path):
     status, shown = command(capsys, *words, "--joint", "--region", "1:0-1Mb", "--n", "auto", 90_000)
     assert status == 0, shown.err
     assert "190000 samples" in shown.out
-    assert "Correlation of effects for each allele" in shown.out
+    assert "Correlation between studies of the effects per allele" in shown.out
 
 
 def test_every_locus(capsys, tmp_path):

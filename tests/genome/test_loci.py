@@ -62,7 +62,8 @@ def test_a_cut_through_a_signal_is_not_trusted(rng, study):
     assert found.sets["lead"][0] == "rs5"
     assert first.verdict != "unreliable"
     assert all(
-        locus.verdict == "unreliable" and "may only echo rs" in locus.reasons for locus in later
+        locus.verdict == "unreliable" and "may only reflect LD with rs" in locus.reasons
+        for locus in later
     )
     assert len(later) >= 1
     assert set(found.sets["verdict"][1:]) == {"unreliable"}
@@ -79,7 +80,7 @@ def test_a_distant_echo_is_fitted_with_its_source(rng, study):
 
     apart = finemap(regions=["1:1-2000000", "1:2500000-4000000"], doubtful=True)
     assert list(apart.sets["lead"][:2]) == ["rs10", "rs30"]
-    assert "set 1 may only echo rs10, which lies outside" in apart.loci["reasons"][1]
+    assert "set 1 may only reflect LD with rs10, which lies outside" in apart.loci["reasons"][1]
 
 
 def test_the_mhc_is_flagged_and_skipped_but_not_its_neighbour(rng, study):
@@ -89,7 +90,7 @@ def test_the_mhc_is_flagged_and_skipped_but_not_its_neighbour(rng, study):
     assert list(found.loci["status"]) == ["ok", "skipped", "skipped"]
     assert list(found.loci["mhc"]) == [False, True, True]
     assert list(found.sets["lead"]) == ["rs10"]
-    assert "Skipped 2, as the MHC" in repr(found)
+    assert "Skipped 2, as a reference panel cannot capture the MHC" in repr(found)
     asked = finemap(include_mhc=True)
     assert sorted(asked.sets["lead"]) == ["rs10", "rs30", "rs50"]
     assert asked.loci["mhc"].all()

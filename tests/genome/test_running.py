@@ -154,7 +154,7 @@ def test_the_command_takes_several_files(gwas, tmp_path, capsys):
         ("--region 9", "the summary statistics have no chromosome '9'"),
         ("--region 1:1-5", "no region holds a result"),
         ("--max-variants 0", "max_variants must be a whole number from 10"),
-        ("--save fit.npz", "--save keeps one fit"),
+        ("--save fit.npz", "--save stores a single fit"),
         ("--method em --prior-weights w.tsv", "need the posterior method"),
         ("--annotations absent.bed", "cannot read absent.bed"),
         ("--set prior_weights=[1,2]", "give a file as prior_weights"),

@@ -31,7 +31,7 @@ def test_each_coding_of_a_binary_trait_gives_one_scan(run, traits):
     ill, known = traits["ill"], np.arange(len(traits)) >= 5
     codings = {
         "the case is 1, and the control is 0": ill.where(known),
-        "0 beside 1 and 2 counts as missing": (ill + 1).where(known, 0),
+        "0 is treated as missing, as in PLINK's 1/2 coding": (ill + 1).where(known, 0),
         "the case is 2": (ill + 1).where(known, -9),
         "the case is case": ill.map({0: "control", 1: "case"}).where(known, "NA"),
     }

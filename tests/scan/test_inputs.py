@@ -108,7 +108,7 @@ def test_families_tell_equal_iids_apart(run, study):
     [
         (lambda t: t.iloc[:, 2:], {}, "no column 'IID'.* joined by ID"),
         (lambda t: t.assign(IID="x" + t["IID"]), {}, "shares no sample.* 'family1 xsample1'"),
-        (lambda t: t.assign(FID="f"), {}, "without its FID column"),
+        (lambda t: t.assign(FID="f"), {}, "remove its FID column"),
         (lambda t: pd.concat([t, t.head(1)]), {}, "'sample1' on rows 0 and 600"),
         (lambda t: t.assign(trait2="high"), {}, "row 0, column 'trait2': 'high'"),
         (lambda t: t.assign(trait2=np.inf), {}, "row 0, column 'trait2'"),
@@ -159,7 +159,7 @@ def test_bed_regions_count_from_zero_and_leave_the_end_out(run, tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("1\t0\t9\n1\t9\t2\n", "line 2, column '3': it precedes the start"),
+        ("1\t0\t9\n1\t9\t2\n", "line 2, column '3': the end precedes the start"),
         ("1\t-1\t9\n", "line 1, column '2': -1 is not a position"),
         ("1\t0\t9\n1\tx\t9\n", "line 2, column '2'"),
         ("1\t9\n", "needs three columns"),

@@ -185,7 +185,7 @@ def test_regenies_predictions_are_offsets_in_its_units(run, study, regenie):
         cells[-1] = "NA"
     options = {"covariate_names": ["age"], "regions": ["3"], "predictions": regenie.write()}
     result = run(regenie.traits, study.covariates, study.genotypes.region("3"), **options)
-    assert "left out of 1 trait: at most 2" in result.notes[-1]
+    assert "left out of 1 trait; 'trait1' loses the most (2)" in result.notes[-1]
     assert (result.tasks["n"][0], result.tasks["warnings"][0]) == (598, "")
 
     y, age = regenie.traits["trait1"].to_numpy()[2:], study.covariates["age"].to_numpy()[2:]
@@ -259,7 +259,7 @@ def test_a_faulty_list_is_refused(run, regenie):
         ("trait1", "line 1: a line needs"),
         ("trait1 a\ntrait1 b", "line 2.*second file"),
         ("trait1 a.loco", "neither there nor beside"),
-        ("trait1 a_1.prs", "leave no chromosome out"),
+        ("trait1 a_1.prs", "are not leave-one-chromosome-out"),
     ]:
         regenie.listing.write_text(text)
         with pytest.raises(ValueError, match=message):

@@ -21,22 +21,33 @@ _prior_option = partial(click.option, type=float, metavar="P", show_default=True
 @click.command()
 @click.argument("a")
 @click.argument("b")
-@_prior_option("--p1", default=USUAL.p1, help="The prior that a variant affects A alone.")
-@_prior_option("--p2", default=USUAL.p2, help="The prior that it affects B alone.")
-@_prior_option("--p12", default=USUAL.p12, help="The prior that it affects both.")
+@_prior_option(
+    "--p1", default=USUAL.p1, help="Prior probability that a variant affects only trait A."
+)
+@_prior_option(
+    "--p2", default=USUAL.p2, help="Prior probability that a variant affects only trait B."
+)
+@_prior_option(
+    "--p12", default=USUAL.p12, help="Prior probability that a variant affects both traits."
+)
 @click.option(
     "--format",
     "output_format",
     type=click.Choice(["text", "tsv"]),
-    help="A report, which is the default, or a table.",
+    help="Print a report (the default) or a tab-separated table.",
 )
 @click.option(
     "--table",
     type=click.Choice(list(_TABLES)),
-    help="Which table to print; for --format tsv, the pairs of signals by default.",
+    help="The table to print. With --format tsv, the default is the pairs of signals.",
 )
 @plot_option
-@click.option("--locus", type=int, metavar="N", help="The one to plot; by default the best shared.")
+@click.option(
+    "--locus",
+    type=int,
+    metavar="N",
+    help="The number of the locus to plot. By default, the one with the largest H4.",
+)
 @strict_option
 def colocalise(
     a: str,
@@ -48,10 +59,10 @@ def colocalise(
     strict: bool,
     **priors: float,
 ) -> None:
-    """Tell whether the traits of A and B share causal variants.
+    """Test whether the traits of A and B share causal variants.
 
-    Each is a fit that --save wrote, or a folder of finemap or scan. Name one folder twice to
-    compare its traits with one another.
+    A and B are each a fit written by --save, or an output folder of finemap or scan. Give the same
+    folder twice to compare its traits with one another.
     """
     if table and output_format == "text":
         raise ValueError("--table prints a table, so it cannot go with --format text")

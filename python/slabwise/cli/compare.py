@@ -16,7 +16,10 @@ from slabwise.files.tables.outcomes import Outcome
 @click.command()
 @regression_options
 @click.option(
-    "--methods", metavar="A,B", multiple=True, help=f"By default all of {', '.join(METHODS)}."
+    "--methods",
+    metavar="A,B",
+    multiple=True,
+    help=f"The methods to compare. By default, all of {', '.join(METHODS)}.",
 )
 @run_options
 @form_options
@@ -30,7 +33,7 @@ def compare(
 ) -> None:
     """Fit every method to TABLE, and show where they agree.
 
-    TABLE is read as by fit. A method that cannot run on it is reported, and the rest go on.
+    TABLE is read in the same way as by fit. A method that cannot run on it is reported and skipped.
     """
     names = [name for value in methods for name in value.replace(",", " ").split()]
     estimators = comparison.chosen_estimators(names if methods else None, "--methods")

@@ -38,50 +38,55 @@ class _Size(click.IntRange):
     metavar="FILE...",
     required=True,
     multiple=True,
-    help="Association results, as any of the usual programs writes them. Several need --out "
-    "or --joint.",
+    help="GWAS summary statistics, as written by any of the common association programs. Several "
+    "files need --out or --joint.",
 )
 @click.option(
     "--ld",
     metavar="FILE",
     required=True,
     multiple=True,
-    help="Signed correlations, or a panel: .bed, .pgen, VCF or BGEN. For a file a chromosome, "
-    "write {chrom} in the name, or repeat the option.",
+    help="An LD matrix of signed correlations, or an LD reference panel (.bed, .pgen, VCF or "
+    "BGEN). If each chromosome has its own file, write {chrom} in the name or repeat the option.",
 )
 @click.option(
     "--joint",
     is_flag=True,
-    help="Fit the files together, as ancestries of one trait. --ld then takes a value for each, "
-    f"and so do --n, --n-reference and --ld-variants, where '{_UNSTATED}' leaves one out.",
+    help="Fit the files together, as studies of one trait in different ancestries. Give --ld one "
+    "value for each study, and likewise --n, --n-reference and --ld-variants, where "
+    f"'{_UNSTATED}' keeps a study's default.",
 )
 @click.option(
     "--n",
     type=_Size(4),
     multiple=True,
-    help="The study's sample size. By default the file's largest.",
+    help="The study's sample size. By default, the largest in the file.",
 )
 @click.option("--region", metavar="CHR:FROM-TO", help="The locus, such as 1:165Mb-185Mb.")
-@click.option("--trait", metavar="NAME", help="The trait or gene, in a file that holds several.")
+@click.option("--trait", metavar="NAME", help="The trait or gene to fit, if the file has several.")
 @click.option(
     "--ld-variants",
     metavar="FILE",
     multiple=True,
-    help="The matrix's variants and alleles: a .bim, a table, or one ID on each line.",
+    help="The variants and alleles of an LD matrix, as a .bim file, a table, or one ID on each "
+    "line.",
 )
 @click.option(
     "--n-reference",
     type=_Size(3),
     multiple=True,
-    help="The samples behind the LD, if not the study's.",
+    help="The sample size of the LD reference panel, if the LD is not from the study itself.",
 )
-@click.option("--drop-ambiguous", is_flag=True, help="Leave out A/T and C/G variants.")
+@click.option(
+    "--drop-ambiguous", is_flag=True, help="Leave out strand-ambiguous (A/T and C/G) variants."
+)
 @click.option(
     "--column",
     "columns",
     metavar="ROLE=NAME",
     multiple=True,
-    help=f"A column of --sumstats that is not recognised. The roles: {', '.join(HEADINGS)}.",
+    help="Say what a column of --sumstats contains, if its name is not recognised. ROLE is one "
+    f"of {', '.join(HEADINGS)}.",
 )
 @genome_options
 @method_options
@@ -106,10 +111,10 @@ def finemap(
     plot: str | None,
     **method: Any,
 ) -> None:
-    """Fine-map a locus, or with --out every locus, from association results and LD.
+    """Fine-map a locus, or with --out a whole GWAS, from summary statistics and LD.
 
     Variants are matched by ID or position and their alleles aligned. If the z-scores disagree with
-    the LD, a warning names the suspects.
+    the LD, the variants at fault are reported.
 
     With --out, the tables and report.html go to that folder. The exit status is 1 if a locus
     failed. After an interruption, the same command resumes.
@@ -131,7 +136,7 @@ def finemap(
     chosen = dict(map(_role_and_name, columns))
     if out is not None:
         if save is not None:
-            raise ValueError("--save keeps one fit, and with --out the folder holds the results")
+            raise ValueError("--save stores a single fit, so it cannot be used with --out")
         genome |= {**sizes, "joint": joint, "drop_ambiguous": drop_ambiguous}
         genome |= {"region": region, "trait": trait, "columns": chosen, "plot": plot}
         result = every_locus(
@@ -143,7 +148,8 @@ def finemap(
     for name, value in genome.items():
         if not (value is None or value is False or value == ()):
             raise ValueError(
-                f"--{name.replace('_', '-')} is for every locus, so it needs --out DIR"
+                f"--{name.replace('_', '-')} applies only when all loci are fitted, so it needs "
+                "--out DIR"
             )
     if len(sumstats) > 1 and not joint:
         raise ValueError("several files of --sumstats need --out DIR, or --joint")

@@ -41,8 +41,8 @@ def fit(
 ) -> None:
     """Select the columns of TABLE that explain the response.
 
-    TABLE is a CSV, TSV, .xlsx or Parquet file with a header, or - for standard input. Its form is
-    detected, and the last five options overrule that.
+    TABLE is a CSV, TSV, .xlsx or Parquet file with a header, or - for standard input. Its format is
+    detected automatically, and the last five options override what is detected.
     """
     estimator = make_estimator(outcome=outcome, **method)
     require_outputs(save, plot, inputs=[regression.path])

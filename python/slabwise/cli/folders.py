@@ -18,7 +18,11 @@ FolderT = TypeVar("FolderT", bound=ScanResult)
 
 _FAILED_TASKS = 1
 
-scheduler_option = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+scheduler_option = click.option(
+    "--scheduler",
+    metavar="ADDRESS",
+    help="Run on the Dask cluster whose scheduler has this address.",
+)
 
 
 def run_and_print(

@@ -15,26 +15,43 @@ from slabwise.pipelines.finemap.settings import GENOME_WIDE, MAX_VARIANTS, WINDO
 
 _OPTIONS = [
     click.option(
-        "--out", metavar="DIR", help="Fit every locus, into a new folder or one to resume."
+        "--out",
+        metavar="DIR",
+        help="Fit every locus, and write the results to this folder. An unfinished run in it is "
+        "resumed.",
     ),
-    click.option("--p-value", type=float, help=f"What makes a locus; {GENOME_WIDE:g} by default."),
+    click.option(
+        "--p-value",
+        type=float,
+        help=f"The significance threshold that defines loci; {GENOME_WIDE:g} by default.",
+    ),
     click.option(
         "--window",
         metavar="SIZE",
-        help=f"On each side of a significant variant; {WINDOW // 1000}kb by default.",
+        help=f"How far a locus extends on each side of a significant variant; {WINDOW // 1000}kb "
+        "by default.",
     ),
-    click.option("--regions", metavar="BED", help="The loci, in place of the windows."),
     click.option(
-        "--max-variants", type=int, help=f"A larger locus is split; {MAX_VARIANTS} by default."
+        "--regions", metavar="BED", help="Fit the regions in this BED file instead of finding loci."
+    ),
+    click.option(
+        "--max-variants",
+        type=int,
+        help=f"Split any locus with more variants than this; {MAX_VARIANTS} by default.",
     ),
     click.option("--include-mhc", is_flag=True, help="Fit the loci in the human MHC too."),
     click.option(
         "--annotations",
         metavar="FILE...",
         multiple=True,
-        help="BED files or tables by variant, whose enrichment is learnt and sets the prior.",
+        help="Functional annotations, as BED files or tables with a row for each variant. Their "
+        "enrichment is estimated and used in the prior.",
     ),
-    click.option("--prior-weights", metavar="FILE", help="A table of each variant's weight."),
+    click.option(
+        "--prior-weights",
+        metavar="FILE",
+        help="A table of weights that multiply each variant's prior odds of being causal.",
+    ),
     scheduler_option,
 ]
 # The parameters that mean nothing without --out.

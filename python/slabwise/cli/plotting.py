@@ -15,7 +15,9 @@ if TYPE_CHECKING:
 _SUFFIXES = (".png", ".svg", ".pdf")
 _DOTS_PER_INCH = 150
 
-plot_option = click.option("--plot", metavar="FILE", help="Draw the result, as .png, .svg or .pdf.")
+plot_option = click.option(
+    "--plot", metavar="FILE", help="Plot the result to this .png, .svg or .pdf file."
+)
 
 
 def require_plottable(

@@ -19,14 +19,18 @@ from slabwise.results.heteroscedastic import HeteroscedasticResult
 @click.argument("fit_path", metavar="FIT")
 @click.argument("path", metavar="TABLE")
 @click.option(
-    "--id", "ids", metavar="A,B", multiple=True, help="Columns to copy beside the predictions."
+    "--id",
+    "ids",
+    metavar="A,B",
+    multiple=True,
+    help="Columns of TABLE to copy to the output, such as sample IDs.",
 )
 @click.option(
     "--level",
     type=click.FloatRange(0, 1, min_open=True, max_open=True),
     default=0.95,
     show_default=True,
-    help="Of the intervals.",
+    help="The probability that each interval covers.",
 )
 @form_options
 def predict(fit_path: str, path: str, ids: tuple[str, ...], level: float, form: Form) -> None:
@@ -51,7 +55,7 @@ def predict(fit_path: str, path: str, ids: tuple[str, ...], level: float, form: 
         columns["probability"] = both[:, result._case_column]
     columns |= _spread(result, table, rows, level, notes, further)
     if clash := labels.keys() & columns.keys():
-        raise ValueError(f"--id: the output has its own column {min(clash)!r}")
+        raise ValueError(f"--id: the output already has a column named {min(clash)!r}")
     for message in notes:
         note(message)
     click.echo(to_tsv(pd.DataFrame(labels | columns)), nl=False)

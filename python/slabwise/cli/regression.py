@@ -22,22 +22,31 @@ _SUSPICIOUSLY_LITTLE = 1e-4
 _CHECKED_ROWS = 20_000
 _OPTIONS = [
     click.argument("path", metavar="TABLE"),
-    click.option("--response", metavar="NAME", required=True, help="The column to explain."),
+    click.option(
+        "--response", metavar="NAME", required=True, help="The column to explain (the outcome)."
+    ),
     click.option(
         "--covariates", metavar="A,B", multiple=True, help="Columns that are always in the model."
     ),
     click.option(
-        "--drop", metavar="A,B", multiple=True, help="Columns to leave out. A..B is a range."
+        "--drop",
+        metavar="A,B",
+        multiple=True,
+        help="Columns to leave out. A..B means all columns from A to B.",
     ),
     click.option(
-        "--categories", metavar="A,B", multiple=True, help="Columns whose values stand for groups."
+        "--categories",
+        metavar="A,B",
+        multiple=True,
+        help="Columns to treat as categorical, even if they contain numbers.",
     ),
     click.option(
         "--missing",
         type=click.Choice(MISSING_RULES),
         default=MISSING_RULES[0],
         show_default=True,
-        help="What to do about gaps.",
+        help="How to handle missing values: fill them in, drop their rows or columns, or stop "
+        "with an error.",
     ),
 ]
 
@@ -102,7 +111,7 @@ def leak_notes(result: Result, data: Prepared) -> list[str]:
     few = 0 < 4 * result.support.sum() < len(data.y)
     if few and np.var(residuals) < _SUSPICIOUSLY_LITTLE * np.var(data.y):
         return [
-            f"the model gives {data.preparation.response!r} almost exactly. If that was computed "
-            "from selected columns, leave them and other outcomes out with --drop"
+            f"the model predicts {data.preparation.response!r} almost exactly. If it was computed "
+            "from the selected columns, leave those and any other outcomes out with --drop"
         ]
     return []

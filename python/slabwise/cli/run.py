@@ -27,28 +27,38 @@ _CONTINUOUS = Outcome()
 _LINEAR = _CONTINUOUS.family
 _METHOD_OPTIONS = [
     click.option(
-        "--method", type=click.Choice(list(METHODS)), default=_DEFAULT_METHOD, show_default=True
+        "--method",
+        type=click.Choice(list(METHODS)),
+        default=_DEFAULT_METHOD,
+        show_default=True,
+        help="The method to fit. Only posterior gives calibrated probabilities and credible sets.",
     ),
     click.option(
         "--set",
         "settings",
         metavar="NAME=VALUE",
         multiple=True,
-        help="A setting of the method's estimator, such as coverage=0.9. May be repeated.",
+        help="Set a parameter of the method, such as coverage=0.9 or noise=laplace. May be "
+        "repeated.",
     ),
 ]
 _RUN_OPTIONS = [
     click.option(
-        "--seed", type=click.IntRange(0), default=0, show_default=True, help="For random methods."
+        "--seed", type=click.IntRange(0), default=0, show_default=True, help="The random seed."
     ),
-    click.option("--threads", type=click.IntRange(1), help="All cores by default."),
+    click.option(
+        "--threads",
+        type=click.IntRange(1),
+        help="The number of threads. By default, all cores are used.",
+    ),
     click.option(
         "--format",
         "output_format",
         type=click.Choice(["text", "tsv", "tsv-numeric"]),
         default="text",
         show_default=True,
-        help="A report, a table, or one with 1 and 0 for True and False, as a folder has.",
+        help="Print a report or a tab-separated table. tsv-numeric writes 1 and 0 for True and "
+        "False.",
     ),
 ]
 _FAMILY_OPTIONS = [
@@ -57,14 +67,24 @@ _FAMILY_OPTIONS = [
         type=click.Choice([_LINEAR, *FAMILIES]),
         default=_LINEAR,
         show_default=True,
-        help="A continuous outcome, one with two classes, or a count.",
+        help="The type of outcome: continuous (gaussian), binary (binomial) or count.",
     ),
-    click.option("--case", metavar="LABEL", help="The class whose odds a binomial fit describes."),
-    click.option("--offset", metavar="NAME", help="A column to add to the log odds or log mean."),
-    click.option("--exposure", metavar="NAME", help="A column that a count is proportional to."),
+    click.option("--case", metavar="LABEL", help="The label of the cases, for a binary outcome."),
+    click.option(
+        "--offset",
+        metavar="NAME",
+        help="A column to add to the log odds or log mean, with no coefficient.",
+    ),
+    click.option(
+        "--exposure",
+        metavar="NAME",
+        help="A column that the expected count is proportional to, such as time at risk.",
+    ),
 ]
 
-save_option = click.option("--save", metavar="FILE", help="Keep the fit, for predict or Python.")
+save_option = click.option(
+    "--save", metavar="FILE", help="Save the fit, for slabwise predict or slabwise.load."
+)
 strict_option = click.option(
     "--strict", is_flag=True, help="Exit with status 3 if a result is unreliable."
 )

@@ -19,38 +19,86 @@ from slabwise.pipelines.simulate import simulate as write_study
 
 
 @click.command()
-@click.option("--bfile", metavar="PREFIX", help="PLINK 1 .bed, .bim and .fam files.")
-@click.option("--pfile", metavar="PREFIX", help="Or PLINK 2 .pgen, .pvar and .psam files.")
-@click.option("--vcf", metavar="FILE", help="Or a VCF or BCF file.")
-@click.option("--bgen", metavar="FILE", help="Or a BGEN file, with its .sample beside it.")
-@click.option("--pheno", metavar="FILE", required=True, help="A table, or a tensorQTL BED file.")
+@click.option("--bfile", metavar="PREFIX", help="Genotypes as PLINK 1 .bed, .bim and .fam files.")
+@click.option(
+    "--pfile", metavar="PREFIX", help="Genotypes as PLINK 2 .pgen, .pvar and .psam files."
+)
+@click.option("--vcf", metavar="FILE", help="Genotypes as a VCF or BCF file.")
+@click.option(
+    "--bgen", metavar="FILE", help="Genotypes as a BGEN file, with its .sample file beside it."
+)
+@click.option(
+    "--pheno",
+    metavar="FILE",
+    required=True,
+    help="The phenotypes, as a table or a tensorQTL BED file.",
+)
 @click.option("--covar", metavar="FILE", help="A table of covariates.")
-@click.option("--out", metavar="DIR", required=True, help="A new folder, or one to resume.")
-@click.option("--traits", metavar="A,B", multiple=True, help="All by default. A..B is a range.")
+@click.option(
+    "--out",
+    metavar="DIR",
+    required=True,
+    help="The output folder. An unfinished scan in it is resumed.",
+)
+@click.option(
+    "--traits",
+    metavar="A,B",
+    multiple=True,
+    help="The traits to fit; all by default. A..B means all from A to B.",
+)
 @click.option(
     "--covariates",
     metavar="A,B",
     multiple=True,
-    help="Columns of --covar (all by default), or without it of --pheno.",
+    help="The columns of --covar to use; all by default. Without --covar, they are columns of "
+    "--pheno.",
 )
 @click.option(
-    "--categories", metavar="A,B", multiple=True, help="Covariates whose numbers are categories."
+    "--categories",
+    metavar="A,B",
+    multiple=True,
+    help="Covariates to treat as categorical, even if they contain numbers.",
 )
-@click.option("--regions", metavar="BED", help="Whole chromosomes by default.")
-@click.option("--region", metavar="CHR[:FROM-TO]", multiple=True, help="May be repeated.")
-@click.option("--window", metavar="SIZE", help="Adjacent windows, such as 500kb or 2Mb.")
-@click.option("--cis-window", metavar="SIZE", help="On each side of a gene; 1Mb by default.")
 @click.option(
-    "--min-maf", type=click.FloatRange(0, 0.5), default=0.0, help="Leave rarer variants out."
+    "--regions",
+    metavar="BED",
+    help="A BED file of regions to fit. By default, each chromosome is one region.",
+)
+@click.option(
+    "--region",
+    metavar="CHR[:FROM-TO]",
+    multiple=True,
+    help="A region to fit, such as 1:3Mb-5Mb. May be repeated.",
+)
+@click.option(
+    "--window", metavar="SIZE", help="Fit adjacent windows of this size, such as 500kb or 2Mb."
+)
+@click.option(
+    "--cis-window",
+    metavar="SIZE",
+    help="How far a gene's region extends on each side, for phenotypes in a BED file; 1Mb by "
+    "default.",
+)
+@click.option(
+    "--min-maf",
+    type=click.FloatRange(0, 0.5),
+    default=0.0,
+    help="Leave out variants whose minor allele frequency, among all genotyped samples, is below "
+    "this.",
 )
 @click.option(
     "--relatedness",
     type=click.Choice(["auto", "exact", "ridge"]),
     is_flag=False,
     flag_value="auto",
-    help="Adjust for kinship. Without a value: exact up to 10,000 samples, and ridge beyond.",
+    help="Adjust for related samples, with a linear mixed model (exact) or a whole-genome "
+    "prediction (ridge). Without a value, exact is used for up to 10,000 samples.",
 )
-@click.option("--predictions", metavar="FILE", help="Or by the _pred.list of REGENIE's step 1.")
+@click.option(
+    "--predictions",
+    metavar="FILE",
+    help="Adjust for related samples with the _pred.list file from REGENIE's step 1.",
+)
 @scheduler_option
 @family_options
 @method_options
@@ -82,7 +130,7 @@ def scan(
     form: Form,
     **method: Any,
 ) -> None:
-    """Fine-map every trait in every region.
+    """Fine-map every trait in every region, from genotypes and phenotypes.
 
     The tables go to --out, and a report to standard output, or with --format tsv the credible
     sets. The exit status is 1 if a task failed. After an interruption, the same command resumes.
@@ -139,7 +187,9 @@ def scan(
 
 @click.command()
 @click.argument("folder")
-@click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
+@click.option(
+    "--seed", type=click.IntRange(0), default=0, show_default=True, help="The random seed."
+)
 def simulate(folder: str, seed: int) -> None:
     """Write small simulated studies to FOLDER, to try scan and finemap on."""
     try:

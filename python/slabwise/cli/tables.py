@@ -14,13 +14,22 @@ from slabwise.files.tables.table import Table
 _SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
 _DECIMALS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 _OPTIONS = [
-    click.option("--separator", metavar="S", help="comma, semicolon, tab, space or a character."),
-    click.option("--decimal", metavar="MARK", help="point or comma."),
-    click.option("--encoding", metavar="NAME", help="Such as cp1250 or shift-jis."),
     click.option(
-        "--header-line", type=click.IntRange(1, 10**9), metavar="N", help="The line of the names."
+        "--separator",
+        metavar="S",
+        help="The table's separator: comma, semicolon, tab, space or any one character.",
     ),
-    click.option("--sheet", metavar="NAME", help="Of a workbook."),
+    click.option("--decimal", metavar="MARK", help="The table's decimal mark: point or comma."),
+    click.option(
+        "--encoding", metavar="NAME", help="The table's text encoding, such as cp1250 or shift-jis."
+    ),
+    click.option(
+        "--header-line",
+        type=click.IntRange(1, 10**9),
+        metavar="N",
+        help="The number of the line that has the column names.",
+    ),
+    click.option("--sheet", metavar="NAME", help="The sheet to read from an Excel workbook."),
 ]
 
 

@@ -21,7 +21,10 @@ _CASES |= {"disease", "diseased", "patient", "malignant", "tumor", "tumour", "ca
 _CASES |= {"dead", "died", "death", "deceased", "event", "success", "responder", "+"}
 _CONTROLS = {"control", "controls", "ctrl", "no", "n", "false", "f", "unaffected", "negative"}
 _CONTROLS |= {"neg", "absent", "healthy", "normal", "benign", "alive", "censored", "none", "-"}
-TWO_VALUES = "y has only two values, but the model is linear; SpikeSlabClassifier is logistic"
+TWO_VALUES = (
+    "y has only two values, but the model is linear; use SpikeSlabClassifier for logistic "
+    "regression"
+)
 
 
 def has_two_values(y: Floats) -> bool:
@@ -66,14 +69,14 @@ def case_last(classes: Any, case: Any, subject: str) -> Any:
 def require_two_classes(classes: Any, subject: str) -> None:
     if len(classes) == 1:
         raise ValueError(
-            f"{subject} has one class only, {_listed(classes)}, so there is nothing to tell apart"
+            f"{subject} has one class only, {_listed(classes)}, and a binary outcome needs two"
         )
     if len(classes) == 2:
         return
     if classes.dtype.kind == "f" and (classes % 1 != 0).any():
         raise ValueError(
             f"Unknown label type: {subject} is continuous, with {len(classes)} values such as "
-            f"{_listed(classes)}. The linear model fits such a response"
+            f"{_listed(classes)}. Use the linear model for a continuous response"
         )
     raise ValueError(
         f"Only binary classification is supported. {subject} has {len(classes)} classes: "

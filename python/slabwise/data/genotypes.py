@@ -20,11 +20,15 @@ DOSAGE_SLACK = 0.01
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Genotypes:
-    """Samples by variants, as copies of each variant's counted allele. Usable as X.
+    """A matrix of genotypes, samples by variants, which any estimator accepts as X.
 
-    `read_plink`, `read_pgen`, `read_vcf`, `from_array` and `from_dosages` make one.
-    `genotypes[rows, columns]` takes slices, masks, positions or IDs, and copies no calls. A fit
-    takes a missing call as the variant's mean over the rows that it uses.
+    Each value is the number of copies of the variant's counted allele, which is the effect allele
+    of its coefficient.
+
+    Create one with `read_plink`, `read_pgen`, `read_vcf`, `read_bgen`, `from_array` or
+    `from_dosages`. `genotypes[rows, columns]` takes slices, masks, positions or IDs, and does not
+    copy the genotypes. A fit replaces a missing call by the variant's mean over the samples that it
+    uses.
 
     Attributes
     ----------
@@ -55,7 +59,10 @@ class Genotypes:
         samples: Any = None,
         families: Any = None,
     ) -> Self:
-        """Pack a matrix of 0, 1 and 2. `missing` is the code of a missing call: -9 or NaN, say."""
+        """Create genotypes from a matrix of 0, 1 and 2.
+
+        `missing` is the code for a missing call, such as -9 or NaN.
+        """
         if not (missing is None or isinstance(missing, Real)):
             raise TypeError(f"missing must be a number or None, got {missing!r}")
         array, names = _labelled_matrix(values, names)
@@ -72,7 +79,10 @@ class Genotypes:
         samples: Any = None,
         families: Any = None,
     ) -> Self:
-        """Copy expected counts, from 0 to 2, with NaN for a missing one. Whole ones are packed."""
+        """Create genotypes from dosages between 0 and 2, with NaN for a missing value.
+
+        The dosages are copied. If all are whole numbers, they are stored compactly as calls.
+        """
         array, names = _labelled_matrix(values, names)
         with np.errstate(over="ignore"):
             dosages = np.asfortranarray(np.ma.filled(array.astype(np.float32, order="F"), np.nan))
@@ -99,14 +109,14 @@ class Genotypes:
 
     @property
     def allele_frequency(self) -> Floats:
-        """Of each counted allele, among the calls that are not missing; 0 if all are."""
+        """The frequency of each counted allele among non-missing calls; 0 if there are none."""
         called, copies = self._counts
         frequency: Floats = copies / (2 * np.maximum(called, 1))
         return frequency
 
     @property
     def missing_rate(self) -> Floats:
-        """For each variant, the share of the samples that have no call."""
+        """For each variant, the proportion of samples with a missing call."""
         return (len(self) - self._counts[0]) / max(len(self), 1)
 
     def region(self, region: str) -> Self:
@@ -124,17 +134,20 @@ class Genotypes:
         min_maf: float = 0,
         max_missing: float = 1,
     ) -> Self:
-        """A subset. The last two filter the variants, on the samples that are left.
+        """Take a subset of the samples and variants.
+
+        `min_maf` and `max_missing` are computed on the samples that are kept.
 
         Parameters
         ----------
         samples, variants : IDs, positions or a mask, optional
-            They come in the order given. A sample's ID may be a (family, sample) pair.
+            They are returned in the order given. A sample's ID may be a (family, sample) pair.
         region : str, optional
+            A chromosome or an interval, such as `"1"` or `"chr1:3Mb-5Mb"`.
         min_maf : float
-            The least frequency of the rarer allele.
+            Keep variants with at least this minor allele frequency.
         max_missing : float
-            The largest share of missing calls.
+            Keep variants with at most this proportion of missing calls.
         """
         for name, value, most in (("min_maf", min_maf, 0.5), ("max_missing", max_missing, 1)):
             if not (isinstance(value, Real) and 0 <= float(value) <= most):

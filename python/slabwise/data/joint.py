@@ -75,7 +75,9 @@ def labelled(given: Any) -> dict[str, SummaryStats]:
     else:
         studies = {f"study {number}": stats for number, stats in enumerate(given, 1)}
     if len(studies) < max(len(given), 1):
-        raise ValueError("stats must hold at least one study, and each under a name of its own")
+        raise ValueError(
+            "stats must contain at least one study, and the studies must have different names"
+        )
     for label, stats in studies.items():
         if not isinstance(stats, SummaryStats):
             raise TypeError(

@@ -32,12 +32,12 @@ class LDMatrix:
     Parameters
     ----------
     ld : array-like of shape (p, p)
-        Signed correlations. An array of more than 4000 variants is read in place, so it must not
+        Signed correlations. An array of more than 4000 variants is not copied, so it must not
         change afterwards.
     names : sequence of str, optional
         By default the labels of a data frame.
     n_threads : int, optional
-        All that OpenMP offers by default.
+        The number of threads. By default all cores are used, within any OpenMP limit.
 
     Examples
     --------

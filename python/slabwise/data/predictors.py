@@ -137,7 +137,10 @@ class _Genetic(Predictors):
     def described(self, in_use: Mask | None) -> dict[str, Any]:
         used = self.genotypes if in_use is None else self.genotypes[in_use]
         share = used.missing_rate.mean()
-        notes = (f"{100 * share:.2g}% of the calls are missing, and count as their variant's mean",)
+        notes = (
+            f"{100 * share:.2g}% of the calls are missing, and were replaced by their variant's "
+            "mean",
+        )
         return {
             "variants": self.variants,
             "allele_frequency": used.allele_frequency,

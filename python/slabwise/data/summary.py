@@ -21,7 +21,10 @@ from slabwise.data.variants import Variants
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SummaryStats:
-    """The cross-products of centred data, for an estimator's `fit_stats`.
+    """Summary statistics, which an estimator's `fit_stats` takes in place of X and y.
+
+    For GWAS results and an LD matrix, use `from_z` or `from_effects`. The constructor itself takes
+    the cross-products of centred data.
 
     Parameters
     ----------
@@ -37,12 +40,13 @@ class SummaryStats:
         The columns' names.
     x_mean : array-like of shape (p,), optional
     y_mean : float, default 0
-        The means that were taken off. Only the intercept depends on them.
+        The means that were subtracted. Only the intercept depends on them.
     variants : Variants, optional
+        The variants' positions and alleles.
     notes, warnings : tuple of str
-        These pass to the result of a fit.
+        Messages that are passed on to the result of a fit.
     repairs : tuple of str
-        Those of the notes that tell of a fault that was allowed for.
+        The notes that describe a problem in the input which the fit adjusted for.
     suspects : tuple of int
         The columns whose z-scores disagree with the LD and were set aside, worst first.
     """
@@ -134,29 +138,33 @@ class SummaryStats:
         variants: Variants | None = None,
         n_threads: int | None = None,
     ) -> Self:
-        """From each variant's own test. Coefficients are in standard deviations of both sides.
+        """Create summary statistics from GWAS z-scores and an LD matrix.
 
-        z is tested against the LD, and what disagrees is allowed for or set aside: see `notes`,
-        `warnings` and `suspects`. With the study's own LD a fit gives what the rows would give.
+        Coefficients are in standard deviations of the trait per standard deviation of the variant.
+
+        The z-scores are checked against the LD. The fit adjusts for any mismatch, and sets aside
+        z-scores that the LD contradicts: see `notes`, `warnings` and `suspects`. With in-sample LD,
+        a fit gives the same result as the individual-level data.
 
         Parameters
         ----------
         z : array-like of shape (p,)
-            t or score statistics: each effect over its standard error. A variant with NaN stays
-            a candidate.
+            t or score statistics: each effect divided by its standard error. NaN marks a missing
+            z-score, and that variant can still be found causal.
         ld : array-like of shape (p, p), or LDMatrix
             Signed correlations, for the same alleles in the same order.
         n : int, or array-like of shape (p,)
-            The samples behind each test, less the number of covariates.
+            The sample size, overall or for each variant, minus the number of covariates.
         n_reference : int, optional
-            The samples behind `ld`, if they are not the study's.
+            The sample size of the LD reference panel, if `ld` is not from the study itself.
         cohorts : array-like of bool, shape (p, cohorts), optional
             Whether each cohort of a meta-analysis tested each variant.
         names : sequence of str, optional
             By default the labels of a series or data frame.
         variants : Variants, optional
+            The variants' positions and alleles.
         n_threads : int, optional
-            All that OpenMP offers by default.
+            The number of threads. By default all cores are used, within any OpenMP limit.
         """
         (scores,), names = aligned(ld, names, n, z=z)
         study = (n, n_reference, cohorts, names, variants, n_threads)
@@ -177,10 +185,12 @@ class SummaryStats:
         variants: Variants | None = None,
         n_threads: int | None = None,
     ) -> Self:
-        """As `from_z`, with coefficients per counted allele and in the units of the trait.
+        """Create summary statistics from effect sizes, their standard errors and an LD matrix.
 
-        `y_variance` is the trait's sample variance. It sets the scale of a result's noise, and
-        changes no selection or coefficient.
+        It works like `from_z`, but the coefficients are per effect allele, in the trait's units.
+
+        `y_variance` is the trait's sample variance. It sets the scale of the residual standard
+        deviation, and does not change the selection or the coefficients.
         """
         (b, se), names = aligned(ld, names, n, effects=effects, standard_errors=standard_errors)
         absent = np.isnan(b) | np.isnan(se)

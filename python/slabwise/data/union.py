@@ -108,7 +108,8 @@ def _matched(
         return own, matches
     notes.append(
         f"{study.label}: its positions differ from the first study's by about "
-        f"{abs(int(np.median(shifts))):,}, as on another genome build, and were moved by that"
+        f"{abs(int(np.median(shifts))):,}, which suggests another genome build, and were shifted "
+        "to match"
     )
     own = [v._replace(pos=v.pos + by) for v, by in zip(own, shifts.tolist(), strict=True)]
     return own, match(own, found)
@@ -136,8 +137,8 @@ def _require_overlap(
     if shared < _LEAST_OVERLAP * min(len(own), len(found)):
         raise ValueError(
             f"{study.label} shares {shared} of its {len(own)} variants with the studies before "
-            f"it: its first is {_label(own[0])}, and theirs is {_label(found[0])}. They must be of "
-            "one locus, with the same IDs or on the same genome build"
+            f"it: its first is {_label(own[0])}, and theirs is {_label(found[0])}. The studies "
+            "must cover the same locus, with the same IDs or on the same genome build"
         )
 
 
@@ -156,7 +157,9 @@ def _describe(
 
     turned = [not m.fault and m.other_strand for m in matches]
     say(
-        notes, "turned {} to the first study's allele", [not m.fault and m.swapped for m in matches]
+        notes,
+        "flipped {} to the first study's effect allele",
+        [not m.fault and m.swapped for m in matches],
     )
     say(notes, "matched {} on the other strand", turned)
     clashes = [m.fault == OTHER_ALLELES for m in matches]
@@ -165,10 +168,17 @@ def _describe(
         not m.fault and not (v.alleles()[0] and found[m.row].alleles()[0])
         for v, m in zip(own, matches, strict=True)
     ]
-    say(notes, "took the alleles of {} to be the other studies', as one side names none", unchecked)
+    say(
+        notes,
+        "assumed that the alleles of {} match the other studies', as one side gives no alleles",
+        unchecked,
+    )
     if any(turned):
         assumed = [not m.fault and m.ambiguous and not m.other_strand for m in matches]
-        text = "it differs in strand, so {} with A/T or C/G alleles may have the wrong sign"
+        text = (
+            "some of its variants are on the other strand, so {} with A/T or C/G alleles may "
+            "have the wrong sign"
+        )
         say(warnings, text, assumed)
 
 

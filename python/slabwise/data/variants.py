@@ -66,7 +66,7 @@ def parse_region(region: str) -> tuple[str, int, int]:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Variants:
-    """One entry for each column of X.
+    """The positions and alleles of genetic variants, with one entry for each column of X.
 
     Attributes
     ----------
@@ -74,7 +74,7 @@ class Variants:
     pos : ndarray of int
         In base pairs, counted from 1.
     counted_allele, other_allele : ndarray of str
-        A coefficient is the effect of one more copy of the counted allele.
+        The counted allele is the effect allele: a coefficient is the effect of one more copy of it.
     """
 
     chrom: Texts

@@ -35,7 +35,7 @@ class Selector(SelectorMixin, BaseEstimator, Generic[ResultT]):
     result_: ResultT
 
     def transform(self, X: Any) -> Any:
-        """The selected columns of X. Those of `Genotypes` come as float64."""
+        """The selected columns of X. `Genotypes` are converted to float64."""
         if isinstance(X, Genotypes):
             return self._result()._new_predictors(X, "X").take(np.flatnonzero(self.support_))
         return super().transform(X)
@@ -146,9 +146,10 @@ class Estimator(RegressorMixin, Selector[ResultT]):
         Parameters
         ----------
         X : array-like, data frame, sparse matrix or Genotypes of shape (n, p)
-            float64 and float32 arrays are read in place, in either memory order. Sparse matrices
-            and genotypes stay as they are.
+            float64 and float32 arrays are not copied, in either memory order. Sparse matrices and
+            genotypes are not made dense.
         y : array-like of shape (n,)
+            The response.
         covariates : array-like of shape (n, c), optional
             Columns that are always in the model.
         weights : array-like of shape (n,), optional
@@ -160,7 +161,7 @@ class Estimator(RegressorMixin, Selector[ResultT]):
         return self._fit(problem)
 
     def fit_stats(self, stats: Stats) -> Self:
-        """Fit from cross-products, with the result that their rows would give.
+        """Fit from a `SummaryStats` instead of the individual-level data X and y.
 
         `SpikeSlab` also takes a list or dict of studies of one trait, such as ancestries, and fits
         them together. Its result is then a `JointResult`.
@@ -168,7 +169,7 @@ class Estimator(RegressorMixin, Selector[ResultT]):
         return self._fit(self._problem_of(stats))
 
     def predict(self, X: Any, covariates: Any = None) -> Any:
-        """The expected response for new rows. A fit with covariates needs them here too."""
+        """The expected response for new rows. Pass covariates if the fit had them."""
         return self._result().predict(X, covariates)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, covariates: Any = None) -> float:
@@ -185,9 +186,9 @@ class UncertainEstimator(Estimator[UncertainT]):
     """An estimator whose result has a posterior over the coefficients."""
 
     def predict(self, X: Any, covariates: Any = None, *, return_std: bool = False) -> Any:
-        """The expected response for new rows. A fit with covariates needs them here too.
+        """The expected response for new rows. Pass covariates if the fit had them.
 
-        With `return_std`, also the standard deviation of a new response, noise included.
+        With `return_std`, it also returns the standard deviation of a new response, noise included.
         """
         mean = super().predict(X, covariates)
         return (mean, self.result_.predict_sd(X, covariates)) if return_std else mean

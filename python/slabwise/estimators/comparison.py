@@ -34,17 +34,17 @@ def compare(
 ) -> Comparison:
     """Fit the methods one after another, and show where they agree.
 
-    A method that cannot run on these data is reported in `failures`, and the rest go on. If none
-    can, that is an error.
+    A method that cannot run on these data is reported in `failures`, and the others still run. It
+    is an error if none can.
 
     Parameters
     ----------
     X, y, covariates, weights
         As for an estimator's `fit`. X may also be a `SummaryStats`, without the other three.
     methods : sequence of str, or mapping from a label to an estimator, optional
-        Names as for `--method`; all by default. Estimators are copied, and left as they were.
+        Names as for `--method`; all by default. Estimators are cloned, so yours are not changed.
     random_state, n_threads, progress
-        As for `SpikeSlab`. They go to each estimator that has no value of its own.
+        As for `SpikeSlab`. They are passed to each estimator that has no value of its own.
 
     Examples
     --------

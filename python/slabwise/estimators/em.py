@@ -11,15 +11,18 @@ Criterion = Literal["ebic", "bic", "cv"]
 
 
 class SpikeSlabEM(Estimator[EMResult]):
-    """The most probable model by EM: Algorithm 1 of Wang, Ouyang, Ji and Liang.
+    """Find the most probable spike and slab model with the EM algorithm.
 
-    By default it also starts from the model of a look-ahead search, and screens many columns.
+    This is Algorithm 1 of Wang, Ouyang, Ji and Liang. By default it also starts from the model that
+    a stepwise search finds, and if there are many columns it first screens out the unpromising
+    ones.
 
     Parameters
     ----------
     spike_variance : float or sequence of float, optional
-        v0, the prior variance of an unselected coefficient over the noise variance. Of several,
-        `criterion` chooses one. The default is eight values from 0.1 / n to 10 / n.
+        v0, the prior variance of an unselected coefficient divided by the noise variance. If
+        several are given, `criterion` chooses one. The default is eight values from 0.1 / n to 10 /
+        n.
     slab_variance : float, default 100
         v1, the same for a selected coefficient.
     criterion : {"ebic", "bic", "cv"}, default "ebic"
@@ -27,7 +30,7 @@ class SpikeSlabEM(Estimator[EMResult]):
         compete. "bic" and "cv" are the paper's; "cv" keeps more of a correlated group, and more
         noise.
     n_folds : int, default 5
-        For "cv". Row i is in fold i mod `n_folds`.
+        The number of folds for "cv". Row i is in fold i mod `n_folds`.
     standardize : bool, default True
         Scale the columns to standard deviation 1 and y to 6, so that nothing depends on units. The
         paper takes the data as they are.
@@ -38,25 +41,29 @@ class SpikeSlabEM(Estimator[EMResult]):
     patience : int, default 3
         k0: a run ends when its model has not changed for this many iterations.
     max_iterations : int, default 100
+        The maximum number of iterations in one run.
     start : array-like of bool, shape (p,), optional
-        The first model. By default the empty one and, if "ebic" chooses among spike variances, also
-        that of a look-ahead search.
+        The starting model. By default it is the empty model and, if "ebic" chooses among spike
+        variances, also the model that a stepwise search finds.
     woodbury : bool, default True
-        False factorises afresh at every iteration, to check or time the updates.
+        Update the factorisation between iterations. False recomputes it each time, which is useful
+        only for checking or timing the updates.
     screen_size : int, optional
-        The most columns that a screen keeps for the fit; 0 keeps all. By default it keeps 100, or
-        four for each effect that it finds, if "ebic" chooses among spike variances and there is no
-        `start`. The others get the score 0.
+        The number of columns to keep in a screening step before the fit; 0 keeps all. By default
+        screening keeps 100, or four for each effect that it finds, if "ebic" chooses among spike
+        variances and there is no `start`. The others get the score 0.
     n_threads : int, optional
-        All that OpenMP offers by default. The result does not depend on it.
+        The number of threads. By default all cores are used, within any OpenMP limit. The result
+        does not depend on it.
     progress : bool or callable, optional
         As for `SpikeSlab`.
 
     Attributes
     ----------
     support_ : ndarray of bool, shape (p,)
+        The selected columns.
     scores_ : ndarray of shape (p,)
-        E[beta^2] over the threshold; a column is in the model above 1.
+        E[beta^2] divided by the selection threshold, so a column is selected if it is above 1.
     coef_, intercept_
         Posterior means of the selected columns, in the units of the data.
     result_ : EMResult
@@ -98,10 +105,11 @@ class SpikeSlabEM(Estimator[EMResult]):
 
 
 class EnsembleEM(Estimator[EnsembleResult]):
-    """The EM on Bayesian-bootstrap replicates: Algorithm 2 of Wang, Ouyang, Ji and Liang.
+    """Select columns by running the EM algorithm on Bayesian bootstrap replicates.
 
-    Each replicate reweights the rows and draws some columns, favouring those with a large marginal
-    slope. A column's score is how often it was selected when drawn. It needs rows.
+    This is Algorithm 2 of Wang, Ouyang, Ji and Liang. Each replicate reweights the rows and draws
+    some columns, favouring those with a large marginal slope. A column's score is how often it was
+    selected when drawn. It cannot be fitted from summary statistics.
 
     Parameters
     ----------
@@ -109,7 +117,7 @@ class EnsembleEM(Estimator[EnsembleResult]):
     inclusion_prior, noise_prior, patience, max_iterations, screen_size
         As for `SpikeSlabEM`. All spike variances see the same replicates.
     n_replicates : int, default 100
-        K. A fold of the cross-validation takes at most 30.
+        K, the number of replicates. Each cross-validation fold uses at most 30.
     replicate_size : int, optional
         L, the columns in a replicate. By default all if p <= n or after a screen, else n / 2; and
         at most 500.
@@ -119,15 +127,16 @@ class EnsembleEM(Estimator[EnsembleResult]):
     min_frequency : float, default 0.5
         A column is selected above this frequency.
     random_state : int or NumPy generator, optional
-        One seed gives the same result on any number of threads.
+        The random seed. The same seed gives the same result on any number of threads.
     n_threads, progress
         As for `SpikeSlab`.
 
     Attributes
     ----------
     support_ : ndarray of bool, shape (p,)
+        The selected columns.
     scores_ : ndarray of shape (p,)
-        The times that each column was selected over the times that it was sampled.
+        The proportion of the replicates containing each column that selected it.
     coef_, intercept_
         Averaged posterior means times those frequencies, in the units of the data. When "ebic"
         chooses, those of the selected columns are then fitted again by least squares.

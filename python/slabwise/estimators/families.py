@@ -20,10 +20,10 @@ class _FamilySelector(PosteriorSelector[PosteriorT]):
     random_state: RandomState
 
     def fit_stats(self, stats: Any) -> NoReturn:
-        """Not for these models: `SpikeSlab` fits the z-scores of any kind of trait."""
+        """Raise an error. Use `SpikeSlab` for the summary statistics of any kind of trait."""
         raise ValueError(
-            f"{type(self).__name__} needs the rows of X and y. For summary statistics, also of a "
-            "binary trait, use SpikeSlab"
+            f"{type(self).__name__} needs individual-level data (X and y). For summary "
+            "statistics, even of a binary trait, use SpikeSlab"
         )
 
     def _settings_for(self, options: Any) -> dict[str, Any]:
@@ -40,9 +40,10 @@ class _FamilySelector(PosteriorSelector[PosteriorT]):
 
 
 class SpikeSlabClassifier(ClassifierMixin, _FamilySelector[BinomialResult]):
-    """The spike and slab posterior of a logistic regression, for an outcome with two classes.
+    """Bayesian variable selection for a binary outcome, by spike and slab logistic regression.
 
-    It gives all that `SpikeSlab` does. The coefficients are log odds ratios.
+    Like `SpikeSlab`, it gives posterior inclusion probabilities (PIPs) and credible sets. The
+    coefficients are log odds ratios.
 
     Parameters
     ----------
@@ -50,7 +51,7 @@ class SpikeSlabClassifier(ClassifierMixin, _FamilySelector[BinomialResult]):
         The class whose odds the coefficients describe. By default it is `classes_[1]`, the one
         that sorts last.
     algorithm : {"auto", "sample", "enumerate"}, default "auto"
-        "auto" weighs every model of up to 8 columns, and "enumerate" of up to 20.
+        "auto" enumerates every model of up to 8 columns, and "enumerate" of up to 20.
     expected_size, prior_weights, coverage, min_purity, background
         As for `SpikeSlab`.
     n_chains, tolerance, max_sweeps, max_size, random_state, n_threads, progress
@@ -59,7 +60,7 @@ class SpikeSlabClassifier(ClassifierMixin, _FamilySelector[BinomialResult]):
     Attributes
     ----------
     classes_ : ndarray of shape (2,)
-        In order, as the columns of `predict_proba` are.
+        The two labels, in the order of the columns of `predict_proba`.
     pip_, scores_, credible_sets_, support_, coef_, intercept_
         As for `SpikeSlab`.
     result_ : BinomialResult
@@ -132,12 +133,12 @@ class SpikeSlabClassifier(ClassifierMixin, _FamilySelector[BinomialResult]):
         return np.asarray(np.where(second < first, logit(second), -logit(first)))
 
     def predict(self, X: Any, covariates: Any = None, *, offset: Any = None) -> Any:
-        """The more probable class. A fit with covariates needs them here too."""
+        """The more probable class. Pass covariates if the fit had them."""
         likelier = self.predict_proba(X, covariates, offset=offset).argmax(axis=1)
         return self.classes_[likelier]
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, covariates: Any = None) -> float:
-        """The share of the rows whose class is predicted right."""
+        """The accuracy: the proportion of rows whose class is predicted correctly."""
         right = self.predict(X, covariates) == np.asarray(y).ravel()
         return float(np.average(right, weights=sample_weight))
 
@@ -152,24 +153,25 @@ class SpikeSlabClassifier(ClassifierMixin, _FamilySelector[BinomialResult]):
         classes = list(problem.classes)
         if self.case is None and (likely := likely_case(classes)) != classes[1]:
             fields["notes"] += (
-                f"the odds are those of {str(classes[1])!r}, which sorts last; "
-                f"case={str(likely)!r} turns them round",
+                f"{str(classes[1])!r} is treated as the case because it sorts last; pass "
+                f"case={str(likely)!r} to reverse this",
             )
         return BinomialResult(**BinomialResult._class_fields(classes), **fields)
 
 
 class SpikeSlabCountRegressor(RegressorMixin, _FamilySelector[CountResult]):
-    """The spike and slab posterior of a negative binomial regression, for counts.
+    """Bayesian variable selection for counts, by spike and slab negative binomial regression.
 
-    It gives all that `SpikeSlab` does. The coefficients are log rate ratios. The dispersion is
-    inferred, with the Poisson distribution as its limit.
+    Like `SpikeSlab`, it gives posterior inclusion probabilities (PIPs) and credible sets. The
+    coefficients are log rate ratios. The dispersion is inferred, with the Poisson distribution as
+    its limit.
 
     Parameters
     ----------
     round_counts : bool, default False
         Round y to whole numbers, as estimated counts need. Otherwise a fraction is an error.
     algorithm : {"auto", "sample", "enumerate"}, default "auto"
-        "auto" weighs every model of up to 8 columns, and "enumerate" of up to 20.
+        "auto" enumerates every model of up to 8 columns, and "enumerate" of up to 20.
     expected_size, prior_weights, coverage, min_purity, background
         As for `SpikeSlab`.
     n_chains, tolerance, max_sweeps, max_size, random_state, n_threads, progress
@@ -224,7 +226,7 @@ class SpikeSlabCountRegressor(RegressorMixin, _FamilySelector[CountResult]):
         X, covariates
             As for `SpikeSlab.fit`.
         y : array-like of shape (n,)
-            Whole numbers, none negative.
+            The counts, which must be non-negative whole numbers.
         weights : array-like of shape (n,), optional
             They are scaled to mean 1, and multiply the rows' log likelihoods. Zero removes a row.
         offset : array-like of shape (n,), optional

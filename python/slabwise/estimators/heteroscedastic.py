@@ -13,7 +13,7 @@ from slabwise.results.uncertain import Adjustment
 
 
 class HeteroscedasticRegression(Estimator[HeteroscedasticResult]):
-    """Selects what drives the mean and what drives the variance: Nott, Tran and Leng (2012).
+    """Select predictors of both the mean and the variance, as in Nott, Tran and Leng (2012).
 
     The log variance is linear in columns of X, or of the `variance_predictors` given to `fit`.
 
@@ -22,12 +22,14 @@ class HeteroscedasticRegression(Estimator[HeteroscedasticResult]):
     search : {"forward_backward", "forward", "none"}, default "forward_backward"
         The paper's fbVAR or fVAR. "none" is Algorithm 1, with every column in each model.
     variance_model : {"free", "restricted", "constant"}, default "free"
-        "restricted" draws on the mean model's columns alone, which guards against heavy tails.
+        "restricted" uses only the mean model's columns, which guards against heavy tails.
         "constant" is the homoscedastic search, and the only one that `fit_stats` offers.
     model_prior : {"ebic", "uniform"}, default "ebic"
-        The paper's (8), or equal odds for all models, which is unsafe with many columns.
+        The extended BIC prior (the paper's equation 8), or equal odds for all models, which is
+        unsafe with many columns.
     inclusion_probability, variance_inclusion_probability : float or array-like, optional
-        pi, for all columns or for each, in place of `model_prior`. 0 bars a column.
+        The prior inclusion probability pi, for all columns or for each, in place of `model_prior`.
+        0 excludes a column.
     slab_variance, variance_slab_variance : float, default 1
         sigma_beta^2 and sigma_alpha^2: the prior variances of the two models' coefficients.
     slab_variance_prior : pair of float, optional
@@ -39,19 +41,22 @@ class HeteroscedasticRegression(Estimator[HeteroscedasticResult]):
         Whether the slabs are for standardised data. If not, they are for centred columns in their
         own units, and y as it is.
     patience : int, default 10
-        How far the search looks on once the forward search stops: it forces this many columns into
-        the mean, and then follows a beam of models for twice as many steps. The paper has 0.
+        How far to look ahead once the forward search stops. This many columns are forced into the
+        mean model, and then a beam search, which follows several models at once, runs for twice as
+        many steps. The paper has 0.
     beam_width : int, optional
-        The models in that beam; 0 for none. By default there is one only if the rows are fewer than
-        p and than 4 `patience` log p, of 4,000,000 / (n p) models and at most 64.
+        The number of models in the beam search; 0 turns it off. By default it runs only if n is
+        below both p and 4 `patience` log p, and follows 4,000,000 / (n p) models, up to 64.
     max_size : int, optional
-        Of each model in a search; n / 2 by default.
+        The maximum number of columns in each model during a search; n / 2 by default.
     tolerance : float, default 1e-6
-        A fit ends when the bound rises by less than this.
+        A fit has converged when the variational lower bound rises by less than this.
     max_iterations : int, default 200
+        The maximum number of iterations in one fit.
     max_work : float, optional
-        The multiplications after which a search stops with its best model so far, and warns. By
-        default 1e12, which is a few minutes, or 1e5 for each value of X if that is more.
+        A limit on computation, in multiplications. A search that reaches it warns, and returns its
+        best model so far. By default 1e12, which is a few minutes, or 1e5 for each value of X if
+        that is more.
     n_threads, progress
         As for `SpikeSlab`.
 
@@ -60,7 +65,7 @@ class HeteroscedasticRegression(Estimator[HeteroscedasticResult]):
     support_, coef_, intercept_
         The mean model, in the units of the data.
     scores_ : ndarray of shape (p,)
-        Each column's one-step gain in the bound, given the mean model's other columns.
+        Each column's one-step gain in the lower bound, given the mean model's other columns.
     variance_support_, variance_scores_, variance_coef_, variance_intercept_
         The same for the log variance.
     result_ : HeteroscedasticResult
@@ -114,7 +119,10 @@ class HeteroscedasticRegression(Estimator[HeteroscedasticResult]):
         *,
         variance_predictors: Any = None,
     ) -> Self:
-        """As for every estimator. Covariates enter the mean alone.
+        """Select columns for the mean and for the variance of y.
+
+        X, y, covariates and weights are as for `SpikeSlab.fit`. Covariates enter only the mean
+        model.
 
         `variance_predictors`, in any form that X may take, replace X in the variance model.
         """
@@ -130,10 +138,10 @@ class HeteroscedasticRegression(Estimator[HeteroscedasticResult]):
         return_std: bool = False,
         variance_predictors: Any = None,
     ) -> Any:
-        """The expected response for new rows. A fit with covariates needs them here too.
+        """The expected response for new rows. Pass covariates if the fit had them.
 
-        With `return_std`, also each row's own standard deviation, noise included. That needs the
-        `variance_predictors` if the fit had them.
+        With `return_std`, it also returns each row's own standard deviation, noise included. That
+        needs the `variance_predictors` if the fit had them.
         """
         mean = super().predict(X, covariates)
         if not return_std:

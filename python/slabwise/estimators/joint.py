@@ -63,13 +63,16 @@ def _gaps(result: PosteriorResult, stats: JointStats, s: int, carriers: Any) -> 
     borrows = (carriers >= 0) & (carriers != np.arange(len(carriers)))
     if lacking := int(borrows.sum() + (carriers < 0).sum()):
         yield (
-            f"it lacks {text.counted(lacking, 'variant')} of the others, or has them without "
-            f"variation; they stay candidates, {borrows.sum()} with a stand-in"
+            f"it lacks {text.counted(lacking, 'variant')} of the other studies, or they do not "
+            f"vary in it; they can still be causal, and a proxy in LD is used for {borrows.sum()}"
         )
     if leads := [found.lead for found in result.credible_sets if borrows[found.lead]]:
         pairs = [f"{result.names[carriers[j]]} for {result.names[j]}" for j in leads]
         listed = abridged(list(map(text.printable, pairs)), 3)
-        yield f"a set's effect there is that of a stand-in for its lead: {listed}"
+        yield (
+            "it lacks the lead variant of a credible set, so the effect shown is that of a "
+            f"proxy: {listed}"
+        )
 
 
 def _opposed(sets: list[JointSet], labels: list[str]) -> Iterator[str]:
@@ -80,6 +83,6 @@ def _opposed(sets: list[JointSet], labels: list[str]) -> Iterator[str]:
         if len(up) and len(down):
             one, other = (text.printable(labels[side[0]]) for side in (up, down))
             yield (
-                f"set {number} has opposite effects in {one} and {other}: check that both name "
-                "their effect allele rightly, and code the trait alike"
+                f"set {number} has opposite effects in {one} and {other}: check that both give "
+                "the correct effect allele, and code the trait in the same way"
             )

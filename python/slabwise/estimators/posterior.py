@@ -62,15 +62,19 @@ class PosteriorSelector(Selector[PosteriorT]):
 
     @property
     def credible_sets_(self) -> list[CredibleSet]:
-        """The credible sets, in the order of their leads' PIPs."""
+        """The credible sets, in order of the PIP of their most probable column."""
         return list(self._result().credible_sets)
 
 
 class SpikeSlab(PosteriorSelector[PosteriorResult], UncertainEstimator[PosteriorResult]):
-    """The exact spike and slab posterior: calibrated inclusion probabilities and credible sets.
+    """Bayesian variable selection and fine-mapping, with the exact spike and slab posterior.
 
-    With up to 12 columns it weighs every model. With more it samples, for as long as the
-    probabilities need to become precise, and warns if they do not.
+    Each coefficient is either exactly zero (the spike) or normally distributed (the slab). The fit
+    gives each column a posterior inclusion probability (PIP), and groups correlated columns that
+    the data cannot tell apart into credible sets.
+
+    With up to 12 columns, every model is enumerated. With more, Markov chains run until the PIPs
+    are precise, and the fit warns if they do not converge.
 
     Parameters
     ----------
@@ -81,32 +85,35 @@ class SpikeSlab(PosteriorSelector[PosteriorResult], UncertainEstimator[Posterior
         Each multiplies its column's prior odds, after scaling to mean 1. Zero rules a column out.
         A series is matched to a data frame's columns by name.
     coverage : float, default 0.95
-        The least probability that a credible set holds an effect.
+        The minimum probability that a credible set contains a column with an effect, such as a
+        causal variant.
     min_purity : float, default 0.5
-        The least absolute correlation between two columns of a set.
+        The minimum absolute correlation between any two columns of a credible set.
     slab : {"auto", "each", "shared"}, default "auto"
         Whether each effect has its own slab variance, or all share one. "auto" shares it up to 20
         columns. A shared slab has no background.
     background : {"auto", "on", "off"}, default "auto"
-        Whether every column may have a small effect too. "auto" allows for that where the columns
-        are correlated as in a genetic locus.
+        Whether to allow for a polygenic background, in which every column has a small effect too.
+        "auto" does so where the columns are correlated as in a genetic locus.
     algorithm : {"auto", "sample", "enumerate"}, default "auto"
         "enumerate" takes up to 20 columns, with a shared slab.
     n_chains : int, default 4
+        The number of Markov chains.
     tolerance : float, default 0.02
         Sampling ends once the chains agree and no PIP has a larger Monte Carlo standard error.
     max_sweeps : int, default 2000
-        The most sweeps of each chain, after its warm-up. Sweeps of a large model count for
-        more, so that this bounds the time.
+        The maximum number of iterations (sweeps) of each chain, after the warm-up. Iterations of a
+        large model count as more than one, so that this also limits the time.
     max_size : int, default 500
-        The prior rules out larger models. A fit that reaches this size warns.
+        The maximum number of columns in the model. A fit that reaches this size warns.
     random_state : int or NumPy generator, optional
-        One seed gives the same result on any number of threads.
+        The random seed. The same seed gives the same result on any number of threads.
     n_threads : int, optional
-        All that OpenMP offers by default.
+        The number of threads. By default all cores are used, within any OpenMP limit.
     progress : bool or callable, optional
-        By default a long fit shows a bar on a terminal. True always shows one, and False never.
-        A function is called with the stage's name, the steps done and their total (0 if unknown).
+        By default a long fit shows a progress bar on a terminal. True always shows one, and False
+        never. A function is called with the stage's name, the steps done and their total (0 if
+        unknown).
 
     Attributes
     ----------
@@ -115,9 +122,9 @@ class SpikeSlab(PosteriorSelector[PosteriorResult], UncertainEstimator[Posterior
     credible_sets_ : list of CredibleSet
         Each has `indices`, `names`, `lead`, `probability` and `purity`.
     support_ : ndarray of bool, shape (p,)
-        The columns with a PIP above 0.5, and the lead of each set.
+        The columns with a PIP above 0.5, and the most probable column of each credible set.
     coef_, intercept_
-        Averaged over the models, in the units of the data.
+        Posterior means, averaged over the models, in the units of the data.
     result_ : PosteriorResult
         All of the above, with intervals, the top models, a Bayes factor and the diagnostics.
 

@@ -19,25 +19,26 @@ class CredibleRegion(Estimator[RegionResult]):
     shape : {"joint", "marginal"}, default "joint"
         Ellipsoids, or one interval for each column.
     criterion : {"ebic", "bic"}, default "ebic"
-        Chooses the model, unless `credible_level` or `size` does. "ebic" is the extended BIC, which
-        allows for the number of columns. "bic" is the paper's, and takes more false columns.
+        How to choose the model, unless `credible_level` or `size` is given. "ebic" is the extended
+        BIC, which allows for the number of columns. "bic" is the paper's, and takes more false
+        columns.
     credible_level : float, optional
         Take the sparsest model on the path inside the region of this probability.
     size : int, optional
         Take the first model on the path with this many columns.
     max_size : int, optional
-        Where the path ends. By default n / 2, and at most 500.
+        The model size at which the path ends. By default n / 2, and at most 500.
     prior_precision : float, optional
-        Fixes tau, the noise variance over a coefficient's prior variance. 0 is the flat prior,
-        which needs fewer columns than rows and gives the adaptive lasso.
+        Fixes tau, the noise variance divided by a coefficient's prior variance. 0 is the flat
+        prior, which needs fewer columns than rows and gives the adaptive lasso.
     precision_prior, noise_prior : pair of float, default (0.01, 0.01)
         The shape and rate of the gamma priors on tau and on the noise's precision.
     standardize : bool, default True
         Scale the columns and y to standard deviation 1, so that nothing depends on units.
     screen_size : int, optional
-        The most columns that a screen keeps for the fit; 0 keeps all. By default it keeps 100, or
-        four for each effect that it finds, if "ebic" chooses the model and neither `max_size` nor
-        `prior_precision` is given. The others get the score 0.
+        The number of columns to keep in a screening step before the fit; 0 keeps all. By default
+        screening keeps 100, or four for each effect that it finds, if "ebic" chooses the model and
+        neither `max_size` nor `prior_precision` is given. The others get the score 0.
     background : {"auto", "on", "off"}, default "auto"
         Whether `coef_` allows for a small effect at every column, which predicts better if there
         are many. "auto" does so where the data favour it, after the default screen of more
@@ -48,8 +49,9 @@ class CredibleRegion(Estimator[RegionResult]):
     Attributes
     ----------
     support_ : ndarray of bool, shape (p,)
+        The selected columns.
     scores_ : ndarray of shape (p,)
-        Larger for an earlier entry on the path.
+        A column that enters the path earlier has a larger score.
     coef_, intercept_
         In the units of the data: least squares on the selected columns or, with a background, the
         posterior mean at every column.

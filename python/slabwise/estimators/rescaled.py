@@ -23,35 +23,40 @@ class RescaledSpikeSlab(Estimator[RescaledResult]):
         least-squares fits in the order of those means. "ols_hard" and "ols_forward" do the same by
         the full model's Z statistics. `result_.with_rule` changes it without sampling again.
     significance : float, default 0.1
-        alpha, of each two-sided test.
+        The significance level alpha of each two-sided test.
     keep_above : float, default 3
-        C of Remark 11: a column that ranks above this never stops a forward rule.
+        C of the paper's Remark 11: a forward rule never stops at a column whose score is above
+        this.
     noise_sd : float, optional
-        In the units of y. Estimated by default.
+        The residual standard deviation, in the units of y. It is estimated by default.
     spike_ratio : float, default 0.005
-        v0, the spike's variance over the slab's.
+        v0, the spike's variance divided by the slab's.
     slab_variance_prior : pair of float, default (5, 50)
         a1 and a2: the shape and rate of the gamma prior on each slab's precision.
     sampler : {"auto", "collapsed", "blocked", "full", "dual"}, default "auto"
-        How the coefficients are drawn. All give the same posterior. "dual" needs rows.
+        How the coefficients are drawn. All give the same posterior. "dual" cannot use summary
+        statistics.
     block_size : int, default 10
-        For "blocked".
+        The number of coefficients that the "blocked" sampler draws at a time.
     n_chains : int, default 4
+        The number of Markov chains.
     n_warmup : int, optional
-        For each chain; by default 300, or 1000 for "dual".
+        The number of warm-up iterations in each chain; by default 300, or 1000 for "dual".
     n_draws : int, default 1000
-        For each chain.
+        The number of draws from each chain.
     keep_draws : bool, default False
+        Store the posterior draws in `result_.draws`.
     screen_size : int, optional
-        The most columns that a screen keeps for the fit; 0 keeps all. By default it keeps 100, or
-        four for each effect that it finds, for "zcut" with more than n - 2 columns. The others get
-        the score 0.
+        The number of columns to keep in a screening step before the fit; 0 keeps all. By default
+        screening keeps 100, or four for each effect that it finds, for "zcut" with more than n - 2
+        columns. The others get the score 0.
     random_state, n_threads, progress
         As for `SpikeSlab`.
 
     Attributes
     ----------
     support_ : ndarray of bool, shape (p,)
+        The selected columns.
     scores_ : ndarray of shape (p,)
         The absolute posterior means on the Z scale.
     coef_, intercept_

@@ -8,7 +8,7 @@ def with_screen_note(fields: dict[str, Any]) -> dict[str, Any]:
     fields = dict(fields)
     if count := fields.pop("n_screened_out"):
         fields["notes"] = (
-            f"a screen left out {text.counted(count, 'column')}, with score 0; "
-            "screen_size=0 keeps all",
+            f"screening left out {text.counted(count, 'column')}, with score 0; set screen_size=0 "
+            "to fit all columns",
         )
     return fields

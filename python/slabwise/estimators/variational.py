@@ -17,7 +17,7 @@ class VariationalSpikeSlab(UncertainEstimator[VariationalResult]):
     """Variational Bayes for the spike and slab model of Ormerod, You and Müller (2017).
 
     It finds one good model, fast. Its scores w are nearly always 0 or 1 and are not calibrated
-    probabilities: among near-identical columns it picks one and is sure of it. For probabilities
+    probabilities: among nearly identical columns it gives all the weight to one. For probabilities
     and credible sets, use `SpikeSlab`.
 
     Parameters
@@ -38,33 +38,36 @@ class VariationalSpikeSlab(UncertainEstimator[VariationalResult]):
     scale_response : bool, default True
         Scale y to unit variance, so that nothing depends on its units. The paper does not.
     robust_intercept : bool, default True
-        With Laplace noise, fit the intercept and covariates under that noise too. The paper takes
-        the mean off y, which an outlier moves.
+        With Laplace noise, fit the intercept and covariates under that noise too. The paper
+        subtracts the mean of y, which is sensitive to outliers.
     patience : int, default 10
-        The forward steps that "lookahead" takes past the best model so far.
+        The number of forward steps that "lookahead" takes past the best model so far.
     tolerance : float, default 1e-6
-        A run ends when its bound moves by less than this (epsilon).
+        A run has converged when the variational lower bound changes by less than this (epsilon).
     max_iterations : int, default 1000
-        The most iterations of one run.
+        The maximum number of iterations in one run.
     max_work : float, optional
-        The multiplications after which a search stops with its best model so far, and warns. By
-        default 1e12, which is a few minutes, or 1e5 for each value of X if that is more.
+        A limit on computation, in multiplications. A search that reaches it warns, and returns its
+        best model so far. By default 1e12, which is a few minutes, or 1e5 for each value of X if
+        that is more.
     n_threads : int, optional
-        All that OpenMP offers by default. The result does not depend on it.
+        The number of threads. By default all cores are used, within any OpenMP limit. The result
+        does not depend on it.
     progress : bool or callable, optional
-        By default a long fit shows a bar on a terminal. True always shows one, and False never.
-        A function is called with the stage's name, the steps done and their total (0 if unknown).
+        By default a long fit shows a progress bar on a terminal. True always shows one, and False
+        never. A function is called with the stage's name, the steps done and their total (0 if
+        unknown).
 
     Attributes
     ----------
     support_ : ndarray of bool, shape (p,)
         The columns with w > 0.5.
     scores_ : ndarray of shape (p,)
-        w.
+        The variational inclusion weights w.
     coef_, intercept_
         Posterior means, in the units of the data.
     result_ : VariationalResult
-        All of the above, with standard deviations, intervals and the bound.
+        All of the above, with standard deviations, intervals and the lower bound.
 
     Examples
     --------
@@ -106,7 +109,7 @@ class VariationalSpikeSlab(UncertainEstimator[VariationalResult]):
     ) -> VariationalPath:
         """Run Algorithm 1 from `start` at each value of `log_prior_odds` (the paper's Figure 1).
 
-        The default grid is the paper's: 50 values from -15 to 5. The estimator is left as it was.
+        The default grid is the paper's: 50 values from -15 to 5. The estimator is not changed.
         """
         problem = Problem.from_rows(X, y, covariates, weights)
         if log_prior_odds is None:
@@ -130,8 +133,8 @@ class VariationalSpikeSlab(UncertainEstimator[VariationalResult]):
     ) -> GibbsCheck:
         """Compare the fit to these data with the paper's Gibbs sampler (16) for the same model.
 
-        The sampler starts at the fit, and takes its log prior odds and slab variance. The
-        estimator is left as it was.
+        The sampler starts at the fit, and takes its log prior odds and slab variance. The estimator
+        is not changed.
         """
         problem = Problem.from_rows(X, y, covariates, weights)
         options = self._options(core.variational.Options(), problem)

@@ -66,11 +66,13 @@ def _tracks(path: str, notes: list[str]) -> list[Track]:
     labels, (values, words) = Categories.of(table.text(column)), table.parse([column])
     is_graph = bool({".bedgraph", ".bg"} & {*Path(path.lower()).suffixes})
     if is_graph or (not words.any() and (values % 1 > 0).any()):
-        notes.append(f"the fourth column of {path} is taken for the annotation's values")
+        notes.append(f"the fourth column of {path} was read as the annotation's values")
         values = table.numbers([column]).to_numpy()[:, 0]
         return [Track.of(name, places, first, last, values)]
     if len(labels.levels) > _MOST_CATEGORIES or len(labels.levels) == len(labels) > 1:
-        notes.append(f"{path} is one annotation, as its fourth column names single intervals")
+        notes.append(
+            f"{path} was read as one annotation, as its fourth column names single intervals"
+        )
         return [Track.of(name, places, first, last, ones)]
     tracks = []
     for code, label in enumerate(labels.levels):
@@ -126,7 +128,10 @@ class _VariantFile:
             )
         (place,) = places
         listing, cells = self._read(
-            wanted, {place: NUMBER}, lambda w: np.isinf(w) | (w < 0), "a finite weight from 0"
+            wanted,
+            {place: NUMBER},
+            lambda w: np.isinf(w) | (w < 0),
+            "a finite weight of at least 0",
         )
         return VariantTable((self.names[place],), listing, cells[place][:, None])
 
@@ -159,8 +164,8 @@ class _VariantFile:
             raise ValueError(f"{table.source} has no variant of any locus, by ID or by position")
         if repeats := (listing.first_matches(listing) != np.arange(len(listing))).sum():
             self.notes.append(
-                f"passed over {counted(repeats, 'row')} of {table.source} whose ID or position "
-                "another row has"
+                f"ignored {counted(repeats, 'row')} of {table.source} with a duplicate ID or "
+                "position"
             )
         return listing, {place: gather(values) for place, values in parts.items()}
 
@@ -180,7 +185,7 @@ class _VariantFile:
         labels, counts = np.unique(cells.to_numpy(), return_counts=True)
         if len(labels) > _MOST_CATEGORIES:
             self.notes.append(
-                f"left out the column {name!r}, which has {len(labels)} different words"
+                f"left out the column {name!r}, which has {len(labels)} different text values"
             )
             return {}
         usual = labels[counts.argmax()]

@@ -39,7 +39,9 @@ def intervals(table: Table) -> Intervals:
         place = table.place(row, names[column])
         raise ValueError(f"{place}: {ends[row, column]:g} is not a position, a whole number from 0")
     if (backwards := ends[:, 1] < ends[:, 0]).any():
-        raise ValueError(f"{table.place(int(backwards.argmax()), names[1])}: it precedes the start")
+        raise ValueError(
+            f"{table.place(int(backwards.argmax()), names[1])}: the end precedes the start"
+        )
     if (unnamed := chrom == "").any():
         place = table.place(int(unnamed.argmax()), table.names[0])
         raise ValueError(f"{place}: the chromosome is missing")

@@ -11,10 +11,10 @@ _FOLDERS = (ScanResult, FinemapResult)
 
 
 def load(path: str | os.PathLike[str]) -> Result | ScanResult:
-    """Read a fit that `Result.save` or `--save` wrote, or a folder of results, and run no code.
+    """Read a fit that `Result.save` or `--save` wrote, or a folder of results.
 
-    Raises `OSError` if the file cannot be opened, and `ValueError` if it is neither, is damaged,
-    or needs a later release.
+    Unlike a pickle, the file cannot run code. Raises `OSError` if the file cannot be opened, and
+    `ValueError` if it is neither, is damaged, or needs a later release.
     """
     if not Path(path).is_dir():
         return load_fit(path)

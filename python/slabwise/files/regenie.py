@@ -47,8 +47,8 @@ def read_list(path: str | os.PathLike[str], traits: tuple[str, ...]) -> tuple[Pa
 def _located(file: Path, listing: Path) -> Path:
     if ".prs" in file.suffixes[-2:]:
         raise ValueError(
-            f"{listing} names {file}, whose predictions leave no chromosome out, and would take "
-            "away the signals: give the _pred.list"
+            f"{listing} names {file}, whose predictions are not leave-one-chromosome-out and "
+            "would absorb the signals: give the _pred.list"
         )
     for place in (file, listing.parent / file, listing.parent / file.name):
         if os.path.isfile(place):  # noqa: PTH113, as this one survives a name that is too long

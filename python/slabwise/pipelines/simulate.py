@@ -34,10 +34,10 @@ def simulate(folder: str | os.PathLike[str], *, random_state: RandomState = 0) -
     600 siblings in 150 families have 2000 variants on 4 chromosomes, and 5 traits with 2 effects
     each. The files are genotypes.bed, .bim and .fam, traits.tsv, covariates.tsv and effects.tsv.
 
-    A GWAS of 100,000 others has 5000 variants on 5 chromosomes, with 15 loci. Its files are
-    gwas.tsv.gz, panel.bed, .bim and .fam, enhancers.bed and gwas_effects.tsv.
+    A separate GWAS of 100,000 people has 5000 variants on 5 chromosomes, with 15 loci. Its files
+    are gwas.tsv.gz, panel.bed, .bim and .fam, enhancers.bed and gwas_effects.tsv.
 
-    A file of one of these names that holds something else is never overwritten.
+    An existing file with different contents is never overwritten.
     """
     rng = np.random.default_rng(_settings.seed(random_state))
     X = np.hstack([_chromosome(rng) for _ in range(_CHROMOSOMES)])

@@ -33,7 +33,9 @@ def z_against_ld(result: Result, ax: Axes) -> None:
         )
     label_points(ax, x, y, [result.names[j] for j in check.set_aside])
     marks.legend(ax, entries)
-    ax.set(xlabel="z that the other variants and the LD imply", ylabel="z as given", ymargin=0.08)
+    ax.set(
+        xlabel="z expected from the LD and the other variants", ylabel="observed z", ymargin=0.08
+    )
     marks.title(ax, f"z against LD; the verdict is {result.verdict}")
 
 
@@ -53,7 +55,7 @@ def trace(result: PosteriorResult | RescaledResult, ax: Axes) -> None:
         entries[line] = f"chain {number + 1}"
     marks.legend(ax, entries if len(chains) <= len(marks.COLOURS) else {})
     traced = "posterior" if isinstance(result, PosteriorResult) else "likelihood"
-    ax.set(xlabel="sweep after the warm-up", ylabel=f"log {traced}, up to a constant")
+    ax.set(xlabel="iteration after the warm-up", ylabel=f"log {traced}, up to a constant")
     ax.ticklabel_format(axis="y", useOffset=False)
     marks.title(
         ax,

@@ -30,7 +30,7 @@ def prior_odds_path(path: VariationalPath, ax: Axes) -> None:
     lasting = np.argsort(-times, kind="stable")[: np.count_nonzero(times)]
     entries = _curves(ax, path.log_prior_odds, path.coef, lasting, path.names.__getitem__)
     if len(path.bound):
-        entries[_choice(ax, path.log_prior_odds[path.bound.argmax()])] = "highest bound"
+        entries[_choice(ax, path.log_prior_odds[path.bound.argmax()])] = "highest lower bound"
     marks.legend(ax, entries)
     ax.set(xlabel="log prior odds λ", ylabel=_COEFFICIENT)
     marks.title(ax, "Variational spike and slab: the path over λ")

@@ -39,7 +39,7 @@ def _z_scores(result: JointResult, study: StudyResult, ax: Axes) -> None:
             ax, x[found.indices], y[found.indices], **marks.group_style(number)
         )
         if number < _MOST_SETS // 2:
-            entries[drawn] = f"set {number + 1} acts: {found.acts[place]:.2f}"
+            entries[drawn] = f"set {number + 1}: P(effect) = {found.acts[place]:.2f}"
     marks.legend(ax, entries)
     # The panels line up, whichever variants a study lacks.
     ax.update_datalim([(x.min(), 0), (x.max(), 0)])

@@ -36,7 +36,7 @@ class Scale(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result(Record):
-    """What every method returns. It holds no X, and prints as a short report.
+    """The result of a fit, by any method. It prints as a short report, and does not store X.
 
     Attributes
     ----------
@@ -45,15 +45,16 @@ class Result(Record):
     scores : ndarray of shape (p,)
         The evidence for each column, on the method's own scale.
     coef, intercept, covariate_coef
-        In the units of the data.
+        The coefficients of the columns, the intercept and the covariates, in the data's units.
     n_rows : int
-        The rows with a positive weight.
+        The number of rows with a positive weight.
     column_names, covariate_names : tuple of str, or None
         The names that came with the data. `names` is always filled.
     constant_columns : ndarray of int
         Columns that are constant, or that the covariates explain. Their score and coef are 0.
     duplicate_columns : ndarray of int
-        Columns that repeat an earlier one, if the method leaves those out. Likewise 0.
+        Columns that repeat an earlier one, if the method leaves those out. Their score and coef are
+        0.
     redundant_covariates : ndarray of int
         Covariates that the intercept and earlier covariates explain. Their coef is 0.
     warnings : tuple of str
@@ -61,13 +62,14 @@ class Result(Record):
     notes : tuple of str
         What was done to the data before the fit.
     repairs : tuple of str
-        Those of the notes that tell of a fault that was allowed for.
+        The notes that describe a problem in the input which the fit adjusted for.
     ld_check : LDCheck or None
         For a fit from z-scores and LD, how well they agree.
     variants : Variants or None
         The columns' positions and alleles, if the data were genetic.
     allele_frequency : ndarray of shape (p,), or None
-        For `Genotypes`, of each counted allele in the rows used. It fills new missing calls.
+        For `Genotypes`, the frequency of each counted allele in the rows used. Predictions use it
+        to fill in missing calls.
     """
 
     _title: ClassVar[str]
@@ -94,14 +96,18 @@ class Result(Record):
 
     @property
     def verdict(self) -> Literal["sound", "repaired", "unreliable"]:
-        """Any warning makes it "unreliable", and otherwise any repair makes it "repaired"."""
+        """Whether the result can be trusted: "sound", "repaired" or "unreliable".
+
+        It is "unreliable" if there is any warning. Otherwise it is "repaired" if the fit adjusted
+        for a problem in the input, such as LD mismatch, and "sound" if there was none.
+        """
         if self.warnings:
             return "unreliable"
         return "repaired" if self.repairs else "sound"
 
     @property
     def reasons(self) -> tuple[str, ...]:
-        """For the verdict: the warnings, and then the repairs."""
+        """The reasons for the verdict: the warnings, and then the repairs."""
         return (*self.warnings, *self.repairs)
 
     @cached_property
@@ -115,7 +121,7 @@ class Result(Record):
         return tuple(self.names[j] for j in np.flatnonzero(self.support))
 
     def predict(self, X: Any, covariates: Any = None) -> Floats:
-        """The expected response for new rows. A fit with covariates needs them here too.
+        """The expected response for new rows. Pass covariates if the fit had them.
 
         A fit that `slabwise fit` saved also takes one data frame like the table that it read.
         """
@@ -136,7 +142,7 @@ class Result(Record):
         return upward.draw(self, kind, ax)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a file that `slabwise.load` and `slabwise predict` read, whole or not at all."""
+        """Save the fit for `slabwise.load` and `slabwise predict`. No partial file is left."""
         upward.save(self, path)
 
     def to_frame(self) -> "pd.DataFrame":
@@ -177,8 +183,9 @@ class Result(Record):
 
     def _verdict_lines(self) -> list[str]:
         why = {
-            "sound": "no fault was found",
-            "repaired": f"{text.counted(len(self.repairs), 'fault')} allowed for, as marked below",
+            "sound": "no problem was found",
+            "repaired": f"adjusted for {text.counted(len(self.repairs), 'problem')} in the input, "
+            "marked as a repair below",
             "unreliable": "see the warnings below",
         }
         return [f"Verdict: {self.verdict} ({why[self.verdict]})"]

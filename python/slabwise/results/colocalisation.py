@@ -141,7 +141,8 @@ class LocusPair(Record):
 class Colocalisation:
     """What `colocalise` returns. It prints as a short report.
 
-    A locus is one trait of a and one of b, where their regions overlap. Two fits make one locus.
+    A locus is the overlap between a region of one trait of `a` and a region of one trait of `b`.
+    Two fits make one locus.
 
     Attributes
     ----------
@@ -180,7 +181,7 @@ class Colocalisation:
         return _frame(rows, _LOCI)
 
     def sensitivity(self) -> "pd.DataFrame":
-        """Each locus's hypotheses as each prior in turn goes from a hundredth to a hundredfold."""
+        """The probabilities of H0 to H4 as each prior in turn is multiplied by 0.01 to 100."""
         varied = list(self.priors.varied())
         rows = [
             (number, *locus.tasks, name, *priors, *hypotheses)
@@ -212,6 +213,7 @@ class Colocalisation:
         locus : int, optional
             Its number in the tables. By default the one with the largest H4.
         ax : Axes, or one for each panel, optional
+            Where to draw, in place of a new figure.
         """
         if not self._loci:
             raise ValueError("there is nothing to plot, as no regions of a and b overlap")

@@ -23,7 +23,7 @@ class Comparison:
     Attributes
     ----------
     results : dict of Result
-        By method, for those that ran.
+        The result of each method that ran.
     seconds : dict of float
         The wall time of each of those fits.
     failures : dict of str
@@ -105,11 +105,14 @@ class Comparison:
     def _key(self, cells: Mapping[str, list[str]]) -> list[str]:
         if not cells["variable"]:
             return []
-        lines = ["Under a method is its coefficient, or - where it does not select the column."]
+        lines = [
+            "Each method's column shows its coefficient, or - if it did not select the variable."
+        ]
         numbers = [number for number in cells.get("set", []) if number]
         if len(set(numbers)) < len(numbers):
             lines.append(
-                "Columns of one credible set are correlated, and may stand for one effect."
+                "Variables in the same credible set are correlated, and may represent a single "
+                "effect."
             )
         return lines
 
@@ -125,7 +128,10 @@ class Comparison:
                 "" if fit is other else str((fit.support & other.support).sum()) for fit in fits
             ]
             cells[_heading(label)] = shared
-        return ["Each method, and the columns that it shares with each other:", *text.table(cells)]
+        return [
+            "Each method, and how many selected variables it shares with the others:",
+            *text.table(cells),
+        ]
 
     def _notes(self) -> list[str]:
         own = by_message({label: fit._notes() for label, fit in self.results.items()})

@@ -6,14 +6,14 @@ from slabwise.results.record import Record
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Diagnostics(Record):
-    """How far a sampler can be trusted. After enumeration there are no chains, and no error.
+    """Convergence diagnostics. After enumeration there are no chains, and no Monte Carlo error.
 
     Attributes
     ----------
     converged : bool
         False when `r_hat` is above 1.1, or `score_error` is too large for the method.
     n_chains, n_warmup, n_sweeps : int
-        The sweeps are counted for each chain.
+        The number of chains, and each chain's iterations during and after the warm-up.
     score_error : float
         The largest Monte Carlo standard error of a score.
     chain_spread : float
@@ -38,7 +38,7 @@ class Diagnostics(Record):
         if self.n_chains == 0:
             return "Every model was enumerated, so the probabilities are exact"
         return (
-            f"{self.n_chains} chains of {self.n_sweeps} sweeps: Monte Carlo error at most "
-            f"{self.score_error:.3f}, chains within {self.chain_spread:.3f}, R-hat "
+            f"{self.n_chains} chains of {self.n_sweeps} iterations: Monte Carlo error at most "
+            f"{self.score_error:.3f}, chains agree within {self.chain_spread:.3f}, R-hat "
             f"{self.r_hat:.3f}, effective sample size {self.effective_sample_size:.0f}"
         )

@@ -54,7 +54,7 @@ class TunedResult(Result):
     posterior_mean : ndarray of shape (p,)
         The paper's m, before it is multiplied by the selection or its frequency.
     noise_sd : float
-        From least squares on the selected columns.
+        The residual standard deviation, from least squares on the selected columns.
     spike_variance : float
         The value that `criterion` chose. `path` holds the fits at all values.
     lost_to_empty : bool
@@ -90,12 +90,13 @@ class TunedResult(Result):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class EMResult(TunedResult):
-    """The result of `SpikeSlabEM`. `scores` holds E[beta^2] over the threshold for selection.
+    """The result of `SpikeSlabEM`. `scores` is E[beta^2] divided by the selection threshold.
 
     Attributes
     ----------
     log_posterior_trace : ndarray
-        Of the chosen run, at its start and after each iteration, up to a constant.
+        The log posterior of the chosen run, at its start and after each iteration, up to a
+        constant.
     """
 
     _title = "Spike and slab EM"
@@ -106,7 +107,9 @@ class EMResult(TunedResult):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class EnsembleResult(TunedResult):
-    """The result of `EnsembleEM`. `scores` holds the frequencies, and `coef` m times them.
+    """The result of `EnsembleEM`.
+
+    `scores` holds the selection frequencies, and `coef` is `posterior_mean` times those.
 
     When the extended BIC chooses, the selected columns' `coef` is from least squares on what the
     others leave of y.
@@ -114,7 +117,8 @@ class EnsembleResult(TunedResult):
     Attributes
     ----------
     times_sampled : ndarray of int, shape (p,)
-        The replicates that held each column. Its frequency is the share of them that selected it.
+        The number of replicates that contained each column. Its frequency is the proportion of them
+        that selected it.
     n_replicates, replicate_size, weight_power
         The values that were used.
     """

@@ -30,7 +30,7 @@ class FamilyResult(PosteriorResult):
     slab_sd : ndarray of shape (4,)
         The prior's slabs, as effects of one standard deviation of a column.
     noise_sd : float
-        The noise at which a linear model's rows would hold as much information as these do.
+        The residual standard deviation of a linear model with as much information as these data.
     """
 
     _ratio_name: ClassVar[str]
@@ -102,7 +102,7 @@ class BinomialResult(FamilyResult):
 
     @property
     def odds_ratio(self) -> Floats:
-        """For one unit of each column: the exp of `coef`."""
+        """The ratio for a one-unit increase in each column, which is exp(`coef`)."""
         return _ratio(self.coef)
 
     def odds_ratio_interval(self, level: float = 0.95) -> Floats:
@@ -119,7 +119,7 @@ class BinomialResult(FamilyResult):
         return self._by_row(both, X, covariates, offset)[:, np.argsort(self._labels())]
 
     def predict(self, X: Any, covariates: Any = None, *, offset: Any = None) -> Any:
-        """The more probable class. A fit with covariates needs them here too."""
+        """The more probable class. Pass covariates if the fit had them."""
         return self.classes[self.predict_proba(X, covariates, offset=offset).argmax(axis=1)]
 
     def predict_sd(self, X: Any, covariates: Any = None, *, offset: Any = None) -> Floats:
@@ -183,7 +183,7 @@ class CountResult(FamilyResult):
 
     @property
     def rate_ratio(self) -> Floats:
-        """For one unit of each column: the exp of `coef`."""
+        """The ratio for a one-unit increase in each column, which is exp(`coef`)."""
         return _ratio(self.coef)
 
     def rate_ratio_interval(self, level: float = 0.95) -> Floats:

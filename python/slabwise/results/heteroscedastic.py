@@ -65,8 +65,10 @@ class Moves(Record):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class NormalFit(IntervalResult):
-    """A selected model with a normal posterior. `scores` holds each column's one-step gain in the
-    bound, given the model's other columns, and `coef_sd` is 0 outside the model.
+    """A selected model with a normal posterior.
+
+    `scores` holds each column's one-step gain in the lower bound, given the model's other columns.
+    `coef_sd` is 0 outside the model.
 
     Attributes
     ----------
@@ -127,13 +129,15 @@ class HeteroscedasticResult(NormalFit):
     variance : VarianceFit
         The variance model, with the same fields: `support`, `coef`, `entry_order` and so on.
     noise_sd : float
-        At the means of the variance model's columns.
+        The residual standard deviation at the means of the variance model's columns.
     standardized_residuals : ndarray of shape (n,), or None
-        Each over its fitted standard deviation; 0 where the weight is 0. None without rows.
+        Each residual divided by its fitted standard deviation, or 0 where the weight is 0. It is
+        None for a fit from summary statistics.
     moves : Moves
     bound_trace : ndarray
-        The bound after each iteration of the final fit.
+        The variational lower bound after each iteration of the final fit.
     converged : bool
+        Whether the final run converged.
     """
 
     _title = "Heteroscedastic regression"
@@ -236,7 +240,10 @@ class HeteroscedasticResult(NormalFit):
         return replace(report, headline=both)
 
     def _own_sections(self) -> list[list[str]]:
-        last = [f"Noise sd {text.number(self.noise_sd)} at the means; bound {self.bound:.2f}"]
+        last = [
+            f"Noise sd {text.number(self.noise_sd)} at the predictors' means; lower bound "
+            f"{self.bound:.2f}"
+        ]
         if not self.variance.support.any():
             return [["The variance is constant.", *last]]
         table = text.shortened(text.table(self.variance._variable_cells()), 31)

@@ -73,7 +73,7 @@ class StudyResult(Record):
 
     @property
     def reasons(self) -> tuple[str, ...]:
-        """For the verdict: the warnings, and then the repairs."""
+        """The reasons for the verdict: the warnings, and then the repairs."""
         return (*self.warnings, *self.repairs)
 
     def __repr__(self) -> str:
@@ -82,7 +82,7 @@ class StudyResult(Record):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class JointResult(PosteriorResult):
-    """The result of `SpikeSlab` for several studies. Its verdict is the worst of theirs.
+    """The result of `SpikeSlab` for several studies. Its verdict is the worst of any study.
 
     `coef` is the mean of the studies' effects, weighted by their precision as in a meta-analysis.
 
@@ -94,7 +94,7 @@ class JointResult(PosteriorResult):
     correlations, correlation_probabilities : ndarray
         The values that the correlation of effects can take, and their posterior probabilities.
     per_allele : bool
-        Whether effects were compared for one allele, or else for one standard deviation.
+        Whether effects were compared per allele, rather than per standard deviation of the variant.
     """
 
     _title = "Joint spike and slab posterior"
@@ -107,7 +107,7 @@ class JointResult(PosteriorResult):
 
     @property
     def correlation(self) -> float:
-        """The posterior mean of an effect's correlation between two studies in which it acts."""
+        """The posterior mean correlation of a variant's effects in two studies where it has one."""
         return float(self.correlations @ self.correlation_probabilities)
 
     def effects_to_frame(self) -> "pd.DataFrame":
@@ -156,7 +156,7 @@ class JointResult(PosteriorResult):
         unit = "allele" if self.per_allele else "standard deviation"
         return [
             *text.shortened(text.table(cells, left=["lead", "study"]), 1 + _REPORT_ROWS),
-            f"Correlation of effects for each {unit}: {self.correlation:.2f}",
+            f"Correlation between studies of the effects per {unit}: {self.correlation:.2f}",
         ]
 
     def _study_lines(self) -> list[str]:

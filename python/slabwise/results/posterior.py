@@ -20,16 +20,18 @@ _REPORT_SETS = 30
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CredibleSet(Record):
-    """Correlated columns of which at least one is in the model.
+    """A group of correlated columns that probably contains at least one with an effect.
+
+    In fine-mapping, it is a set of variants in LD that probably contains a causal variant.
 
     Attributes
     ----------
     indices, names
         The columns, the most probable first.
     probability : float
-        That at least one of them is in the model.
+        The posterior probability that at least one of them has an effect.
     purity : float
-        The least absolute correlation between two of them, after the covariates.
+        The minimum absolute correlation between any two of them, adjusted for the covariates.
     """
 
     indices: Indices
@@ -105,22 +107,25 @@ class PosteriorResult(UncertainResult):
     pip_error : ndarray of shape (p,)
         The Monte Carlo standard error of each PIP.
     credible_sets : tuple of CredibleSet
+        Groups of correlated columns, each of which probably contains an effect.
     dropped_sets : tuple of DroppedSet
         Candidates with a probability of at least 0.25 that failed the coverage or the purity.
     size_probabilities : ndarray
-        That the model has 0, 1, 2, ... columns.
+        The posterior probabilities that the model has 0, 1, 2, ... columns.
     top_models : tuple of Model
-        Up to 20, the most probable first.
+        Up to 20 of the most probable models, the best first.
     log_bayes_factor : float
         The natural log of the Bayes factor for "some column has an effect" against the empty model.
     log_bayes_factor_error : float
-        Its rough Monte Carlo standard error. Infinite when no two chains met the same model: the
-        Bayes factor is then a lower bound, and the top models' probabilities are upper bounds.
+        Its rough Monte Carlo standard error. Infinite when no two chains visited the same model:
+        the Bayes factor is then a lower bound, and the top models' probabilities are upper bounds.
     diagnostics : Diagnostics
+        The sampler's convergence diagnostics, such as R-hat.
     background : Background or None
-        None if the model had none, or the data showed no sign of one.
+        The polygenic background. It is None if the model had none, or the data showed no sign of
+        one.
     categories : tuple of Category
-        For a fit to a table, its categorical candidates.
+        For a fit to a table, the probability that each categorical column matters.
     """
 
     _title = "Spike and slab posterior"
@@ -144,7 +149,7 @@ class PosteriorResult(UncertainResult):
         return self.scores
 
     def support_at_fdr(self, fdr: float) -> Mask:
-        """The largest selection whose expected share of false columns is at most `fdr`.
+        """The largest selection whose expected false discovery rate is at most `fdr`.
 
         Columns with equal PIPs, such as duplicates, are taken or left together.
         """

@@ -58,18 +58,18 @@ class RegionPath(Record):
 class RegionResult(Result):
     """The result of `CredibleRegion`.
 
-    `coef` is from least squares on the selected columns, unless `notes` tells of a background.
-    `scores` holds the penalty at which a column first enters, over the largest, and 0 if it does
-    not enter. For marginal regions it holds |mean| / sd.
+    `coef` is from least squares on the selected columns, unless `notes` mentions a background.
+    `scores` holds the penalty at which a column first enters, divided by the largest, and 0 if it
+    does not enter. For marginal regions it holds |mean| / sd.
 
     Attributes
     ----------
     posterior_mean : ndarray of shape (p,)
         Under the ridge prior, with all columns that pass the screen.
     posterior_sd : ndarray of shape (p,), or None
-        For marginal regions alone.
+        It is None except for marginal regions.
     noise_sd : float
-        From least squares on the selected columns.
+        The residual standard deviation, from least squares on the selected columns.
     path : RegionPath
     step : int
         The step of the path that was chosen.

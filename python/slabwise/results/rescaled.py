@@ -40,18 +40,21 @@ class RescaledResult(Result):
         The same mean in the units of the data.
     slab_probability : ndarray of shape (p,)
     ols_z : ndarray of shape (p,), or None
-        The full model's Z statistics, with at most n - 2 columns. Against `z`, they are Figure 1.
+        The full model's Z statistics, with at most n - 2 columns. Plotted against `z`, they give
+        the paper's Figure 1.
     null_variance : ndarray of shape (p,)
-        The variance of z under the adaptive null. Against `z`, it is Figure 5.
+        The variance of z under the adaptive null. Plotted against `z`, it gives the paper's Figure
+        5.
     noise_sd : float
-        Sigma-hat, in the units of y.
+        The residual standard deviation (the paper's sigma-hat), in the units of y.
     rule, significance, keep_above
-        What made the selection. See `with_rule`.
+        The settings that made the selection. See `with_rule`.
     sampler : str
-        The one that ran.
+        The sampler that was used.
     diagnostics : Diagnostics
+        The sampler's convergence diagnostics, such as R-hat.
     draws : ndarray of shape (n_chains, n_draws, p), or None
-        Of z, if `keep_draws` asked for them.
+        The posterior draws of z, if `keep_draws` was set.
     """
 
     _title = "Rescaled spike and slab"

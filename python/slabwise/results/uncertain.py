@@ -70,7 +70,7 @@ class UncertainResult(IntervalResult):
     Attributes
     ----------
     noise_sd : float
-        For a row of average weight.
+        The residual standard deviation, for a row of average weight.
     """
 
     noise_sd: float

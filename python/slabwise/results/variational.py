@@ -31,10 +31,11 @@ class VariationalResult(UncertainResult):
     row_weights : ndarray of shape (n,), or None
         With Laplace noise, the weight that the fit gave each row. See `outliers`.
     bound_trace : ndarray
-        The bound after each iteration of the final run.
+        The variational lower bound after each iteration of the final run.
     log_prior_odds, slab_variance, noise_precision : float
         The paper's lambda, sigma_beta^2 and tau, on the standardised scale.
     converged : bool
+        Whether the final run converged.
     """
 
     _title = "Variational spike and slab"
@@ -57,7 +58,7 @@ class VariationalResult(UncertainResult):
 
     @property
     def outliers(self) -> Indices:
-        """With Laplace noise, the rows too far out even for that noise, the farthest first.
+        """With Laplace noise, the rows that are outliers even for it, the most extreme first.
 
         A row's weight is about sigma over its residual, and Laplace noise passes t sigma with
         probability exp(-t). The cut flags a row in about one clean data set in twenty.
@@ -101,8 +102,8 @@ class VariationalResult(UncertainResult):
 
     def _own_sections(self) -> list[list[str]]:
         lines = [
-            f"Noise sd {text.number(self.noise_sd)}; bound {self.bound:.2f}; "
-            f"log prior odds {self.log_prior_odds:.2f}"
+            f"Noise sd {text.number(self.noise_sd)}; lower bound {self.bound:.2f}; log prior odds "
+            f"{self.log_prior_odds:.2f}"
         ]
         if self.row_weights is not None:
             listed = abridged([str(row) for row in self.outliers]) or "none"

@@ -68,7 +68,9 @@ class _Cluster:
             with self._connection():
                 return future.result()
         except KilledWorker:
-            raise WorkerDiedError("each worker that tried it died, perhaps for memory") from None
+            raise WorkerDiedError(
+                "each worker that tried it died, perhaps from lack of memory"
+            ) from None
 
     @contextmanager
     def _connection(self) -> Iterator[None]:

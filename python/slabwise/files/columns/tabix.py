@@ -36,7 +36,7 @@ def look_up(path: str, index: Path, region: str, places: tuple[int, int]) -> Fou
     if not at_block or not 0 <= rest <= _LARGEST_BLOCK + _END_BLOCK:
         raise ValueError("it was made for another version of the file")
     if columns != places:
-        raise ValueError("it goes by other columns")
+        raise ValueError("it indexes other columns")
     return found
 
 

@@ -44,7 +44,10 @@ ENRICHMENT_COLUMNS: dict[str, type] = {
 
 
 class FinemapResult(scan.ScanResult):
-    """The folder that `finemap` wrote. It is read as a scan's is, and its tasks are its `loci`."""
+    """The output folder of `finemap`.
+
+    It has the same interface as `ScanResult`, and `loci` is another name for its `tasks`.
+    """
 
     _layout = FINEMAP
 
@@ -55,19 +58,25 @@ class FinemapResult(scan.ScanResult):
 
     @cached_property
     def enrichment(self) -> "pd.DataFrame | None":
-        """Each annotation's factor on the prior odds, with its 95% interval. None without any."""
+        """Each annotation's enrichment, with its 95% interval; None without annotations.
+
+        The enrichment is the factor by which the annotation multiplies a variant's prior odds.
+        """
         if not self.manifest["settings"].get("annotations"):
             return None
         return self._whole(ENRICHMENT, ENRICHMENT_COLUMNS)
 
     @cached_property
     def effects(self) -> "pd.DataFrame | None":
-        """Of a joint run: each set's effect in each study, and the probability that it acts."""
+        """For a joint run, each credible set's effect in each study.
+
+        The column `acts` is the probability that the effect in that study is not zero.
+        """
         return self._whole(EFFECTS, _BY_STUDY[EFFECTS]) if self._is_joint else None
 
     @cached_property
     def studies(self) -> "pd.DataFrame | None":
-        """Of a joint run: each study's size and verdict in each locus."""
+        """For a joint run, each study's sample size and verdict at each locus."""
         return self._whole(STUDIES, _BY_STUDY[STUDIES]) if self._is_joint else None
 
     @property
@@ -92,7 +101,7 @@ class FinemapResult(scan.ScanResult):
         loci, lines = self.loci, super()._summary()
         if self._is_joint:
             names = ", ".join(map(printable, self.manifest["settings"]["traits"]))
-            lines.append(f"Fitted together: {names}; {EFFECTS} has each set's effect in each")
+            lines.append(f"Fitted together: {names}; {EFFECTS} gives the effects in each study")
         counts = loci["verdict"][loci["verdict"] != ""].value_counts()
         if len(counts):
             lines.append("Verdicts: " + ", ".join(f"{n} {word}" for word, n in counts.items()))

@@ -30,7 +30,7 @@ class FolderResult:
         if lacking := [name for name in self._layout.tables if not (self.folder / name).is_file()]:
             raise ValueError(
                 f"the {self._layout.noun} in {os.fspath(folder)} is not finished, as it has no "
-                f"{lacking[-1]}: the command that began it resumes it"
+                f"{lacking[-1]}: run the same command again to resume it"
             )
 
     @property

@@ -41,7 +41,9 @@ _SHOWN_FAILURES = 5
 
 
 class ScanResult(FolderResult):
-    """The folder of a finished scan. `scan` and `load` give one. Tables are read on first use.
+    """The output folder of a finished scan, as returned by `scan` and `load`.
+
+    A task is one trait in one region. Each table is read when it is first used.
 
     Attributes
     ----------

@@ -23,10 +23,11 @@ def read_bgen(
 ) -> Genotypes:
     """Read the dosages of a BGEN file, of version 1.1, 1.2 or 1.3.
 
-    The counted allele is the second, and a variant with more gives a column for each but the first.
-    The samples' IDs come from `sample_file`, or a .sample of the same name, or the file itself.
-    The other keywords are those of `Genotypes.select`; only what they choose is read, and a region
-    is found through the file's .bgi index if it has one. It needs the `genomics` extra.
+    The effect (counted) allele is the second. A multiallelic variant gives a column for each allele
+    but the first. The samples' IDs come from `sample_file`, or a .sample of the same name, or the
+    file itself. The other keywords are those of `Genotypes.select`; only what they choose is read,
+    and a region is found through the file's .bgi index if it has one. It needs the `genomics`
+    extra.
     """
     file = BgenFile(os.fspath(path), sample_file)
     filters = {"min_maf": min_maf, "max_missing": max_missing}

@@ -29,8 +29,9 @@ def read_pgen(
 ) -> Genotypes:
     """Read PREFIX.pgen, .pvar (or .pvar.zst) and .psam, with dosages where the file has them.
 
-    The counted allele is ALT, and a variant with several gives a column for each. The keywords are
-    those of `Genotypes.select`; only what they choose is read. It needs the `genomics` extra.
+    The effect (counted) allele is ALT. A multiallelic variant gives a column for each ALT allele.
+    The keywords are those of `Genotypes.select`; only what they choose is read. It needs the
+    `genomics` extra.
     """
     file = PgenFile(os.fspath(prefix))
     filters = {"min_maf": min_maf, "max_missing": max_missing}

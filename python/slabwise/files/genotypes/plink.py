@@ -30,10 +30,10 @@ def read_plink(
     min_maf: float = 0,
     max_missing: float = 1,
 ) -> Genotypes:
-    """Open PREFIX.bed, .bim and .fam. The calls are mapped, not read: leave the file as it is.
+    """Open the PLINK 1 files PREFIX.bed, .bim and .fam.
 
-    The counted allele is the .bim's fifth column, PLINK's A1. The keywords are those of
-    `Genotypes.select`.
+    The .bed file is memory-mapped, so do not change it while it is in use. The effect (counted)
+    allele is the .bim's fifth column, PLINK's A1. The keywords are those of `Genotypes.select`.
     """
     store, listing, families, ids = open_bed(prefix)
     places = replace(listing.to_variants(), pos=listing.pos)

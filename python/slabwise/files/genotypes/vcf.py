@@ -25,10 +25,10 @@ def read_vcf(
 ) -> Genotypes:
     """Read a VCF, which may be compressed, or a BCF: dosages (DS) where given, else calls (GT).
 
-    The counted allele is ALT, and a variant with several gives a column for each. A haploid call
-    counts twice, as in PLINK. The keywords are those of `Genotypes.select`; only what they choose
-    is kept, and a region is found through the file's index if it has one. It needs the `genomics`
-    extra.
+    The effect (counted) allele is ALT. A multiallelic variant gives a column for each ALT allele. A
+    haploid call counts twice, as in PLINK. The keywords are those of `Genotypes.select`; only what
+    they choose is kept, and a region is found through the file's index if it has one. It needs the
+    `genomics` extra.
     """
     filters = {"min_maf": min_maf, "max_missing": max_missing}
     return load(

@@ -58,7 +58,9 @@ def read_matrix(path: str, start: bytes) -> Stored:
     if start.startswith(b"PK\x03\x04") and b".npy" in start[:300]:
         return _read_npz(path)
     if start.startswith(b"bcor"):
-        raise ValueError(f"{path} is LDstore's .bcor, which its --bcor-to-text makes readable")
+        raise ValueError(
+            f"{path} is LDstore's .bcor format: convert it with LDstore's --bcor-to-text"
+        )
     if path.endswith((".npy", ".npz")):
         raise ValueError(
             f"{path}: expected the start of a .npy or .npz file, {_NPY_MAGIC!r} or b'PK', found "
@@ -136,7 +138,7 @@ def _read_binary(path: str) -> Stored:
         if len(raw) % kind.itemsize == 0 and (stored := _of_flat(np.asarray(raw).view(kind))):
             return stored
     raise ValueError(
-        f"{path} is cut short, or is no matrix of correlations: its {len(raw):,} bytes form "
+        f"{path} is cut short, or is not a correlation matrix: its {len(raw):,} bytes form "
         "neither a square nor a triangle of 4-byte or 8-byte numbers with 1 on the diagonal"
     )
 

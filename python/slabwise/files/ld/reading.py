@@ -27,7 +27,7 @@ _CHECKED_ROWS = 1000
 
 
 class LD:
-    """Correlations between variants, which `read_ld` has opened. It converts to a NumPy array.
+    """Linkage disequilibrium (LD) opened by `read_ld`, which converts to a NumPy array.
 
     Nothing is computed or copied before `to_numpy`, so one `LD` serves every region of a genome,
     from any thread. It pickles as its paths.
@@ -40,7 +40,7 @@ class LD:
     variants : Variants or None
         Their positions and alleles. The signs are those of the counted alleles.
     n_samples : int or None
-        Those of a panel.
+        The sample size of a reference panel, or None for a matrix.
     """
 
     def __init__(
@@ -53,7 +53,9 @@ class LD:
         if not all(parts):
             if len(paths) > 1:
                 odd = paths[parts.index([])]
-                raise ValueError(f"--ld: of several files each must be a panel, but {odd} is not")
+                raise ValueError(
+                    f"--ld: several files must all be genotype panels, but {odd} is not"
+                )
             self._matrix = _open_matrix(paths[0], listing)
             self._files = [paths[0], *filter(None, [listing])]
             return
@@ -69,7 +71,7 @@ class LD:
     def region(self, region: str) -> Self:
         """The variants of a chromosome, `"1"`, or of `"chr1:165Mb-185Mb"`, ends included.
 
-        It takes the place of any region that was chosen before.
+        It replaces any region that was chosen before.
         """
         parse_region(region)
         narrowed = copy.copy(self)

@@ -36,11 +36,11 @@ class Associations:
     source, dialect : str
         The file, and the program whose layout it has.
     z : ndarray
-        For the counted allele. It is NaN where a row has no usable result.
+        The z-score of the effect (counted) allele. It is NaN where a row has no usable result.
     se, n, frequency : ndarray or None
         The standard errors, sample sizes and frequencies of the counted allele, if there are any.
     notes, warnings : tuple of str
-        How the file was read, and what is doubtful about it.
+        How the file was read, and any problems that were found.
     """
 
     source: str
@@ -63,7 +63,7 @@ class Associations:
 
     @property
     def traits(self) -> list[str]:
-        """The names in a column of traits, such as the genes of a QTL study. Else it is empty."""
+        """The names in a column of traits, such as the genes of a QTL study; empty if none."""
         return [] if self._trait is None else self._trait.present()
 
     @property
@@ -87,7 +87,11 @@ class Associations:
         return self._take(np.flatnonzero(chosen))
 
     def to_frame(self) -> "pd.DataFrame":
-        """Unknown text is empty, and an unknown position is 0. `remark` tells of any repair."""
+        """The results as a data frame.
+
+        Unknown text is empty, and an unknown position is 0. The column `remark` describes any
+        problem with a row's statistics.
+        """
         listing = self._listing
         columns: dict[str, Any] = {} if self._trait is None else {"trait": self._trait.to_numpy()}
         columns["id"] = ["" if name in NO_ID else name for name in listing.ids.tolist()]

@@ -125,7 +125,7 @@ DIALECTS = (
         "FINEMAP's input",
         "rsid chromosome position allele1 allele2 maf",
         "flip=flip",
-        remark="FINEMAP's format does not say which allele is counted: if it is allele2, add "
+        remark="FINEMAP's format does not say which is the effect allele: if it is allele2, add "
         "--column counted_allele=allele2, which changes no probability",
     ),
     Dialect("PLINK 2", "id a1 obs_ct", "frequency=a1_freq"),

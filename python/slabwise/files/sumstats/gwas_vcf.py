@@ -26,8 +26,8 @@ def column_names(table: LongTable) -> list[str]:
         fields += ":".join(row.cells[_FORMAT : _FORMAT + 1]).split(":")
     if not {"ES", "EZ"} & {*fields}:
         raise ValueError(
-            f"{table.source} is a VCF without effects (ES) or z-scores (EZ), so it is no GWAS-VCF; "
-            "genotypes go to --ld"
+            f"{table.source} is a VCF without effects (ES) or z-scores (EZ), so it is not a "
+            "GWAS-VCF; if it contains genotypes, pass it to --ld"
         )
     return [
         *(table.names or [])[:5],

@@ -33,10 +33,10 @@ _NOT_ADDITIVE = {"DOM", "REC", "HET", "HOM", "DOMDEV"}
 _BASES = re.compile(r"\s*([ACGTacgt]+|[IDR])\s*")
 _BYTES_PER_ROW = 200
 _P_VALUES = {
-    "far": "most p-values in {} are far from what the other statistics give, and z was taken from "
-    "them: if they are of another test, add --column {}=",
-    "unrelated": "the p-values in {} have nothing to do with the other statistics, so they were "
-    "ignored: check that the file's columns are in their right places",
+    "far": "most p-values in {} disagree with the other statistics, and z was computed from the "
+    "p-values: if they come from another test, ignore them with --column {}=",
+    "unrelated": "the p-values in {} are unrelated to the other statistics, so they were "
+    "ignored: check that the file's columns match its header",
 }
 
 
@@ -49,8 +49,8 @@ def read_sumstats(
 ) -> Associations:
     """Read the results of an association study, in the layout of any of the usual programs.
 
-    The file may be compressed. Each row gets a z-score for its counted allele, from whichever
-    statistics it has. The result's `notes` say how each column was read.
+    The file may be compressed. Each row gets a z-score for its effect (counted) allele, from
+    whichever statistics it has. The result's `notes` say how each column was read.
 
     Parameters
     ----------
@@ -60,7 +60,8 @@ def read_sumstats(
     trait : str, optional
         Keep only the rows of this trait, in a file that has several.
     columns : mapping, optional
-        For a role such as `"se"`, the column that plays it, or `""` for none.
+        Names the columns that are not recognised, as in `{"se": "MY_SE"}`. An empty name, `""`,
+        means that the file has no such column.
     """
     return read_associations(os.fspath(path), region, trait, columns or {}, needs_positions=True)
 
@@ -247,9 +248,9 @@ class _Reading:
         rows = [row.cells for row in self.table.layout.sample if len(row.cells) == len(self.names)]
         columns = zip(self.names, zip(*rows, strict=True), strict=False)
         found = [repr(name) for name, cells in columns if all(map(_BASES.fullmatch, cells))]
-        advice = "name the one that the effects are for, with --column counted_allele=NAME"
+        advice = "name the right one with --column counted_allele=NAME"
         return [
-            f"no allele is known to be counted, though {abridged(found)} hold some: {advice}"
+            f"the effect allele is unknown, though there are alleles in {abridged(found)}: {advice}"
         ] * bool(found)
 
     def _about_tests(self) -> list[str]:
@@ -302,7 +303,7 @@ class _Reading:
             rest.pop(self.headings.get("counted_allele"), None)
             pairs.insert(place, f"other_allele={' or '.join(filter(None, rest))}")
         if self.dialect.counts == "last in the ID" and "counted_allele" not in shown:
-            pairs.append("the last allele of an ID is the counted one")
+            pairs.append("the last allele of each ID is assumed to be the effect allele")
         return f"read {counted(self.n_kept, 'row')} of {self.source} as {self.dialect.name}: " + (
             ", ".join(pairs)
         )

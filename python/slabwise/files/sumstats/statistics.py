@@ -81,10 +81,12 @@ def on_common_scales(
     if ratio is not None and (ratio > 0).any() and (effect is None or np.isnan(effect).any()):
         if (ratio < 0).mean() > _TOLERATED:
             raise ValueError(
-                f"{headings['odds_ratio']} has negative values, so it holds no odds ratios: if "
-                f"they are their logs, add --column effect={headings['odds_ratio']}"
+                f"{headings['odds_ratio']} has negative values, so it cannot contain odds ratios: "
+                f"if they are log odds ratios, add --column effect={headings['odds_ratio']}"
             )
-        notes.append("log odds ratios are taken as linear effects, which suits small effects")
+        notes.append(
+            "log odds ratios are treated as linear effects, which is accurate for small effects"
+        )
         effect = (
             np.log(ratio) if effect is None else np.where(np.isnan(effect), np.log(ratio), effect)
         )

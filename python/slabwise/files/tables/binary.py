@@ -26,7 +26,9 @@ def workbook_as_tsv(raw: bytes, source: str, form: Form, notes: list[str]) -> tu
     except (zipfile.BadZipFile, NotImplementedError, ValueError):
         raise ValueError(f"{source} is a damaged workbook or zip archive") from None
     if not any(name.startswith("xl/") for name in sizes):
-        raise ValueError(f"{source} is a zip archive but no .xlsx workbook: unpack it, or save CSV")
+        raise ValueError(
+            f"{source} is a zip archive but not an .xlsx workbook: unpack it, or save it as CSV"
+        )
     require_memory(MEMORY_PER_BYTE * sum(sizes.values()), f"reading {source}", "save it as CSV")
     openpyxl = import_extra("openpyxl", "excel", "reading an Excel workbook")
     try:
@@ -45,7 +47,7 @@ def workbook_as_tsv(raw: bytes, source: str, form: Form, notes: list[str]) -> tu
         raise ValueError(f"--sheet: {source} has no sheet {form.sheet!r}; {hint}")
     if len(titles) > 1 and rows:
         others = abridged([repr(other) for other in titles if other != title])
-        hint = form.hint("--sheet chooses")
+        hint = form.hint("choose another with --sheet")
         notes.append(f"read the sheet {title!r} of {source}, which also has {others}{hint}")
     width = max(map(len, rows), default=0)
     require_room_for_cells(len(rows), width, source)

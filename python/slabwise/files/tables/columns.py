@@ -97,7 +97,11 @@ def category_notes(encoding: Encoding) -> list[str]:
             other = seen.setdefault(unicodedata.normalize("NFKC", level).lower().rstrip("."), level)
             if other != level:
                 doubts.append(f"{other!r} and {level!r} in {name!r}")
-    notes = [f"categories became indicators: {abridged(described)}"] if described else []
+    notes = (
+        [f"categorical columns became indicator variables: {abridged(described)}"]
+        if described
+        else []
+    )
     if doubts:
         notes.append(f"levels that are spelled almost alike are kept apart: {abridged(doubts)}")
     return notes

@@ -133,5 +133,9 @@ def _length_fault(width: int, runs_on: bool, layout: Layout, form: Form) -> str:
     model = "other rows have"
     if layout.header and len(layout.header.cells) == layout.width:
         model = f"the header (line {layout.header.first}) has"
-    hint = "" if layout.plausible else form.hint("--separator and --header-line set the layout")
+    hint = (
+        ""
+        if layout.plausible
+        else form.hint("if the layout was misread, set --separator or --header-line")
+    )
     return f"it has {counted(width, 'cell')}, but {model} {layout.width}{hint}"

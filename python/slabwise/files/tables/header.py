@@ -25,7 +25,7 @@ def name_columns(
         return {str(place + 1): place for place in range(width - ends_empty)}, False
 
     names, line = layout.names, layout.header.first
-    hint = form.hint("--header-line says where the names are")
+    hint = form.hint("give the header's line with --header-line")
     if all(map(is_number, names)) and not form.header_line and not _counts_up(names):
         raise ValueError(f"{source}, line {line}: the header holds numbers, not names{hint}")
     if layout.titles:

@@ -78,8 +78,8 @@ def _plain_encodings(result: Result, table: Table) -> list[Encoding]:
         names = tuple(name for name in table.names if name not in fixed)
         if len(names) != len(result.names):
             raise ValueError(
-                f"the fit's {len(result.names)} columns have no names, so they go by position, "
-                f"but {table.source} has {len(names)}"
+                f"the fit's {len(result.names)} columns have no names, so they are matched by "
+                f"position, but {table.source} has {len(names)}"
             )
     dosage = None if result.allele_frequency is None else 2 * result.allele_frequency
     return [
@@ -110,9 +110,11 @@ def _filled(table: Table, encoding: Encoding, notes: list[str], doubts: list[str
     if encoding.fill is not None:
         np.copyto(values, encoding.fill, where=np.isnan(values))
         if gaps.any():
-            notes.append(gaps_text(encoding.columns, gaps, "the fit's own values"))
+            notes.append(gaps_text(encoding.columns, gaps, "the values saved with the fit"))
     elif gaps.any():
         row, column = divmod(int(gaps.argmax()), gaps.shape[1])
         place = table.place(row, encoding.columns[column])
-        raise ValueError(f"{place}: a value is missing, and the fit holds nothing to fill it with")
+        raise ValueError(
+            f"{place}: a value is missing, and the fit has no saved value to fill it with"
+        )
     return values

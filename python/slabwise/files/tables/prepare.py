@@ -62,25 +62,28 @@ def prepare(
         row, column = divmod(int(gaps.argmax()), len(names))
         raise ValueError(f"{table.place(row, names[column])}: a value is missing")
     if missing == "drop-rows":
-        table, y = _without_rows(table, y, gaps.sum(axis=1) > 0, "with gaps", notes)
+        table, y = _without_rows(table, y, gaps.sum(axis=1) > 0, "with missing values", notes)
     elif gaps.any():
-        notes.append(f"{gaps_text(names, gaps, f'the {missing}')}; --missing chooses otherwise")
+        notes.append(f"{gaps_text(names, gaps, f'the {missing}')}; see --missing for other choices")
 
     if outcome.family == "gaussian" and has_two_values(y):
         notes.append(
-            f"{response!r} has only two values, but the model is linear, not logistic; "
-            "--family binomial fits that"
+            f"{response!r} has only two values, but the model is linear; use --family binomial "
+            "for logistic regression"
         )
     X, candidate_encoding = chosen.matrix(table, missing)
     Z, covariate_encoding = fixed.matrix(table, missing)
     notes += category_notes(covariate_encoding) + category_notes(candidate_encoding)
     if codes := fixed.codes() + chosen.codes():
         notes.append(
-            f"used as numbers, though they may be codes for --categories: {_listed(codes)}"
+            "used as numbers, though they may be category codes (see --categories): "
+            f"{_listed(codes)}"
         )
     matrices = [([response], y[:, None]), *((list(f.columns), f.to_numpy()) for f in (Z, X))]
     if codes := [code for matrix in matrices for code in gap_codes(*matrix)]:
-        notes.append(f"used as numbers, though they may mean NA: {abridged(codes)}")
+        notes.append(
+            f"used as numbers, though they may be codes for missing values: {abridged(codes)}"
+        )
     notes += [note for matrix in matrices for note in date_notes(*matrix)]
     preparation = Preparation(
         response=response,
@@ -96,7 +99,7 @@ def prepare(
 def gaps_text(names: Sequence[str], gaps: Mask, filling: str) -> str:
     counts = gaps.sum(axis=0)
     listed = abridged([f"{names[j]!r} ({counts[j]})" for j in np.flatnonzero(counts).tolist()])
-    return f"filled {counted(int(counts.sum()), 'gap')} with {filling}: {listed}"
+    return f"filled {counted(int(counts.sum()), 'missing value')} with {filling}: {listed}"
 
 
 class _Survey:
@@ -150,7 +153,7 @@ class _Survey:
             elif share > 0.5 and missing != "error":
                 reason = "dropped as more than half missing"
             elif share > 0 and missing == "drop-columns":
-                reason = "dropped for having gaps"
+                reason = "dropped for having missing values"
             else:
                 kept.append(j)
                 continue

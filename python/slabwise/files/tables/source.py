@@ -167,6 +167,6 @@ def _detect(raw: bytes, source: str, form: Form, notes: list[str]) -> str | None
     if match is None:
         hint = form.hint("or name its encoding with --encoding")
         raise ValueError(f"{source} is not a text table: save it as CSV in UTF-8{hint}")
-    hint = form.hint("--encoding names another")
+    hint = form.hint("if that is wrong, set --encoding")
     notes.append(f"{source} is not UTF-8, and is read as {match.encoding}{hint}")
     return match.encoding

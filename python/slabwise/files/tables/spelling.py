@@ -96,7 +96,7 @@ def number_fault(cell: str, form: Form) -> str:
     """Why a cell gave no finite number."""
     if not is_number(cell):
         return f"{cell[:60]!r} is not a finite number"
-    hint = form.hint("--decimal point or --decimal comma settles it")
+    hint = form.hint("choose with --decimal point or --decimal comma")
     if form.decimal is None and parse_number(cell, ".") is not None:
         return f"the comma in {cell!r} could mark decimals or thousands{hint}"
     mark = "comma" if form.decimal == "," else "point"

@@ -27,13 +27,13 @@ Source = Trait | ScanResult
 
 USUAL = Priors(p1=1e-4, p2=1e-4, p12=5e-6)
 _LEAST_PRIOR = 1e-12
-_NEEDS_POSTERIOR = "colocalisation needs the posterior that SpikeSlab, the default method, gives"
+_NEEDS_POSTERIOR = "colocalisation needs fits from SpikeSlab, the default method"
 
 
 def colocalise(
     a: Any, b: Any, *, p1: float = USUAL.p1, p2: float = USUAL.p2, p12: float = USUAL.p12
 ) -> Colocalisation:
-    """Whether two traits share causal variants, for each pair of signals and for each locus.
+    """Estimate whether two traits share causal variants, for each pair of signals and locus.
 
     It warns if a fit is unreliable, or if much of a credible set's probability lies at variants
     that the other trait lacks.
@@ -41,7 +41,7 @@ def colocalise(
     Parameters
     ----------
     a, b : fitted SpikeSlab, its result, ScanResult or FinemapResult, or a path that `load` reads
-        Of a folder, each trait in each region is compared with all that overlap it. Variants are
+        For a folder, each trait in each region is compared with all that overlap it. Variants are
         matched by position and alleles, or else by name, or else by their order.
     p1, p2, p12 : float
         The prior probabilities that a variant affects `a` alone, `b` alone, and both. They have
@@ -141,7 +141,7 @@ def _of_folders(a: Source, b: Source, priors: Priors) -> Colocalisation:
     if wanted and not found:
         raise ValueError(
             "a and b have no variant in common, though their regions overlap: check that both "
-            "are of one genome build"
+            "use the same genome build"
         )
     notes = []
     if n_apart := len(wanted) - len(found):

@@ -53,7 +53,7 @@ def compare(a: Trait, b: Trait, matches: Matches, priors: Priors, *, tiled: bool
     best = _shared_variant(a, matches, found["locus_variant"], hypotheses[0, 4])
     notes = [_BASES[matches.basis]] if matches.basis in _BASES else []
     warnings = [
-        f"the fit of {side.letter} is in doubt: {side.trait.warnings}"
+        f"the fit of {side.letter} is unreliable: {side.trait.warnings}"
         for side in sides
         if side.trait.warnings
     ]
@@ -62,8 +62,9 @@ def compare(a: Trait, b: Trait, matches: Matches, priors: Priors, *, tiled: bool
             (notes if is_elsewhere and tiled else warnings).append(message)
     if any(each.is_assumed for each in (best, *(pair.variant for pair in pairs))):
         notes.append(
-            "a direction rests on an assumption: where alleles are unknown, that both traits count "
-            "the same one, and for an A/T or C/G variant, that it is on the other variants' strand"
+            "a direction of effect rests on an assumption: that both traits use the same effect "
+            "allele where alleles are unknown, or that an A/T or C/G variant is on the same "
+            "strand as the other variants"
         )
     return LocusPair(
         tracks=_tracks(sides, matches, found["group"]),
@@ -130,8 +131,7 @@ def _losses(side: _Side, other: str) -> Iterator[tuple[str, bool]]:
                 yield f"{name} lies outside the overlap with {other}, and was not compared", True
         elif (lost := 1 - signal.covered) > _MUCH_LOST and signal.set:
             yield (
-                f"the overlap loses {lost:.0%} of the probability of {name}, which lies at "
-                f"variants that {other} lacks",
+                f"{lost:.0%} of the probability of {name} lies at variants that {other} lacks",
                 False,
             )
 

@@ -29,41 +29,45 @@ def finemap(
 ) -> FinemapResult:
     """Find and fit every locus of a GWAS, and write the results to a folder.
 
-    A locus that fails is recorded, and the others go on; the call then warns, as it does of
-    unreliable loci. After an interruption, the same call resumes.
+    A locus that fails is recorded, and the others continue. The call warns if any locus failed or
+    is unreliable. After an interruption, the same call resumes.
 
     Parameters
     ----------
     sumstats : path or Associations, or a list or dict of them
-        Each is a trait, which is named by its key or its file, unless it has a column of traits.
+        GWAS summary statistics. Each file is one trait, named after its key or the file, unless it
+        has a column of traits.
     ld : path, list of paths, or LD
-        A reference panel, as `read_ld` takes it.
+        An LD reference panel, in any form that `read_ld` accepts.
     out : path
-        A new or empty folder, or that of the same run.
+        The output folder. It must be new or empty, unless an earlier run is being resumed.
     joint : bool, default False
         The files are studies of one trait, such as ancestries, and are fitted together. `ld`, `n`
         and `n_reference` then have a value for each, as a list or a dict.
     p_value : float, optional
-        A variant this significant makes a locus: 5e-8 by default. With `regions` there is no
+        The significance threshold that defines loci; 5e-8 by default. With `regions` there is no
         default, and a trait is fitted only in the regions where it has such a variant.
     window : int or str, optional
         How far a locus reaches on each side of a significant variant. "500kb" by default.
     regions : path, data frame or list of str, optional
-        In place of the windows: a BED file, or regions such as "1:3000000-5000000".
+        The regions to fit instead of finding loci: a BED file, or regions such as
+        "1:3000000-5000000".
     max_variants : int, optional
         A larger locus is split where its LD is weakest. 6000 by default.
     include_mhc : bool, default False
         Fit the loci in the human MHC too.
     annotations : path or list of paths, optional
-        BED files or tables by variant. Their enrichment is learnt, and sets the prior.
+        Functional annotations, as BED files or tables with a row for each variant. Their enrichment
+        is estimated and used in the prior.
     prior_weights : path, optional
-        A table by variant, whose weights multiply the prior odds.
+        A table of weights that multiply each variant's prior odds of being causal.
     n : int, optional
         The study's sample size. By default that in the file.
     n_reference : int, optional
-        The samples behind the LD. By default the panel's, unless it is as large as the study.
+        The sample size of the LD reference panel. By default it is read from the panel, unless the
+        panel is as large as the study.
     drop_ambiguous : bool, default False
-        Leave out A/T and C/G variants.
+        Leave out strand-ambiguous (A/T and C/G) variants.
     estimator, n_threads, client, progress
         As for `scan`. The stages of `progress` are "annotations" and "tasks".
     """

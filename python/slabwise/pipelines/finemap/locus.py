@@ -208,17 +208,24 @@ def _best_reading(locus: Matched, kept: Indices, matrix: Matrix) -> _Reading:
         return _Reading(listed)
     readings = [_Reading(listed), _Reading(listed & checked)]
     if (listed & ~checked).any():
-        readings[0] = _Reading(listed, "the last allele in an ID is taken to be the counted one")
+        readings[0] = _Reading(
+            listed, "the last allele of each ID is assumed to be the effect allele"
+        )
     if is_panel and study._counts_minor_alleles:
         minor = locus.source.frequency(locus.rows[kept]) > 0.5
-        note = "the file names no alleles: the panel's {} alleles fit it best"
+        note = (
+            "the file gives no alleles, so the effects are assumed to be for the panel's {} "
+            "alleles, which fit best"
+        )
         readings = [
             _Reading(minor, note.format("minor")),
             _Reading(listed & checked, note.format("A1")),
         ]
     elif not is_panel:
         # PLINK counts the minor or the major allele in a matrix, whatever its input lists first.
-        note = "the signs of the LD fit the z-scores if it counts each variant's {}"
+        note = (
+            "the LD is assumed to count each variant's {}, because its signs then fit the z-scores"
+        )
         if study.frequency is not None and not np.isnan(study.frequency[kept]).all():
             major = study.frequency[kept] > 0.5
             readings.append(_Reading(major, note.format("minor allele, as PLINK does")))

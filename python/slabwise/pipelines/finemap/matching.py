@@ -96,7 +96,10 @@ def matched_locus(study: Associations, ld: LD, region: str | None) -> Matched:
     if len(study) > _MOST_UNPACKED:
         rows = study._listing.find(source.listing[near])
         if len(rows):
-            notes.append(f"left out {counted(len(study) - len(rows), 'variant')} beyond the LD")
+            notes.append(
+                f"left out {counted(len(study) - len(rows), 'variant')} outside the region that "
+                "the LD covers"
+            )
         study = study._take(rows if len(rows) else np.arange(_MOST_UNPACKED))
     _require_one_chromosome(study, source, near)
     ours = _unpacked(study)
@@ -104,8 +107,8 @@ def matched_locus(study: Associations, ld: LD, region: str | None) -> Matched:
     if (shifts := build_shifts(ours, theirs, matches)) is not None:
         notes.append(
             f"the positions of {study.source} differ from the LD's by about "
-            f"{abs(int(np.median(shifts))):,}, as on another genome build: variants were matched "
-            "by ID, and keep the study's positions"
+            f"{abs(int(np.median(shifts))):,}, which suggests another genome build: variants were "
+            "matched by ID, and keep the study's positions"
         )
         pos = np.where(study._listing.pos > 0, study._listing.pos + shifts, -1)
         near = source.listing.find(replace(study._listing, pos=pos))

@@ -39,7 +39,7 @@ from slabwise.runner.tasks import Needs, Plan
 _BYTES_PER_PAIR = 32
 # Of each chromosome, to learn whether the LD has it.
 _TRIED_ROWS = 2000
-_IN_MHC = "the MHC's long-range LD defeats a panel (--include-mhc fits it)"
+_IN_MHC = "a reference panel cannot capture the MHC's long-range LD (--include-mhc fits it anyway)"
 _NOT_IN_LD = "the LD has no variant of this chromosome"
 
 
@@ -175,7 +175,8 @@ def make_plan(
     lds = list(dict.fromkeys(side.ld for side in sides))
     if narrowed := [each._region for each in lds if each._region is not None]:
         raise ValueError(
-            f"ld is narrowed to {narrowed[0]}: give all of it, and choose with regions"
+            f"ld is restricted to {narrowed[0]}: pass the whole panel, and use regions to choose "
+            "the loci"
         )
     files, notes = Files(sumstats, [side.ld for side in sides], trait, columns or {}), list[str]()
 
@@ -293,9 +294,7 @@ def _whole_loci(
         ]
     if not _loci.may_be_human(span.chrom for span in extents):
         if any(_loci.in_mhc(locus.span) for locus in found):
-            notes.append(
-                "the chromosomes are not those of humans, so no locus is taken for the MHC"
-            )
+            notes.append("the chromosomes do not look human, so no locus is treated as the MHC")
         return found
     if regions is None and not choices.include_mhc:
         found = [part for locus in found for part in _loci.parted_at_mhc(locus)]

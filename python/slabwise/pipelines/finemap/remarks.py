@@ -51,16 +51,18 @@ def remarks(
         say(notes, text, is_kept & locus.flag(flag) & (checked | (flag == "by_position")))
     other_strand, ambiguous = (is_kept & locus.flag(flag) for flag in ("other_strand", "ambiguous"))
     for side, rows in {"same": ~other_strand, "other": other_strand}.items():
-        text = f"took {{}} with A/T or C/G alleles to be on the {side} strand in the LD"
+        text = f"assumed that {{}} with A/T or C/G alleles had the {side} strand in the LD"
         say(notes, text, ambiguous & rows)
     if reading:
         notes.append(reading)
     elif not locus.theirs:
-        notes.append("the LD names no variants, so it is taken to have the same order and alleles")
+        notes.append(
+            "the LD names no variants, so it is assumed to have the same order and alleles"
+        )
     else:
         say(
             notes,
-            "took the alleles of {} to be the LD's, as one side names none",
+            "assumed that the alleles of {} match the LD's, as one side gives no alleles",
             is_kept & ~checked,
         )
     if study.n is not None and not np.isnan(sizes := study.n[kept]).all():
@@ -74,19 +76,26 @@ def remarks(
             f"{counted(assumed.sum(), 'variant')} with A/T or C/G alleles may be wrong: "
             "--drop-ambiguous leaves them out"
         )
-    text = "the sets may be wrong: {} had a p-value too small for the file, and no standard error"
+    text = (
+        "the credible sets may be wrong: {} had a p-value too small for the file to represent, "
+        "and no standard error"
+    )
     say(warnings, text, study._basis == Basis.P_TOO_SMALL)
     if locus.theirs:
         elsewhere, renamed = _conflicts(locus)
-        text = "the LD may be of other variants, as it has the IDs of {} on another chromosome"
+        text = "the LD may describe other variants, as it has the IDs of {} on another chromosome"
         say(warnings, text, is_kept & elsewhere)
         if 2 * (is_kept & renamed).sum() > len(kept):
             text = (
-                "the LD may be on another genome build, as it has other rsIDs at the places of {}"
+                "the LD may be on another genome build, as it has other rsIDs at the positions "
+                "of {}"
             )
             say(warnings, text, is_kept & renamed)
         leading = np.abs(study.z) > max(SIGNIFICANT_Z, np.nanmax(np.abs(study.z[kept])))
-        text = "the sets may lack the causal variant: dropped {} stronger than any that was kept"
+        text = (
+            "the credible sets may lack the causal variant: dropped {} with a stronger "
+            "association than any that was kept"
+        )
         say(warnings, text, ~is_kept & leading & _inside(locus, kept))
     return notes, warnings
 

@@ -218,8 +218,9 @@ class FinemapWorker(Worker[FinemapPlan]):
             if row in leads and strengths[i].any():
                 j = strengths[i].argmax()
                 yield (
-                    f"set {leads[row]} may only echo {printable(probe.names[j])}, which lies "
-                    f"outside the region (z = {probe.z[j]:.1f}, r = {probe.ld[i, j]:.2f})"
+                    f"set {leads[row]} may only reflect LD with {printable(probe.names[j])}, "
+                    f"which lies outside the region (z = {probe.z[j]:.1f}, r = "
+                    f"{probe.ld[i, j]:.2f}); fit a region that contains both"
                 )
 
     def _learn(self) -> None:

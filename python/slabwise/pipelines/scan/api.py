@@ -29,10 +29,10 @@ def scan(
     client: Any = None,
     progress: Progress = None,
 ) -> ScanResult:
-    """Fit every trait in every region, and write the results to a folder.
+    """Fine-map every trait in every region from genotypes, and write the results to a folder.
 
-    A task that fails is recorded, and the others go on; the call then warns. After an
-    interruption, the same call resumes.
+    One trait in one region is a task. A task that fails is recorded, and the others continue; the
+    call then warns. After an interruption, the same call resumes.
 
     Parameters
     ----------
@@ -42,11 +42,11 @@ def scan(
         Samples are joined by `IID`, or by `FID` and `IID`. A data frame's index may hold the IDs.
         The phenotypes may also be a BED file in tensorQTL's layout.
     out : path
-        A new or empty folder, or that of the same scan.
+        The output folder. It must be new or empty, unless an earlier scan is being resumed.
     traits, covariate_names : list of str, optional
         All columns by default. Without `covariates`, the names refer to `phenotypes`.
     categories : list of str
-        Covariates whose numbers stand for categories. Those that hold text need no mention.
+        Numeric covariates to treat as categorical. Text covariates always are.
     regions : path, data frame or list of str, optional
         A BED file, or regions such as "1" and "1:3000000-5000000". Whole chromosomes by default.
     window : int or str, optional
@@ -60,14 +60,15 @@ def scan(
     predictions : path, optional
         In place of `relatedness`, the `_pred.list` of REGENIE's first step.
     offset, exposure : str, optional
-        Columns found as covariates are. The first, and the log of the second, are added to the log
-        odds of a binary trait or the log mean of a count.
+        The names of columns, which are looked up like covariates. The offset, and the log of the
+        exposure, are added to the log odds of a binary trait or the log mean of a count.
     estimator : estimator, optional
         `SpikeSlab()` by default; `SpikeSlabClassifier()` for binary traits, and
         `SpikeSlabCountRegressor()` for counts. Each task's seed comes from its `random_state`, or
         else 0, and the names of the trait and the region.
     n_threads : int, optional
-        On this machine. By default the estimator's, or all that OpenMP offers.
+        The number of threads on this machine. By default the estimator's setting, or else all
+        cores.
     client : distributed.Client or str, optional
         A Dask cluster, or its scheduler's address. Its workers must see the genotypes and `out`.
     progress : bool or callable, optional

@@ -43,7 +43,7 @@ def as_binary(
         if len(classes) == 2:
             by_labels.setdefault(tuple(map(label_text, classes)), []).append(repr(name))
     if with_zero:
-        notes.append(f"0 beside 1 and 2 counts as missing, as in PLINK, in {abridged(with_zero)}")
+        notes.append(f"0 is treated as missing, as in PLINK's 1/2 coding, in {abridged(with_zero)}")
     notes += [
         f"the case is {label}, and the control is {control}, in {abridged(traits)}"
         for (control, label), traits in by_labels.items()

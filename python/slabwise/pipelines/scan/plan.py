@@ -293,17 +293,17 @@ def _route(asked: bool | str, n_samples: int, genome: Genome, notes: list[str]) 
         return None
     if len(genome.chromosomes) < 2:
         raise ValueError(
-            "kinship comes from the chromosomes that are not tested, and the genotypes have only "
-            "one: give genotypes of the whole genome, or in place of relatedness REGENIE's "
-            "predictions, or principal components as covariates (plink2 --pca)"
+            "kinship is estimated from the chromosomes that are not being tested, but the "
+            "genotypes have only one. Give genotypes of the whole genome, or replace relatedness "
+            "with REGENIE's predictions or with principal components as covariates (plink2 --pca)"
         )
     if isinstance(asked, str):
         return "exact" if asked == "exact" else "ridge"
     if n_samples <= MOST_SAMPLES:
         return "exact"
     notes.append(
-        f"with more than {MOST_SAMPLES:,} samples, relatedness is met by a ridge prediction from "
-        "the other chromosomes"
+        f"with more than {MOST_SAMPLES:,} samples, relatedness is adjusted for by a ridge "
+        "prediction from the other chromosomes"
     )
     return "ridge"
 

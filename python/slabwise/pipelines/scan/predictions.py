@@ -175,8 +175,8 @@ def predicted_only(
     if dropped:
         trait = max(dropped, key=lambda each: len(dropped[each]))
         notes.append(
-            f"samples without a prediction are left out of {counted(len(dropped), 'trait')}: at "
-            f"most {len(dropped[trait])}, of {traits.names[trait]!r}"
+            f"samples without a prediction are left out of {counted(len(dropped), 'trait')}; "
+            f"{traits.names[trait]!r} loses the most ({len(dropped[trait])})"
         )
     return replace(traits, values=replace(traits.values, dropped=dropped))
 

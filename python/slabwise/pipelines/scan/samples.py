@@ -183,7 +183,9 @@ def _match(
         by_iid = not set(ids).isdisjoint(genotypes.samples)
         raise ValueError(
             f"{source} shares no sample with the genotypes: it has {_examples(list(places))}, and "
-            f"they have {_examples(theirs)}" + "; without its FID column, IIDs alone match" * by_iid
+            f"they have {_examples(theirs)}"
+            + "; remove its FID column to match by IID alone"
+            * by_iid
         )
     if repeat := first_repeat(found[samples].tolist()):
         raise ValueError(

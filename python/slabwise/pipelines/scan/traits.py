@@ -191,8 +191,8 @@ def _note_few_values(names: list[str], values: Values, notes: list[str]) -> None
         notes.append(f"0 counts as a number, not as PLINK's missing status, in {abridged(coded)}")
     if binary:
         notes.append(
-            f"there are only two values in {abridged(binary)}, but the model is linear, not "
-            "logistic; --family binomial fits that"
+            f"there are only two values in {abridged(binary)}, but the model is linear; use "
+            "--family binomial for logistic regression"
         )
 
 
@@ -213,7 +213,7 @@ def _phenotypes(
     if isinstance(table, LargeTable):
         values = Values(table.matrix.transposed(), table.matrix_columns(names), table.matrix_rows)
     else:
-        advice = "if the column is no trait, name those that are" * (wanted is None)
+        advice = "if this column is not a trait, list the traits to scan" * (wanted is None)
         values = Values.of(matrix := np.empty((len(names), len(joined.samples))))
         _fill(matrix, table, names, advice=advice)
     if count := sum(int((row == PLINK_MISSING).sum()) for row in values):

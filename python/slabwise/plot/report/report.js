@@ -89,7 +89,7 @@ function drawOverview() {
   };
   const doubted = visible.some((locus) => locus.state === "unreliable" && locus.sets.length);
   const key = [
-    "Blue points are the leads of credible sets.",
+    "Blue points are the lead variants of credible sets.",
     doubted && "Red rings are those of unreliable loci.",
     unfitted.length && "Crosses are loci that failed or were skipped.",
     "Click to open a locus.",
