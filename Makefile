@@ -21,8 +21,13 @@ tidy_units = $(BIN)/python -c "import json; \
 	skip = '_baseline.dir' if any('_avx2.dir' in unit for unit in units) else '_avx2.dir'; \
 	print(*(unit for unit in units if skip not in unit and 'cmake_pch' not in unit))"
 PIP_INSTALL := $(BIN)/python -m pip install --quiet
+# `make wheel GLIBC=2.17` compiles against that glibc, and hides its own C++ library in the wheel.
+# Debian's Python keeps one of its headers under /usr/include.
+TOOLCHAIN := build/toolchain-$(GLIBC)
+PORTABLE_COMPILER := CXX=$(abspath $(TOOLCHAIN))/bin/x86_64-conda-linux-gnu-g++ \
+	CXXFLAGS="-idirafter /usr/include" LDFLAGS="-static-libstdc++ -Wl,--exclude-libs,ALL"
 
-.PHONY: demo build test docs sanitize wheel test-wheel lint format bench papers clean
+.PHONY: demo build test docs sanitize wheel test-wheel test-aarch64 lint format bench papers clean
 
 demo: build
 	$(BIN)/slabwise demo
@@ -46,16 +51,20 @@ sanitize: $(VENV)/tools
 	$(BIN)/ctest --test-dir build/sanitize --output-on-failure
 
 # An sdist, a wheel from that for $(PYTHON), and a copy of the OpenMP runtime put inside it.
-wheel:
+wheel: $(if $(GLIBC),$(TOOLCHAIN))
 	rm -rf build/wheel
 	$(PYTHON) -m venv build/wheel/tools
 	build/wheel/tools/bin/python -m pip install --quiet auditwheel build patchelf
-	build/wheel/tools/bin/python -m build --outdir build/wheel .
-	PATH=$(abspath build/wheel/tools/bin):$$PATH auditwheel repair --wheel-dir dist build/wheel/*.whl
+	$(if $(GLIBC),$(PORTABLE_COMPILER)) build/wheel/tools/bin/python -m build --outdir build/wheel .
+	PATH=$(abspath build/wheel/tools/bin):$$PATH auditwheel repair --wheel-dir dist build/wheel/*.whl \
+		$(if $(GLIBC),--plat manylinux_$(subst .,_,$(GLIBC))_x86_64)
 	cp build/wheel/*.tar.gz dist
 
 test-wheel:
 	tests/check_wheel.sh $(PYTHON) $(ARGS)
+
+test-aarch64: $(VENV)/tools
+	.ci/check_aarch64.sh $(ARGS)
 
 lint: build $(VENV)/dev
 	$(BIN)/ruff check
@@ -83,6 +92,10 @@ papers: build
 
 clean:
 	rm -rf $(VENV) build
+
+$(TOOLCHAIN):
+	micromamba create --yes --quiet --prefix $(abspath $@) --override-channels --channel conda-forge \
+		gxx_linux-64=12 sysroot_linux-64=$(GLIBC)
 
 $(VENV)/tools: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

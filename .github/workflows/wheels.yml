@@ -17,7 +17,8 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: ${{ matrix.python }}
-      - run: make wheel
+      - uses: mamba-org/setup-micromamba@v2
+      - run: make wheel GLIBC=2.17
       - run: make test-wheel
       - uses: actions/upload-artifact@v4
         with:
