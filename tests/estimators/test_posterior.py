@@ -136,6 +136,20 @@ def test_the_first_ten_diabetes_columns():
     assert_allclose(SpikeSlab().fit(X.iloc[:, :10], y).pip_, published, atol=1e-4)
 
 
+def test_a_set_is_no_more_probable_than_its_pips_allow():
+    doubtful = 0
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        X = rng.normal(size=(200, 60))
+        y = 0.33 * X[:, :4].sum(axis=1) + rng.normal(size=200)
+        result = SpikeSlab(random_state=0).fit(X, y).result_
+        for found in result.credible_sets:
+            total = result.pip[found.indices].sum()
+            assert found.probability <= max(total, 0.95) + 1e-12
+            doubtful += total < 0.99
+    assert doubtful >= 5
+
+
 def test_calibration_on_data_from_the_prior(rng):
     # Neighbouring columns have a correlation of 0.9.
     lag = np.abs(np.subtract.outer(np.arange(40), np.arange(40)))

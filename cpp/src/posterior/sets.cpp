@@ -65,7 +65,10 @@ class GrowingSet {
       }
       add_with_duplicates(best);
     }
-    set_.probability = std::min(set_.probability, 1.0);
+    // The sample may admit a set, but the sum of the PIPs, which is more precise, bounds its
+    // probability.
+    const double bound = std::clamp(pip_sum_, target_.options().coverage, 1.0);
+    set_.probability = std::min(set_.probability, bound);
     std::ranges::stable_sort(set_.indices, [&](Index a, Index b) { return pips_[a] > pips_[b]; });
     return std::move(set_);
   }
@@ -137,6 +140,7 @@ class GrowingSet {
   void add(Index column) {
     const double share = unmet_share(column);
     set_.probability += pips_[column] * (share >= 0 ? share : unseen_share_);
+    pip_sum_ += pips_[column];
     set_.indices.push_back(column);
     for (const Index m : occurrences_.of[column]) {
       met_weight_ += met_[m] ? 0 : occurrences_.models[m].weight;
@@ -154,6 +158,7 @@ class GrowingSet {
   std::vector<float> gains_;
   std::vector<bool> met_;
   double met_weight_ = 0;
+  double pip_sum_ = 0;
   /// A column that the sample never held is taken to be like those that it did.
   double unseen_share_ = 1;
   CredibleSet set_;
