@@ -40,23 +40,23 @@ class JointWorker(FinemapWorker):
         ]
         result = replace(result, notes=(*notes, *result.notes))
 
-        echoes = []
+        doubts = []
         for place, (s, part) in enumerate(zip(present, parts, strict=True)):
             rows = np.full(union.size, -1)
             rows[union.numbers[place]] = np.where(np.isnan(part.z), -1, part.kept)
             for each in result.credible_sets if isinstance(result, JointResult) else ():
                 if each.acts[place] < 0.5:
                     rows[each.indices] = -1
-            doubts = self._echoes(s, locus, plan.references[s].ld, rows, result)
-            echoes += [f"{printable(plan.studies.traits[s])}: {doubt}" for doubt in doubts]
+            own = self._doubts(s, locus, plan.references[s].ld, rows, result)
+            doubts += [f"{printable(plan.studies.traits[s])}: {doubt}" for doubt in own]
         if not isinstance(result, JointResult):
-            return Fit.of_study(found, weights, result, echoes)
+            return Fit.of_study(found, weights, result, doubts)
         found = replace(
             found, z=pooled_scores(result.studies, "z"), sizes=np.array([result.n_rows])
         )
         aside = np.concatenate([study.ld_check.set_aside for study in result.studies])
         expected = pooled_scores(result.studies, "expected_z")
-        return Fit(found, weights, result, echoes, expected, aside)
+        return Fit(found, weights, result, doubts, expected, aside)
 
     def _present(self, task: Task) -> dict[int, tuple[Associations, Reference]]:
         """The studies that have the locus. If no LD has it, the first match says why."""

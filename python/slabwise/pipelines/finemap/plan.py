@@ -21,6 +21,7 @@ from slabwise.files.ld.reading import LD, read_ld
 from slabwise.files.sumstats.associations import Associations
 from slabwise.pipelines.finemap import loci as _loci
 from slabwise.pipelines.finemap import priors
+from slabwise.pipelines.finemap.inflation import inflation_doubts
 from slabwise.pipelines.finemap.joint import Reference, references
 from slabwise.pipelines.finemap.linkage import Linkage
 from slabwise.pipelines.finemap.loci import Locus
@@ -51,7 +52,7 @@ class Task(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class FinemapPlan(Plan):
-    """`tasks` has those of each locus."""
+    """`tasks` has those of each locus, and `inflation` any doubt about each trait as a whole."""
 
     layout = FINEMAP
 
@@ -59,6 +60,7 @@ class FinemapPlan(Plan):
     ld: LD
     loci: list[Locus]
     tasks: list[list[Task]]
+    inflation: list[str]
     choices: Choices
     method: Method
     weights: priors.Weights | None
@@ -185,7 +187,7 @@ def make_plan(
             if regions is None and panel is not None and cores(n_threads) > 1:
                 # A fault in the panel is met again, and told, where it is first used.
                 beside.submit(panel.index)
-        whole = _whole_loci(files, sides, regions, choices, joint, notes)
+        whole, inflation = _whole_loci(files, sides, regions, choices, joint, notes)
     # Around a locus only the significant variants matter, and those lie in other loci.
     studies = Studies.within(
         files, [each.span if regions is None else each.surroundings for each in whole]
@@ -221,6 +223,7 @@ def make_plan(
         ld=lds[0],
         loci=loci,
         tasks=tasks,
+        inflation=inflation,
         choices=choices,
         method=method,
         weights=weights,
@@ -257,7 +260,9 @@ def _whole_loci(
     choices: Choices,
     joint: bool,
     notes: list[str],
-) -> list[Locus]:
+) -> tuple[list[Locus], list[str]]:
+    """Also each trait's `inflation`, while the whole files are in memory."""
+    inflation: list[str] = []
     spans: list[Span] = []
     extents: list[Span] = []
     for study, side in zip(files, sides, strict=True):
@@ -270,6 +275,7 @@ def _whole_loci(
         if side.n is None and (study.n is None or np.isnan(study.n).all()):
             raise ValueError(f"{study.source} has no sample sizes (N): give the study's with --n")
         extents += _extents(study._listing)
+        inflation += inflation_doubts(study, side.n)
         if choices.window is not None:
             linkage = Linkage(side.ld, choices.drop_ambiguous)
             spans += _loci.significant_spans(study, choices.least_z, choices.window, linkage)
@@ -292,11 +298,17 @@ def _whole_loci(
             Locus.of(each.span, None if each.name == str(each.span) else each.name)
             for each in listed
         ]
+    return _with_mhc(found, extents, regions is not None, choices, notes), inflation
+
+
+def _with_mhc(
+    found: list[Locus], extents: list[Span], are_listed: bool, choices: Choices, notes: list[str]
+) -> list[Locus]:
     if not _loci.may_be_human(span.chrom for span in extents):
         if any(_loci.in_mhc(locus.span) for locus in found):
             notes.append("the chromosomes do not look human, so no locus is treated as the MHC")
         return found
-    if regions is None and not choices.include_mhc:
+    if not are_listed and not choices.include_mhc:
         found = [part for locus in found for part in _loci.parted_at_mhc(locus)]
     return [
         replace(locus, mhc=True, skipped="" if choices.include_mhc else _IN_MHC)

@@ -38,23 +38,23 @@ _OUTSIDERS = 40
 
 
 class Fit(NamedTuple):
-    """`echoes` are further reasons to doubt the result. The last two are as in an `LDCheck`."""
+    """`doubts` are further reasons to doubt the result. The last two are as in an `LDCheck`."""
 
     variants: Aligned
     weights: Floats
     result: Any
-    echoes: list[str]
+    doubts: list[str]
     expected_z: Floats
     set_aside: Indices
 
     @classmethod
-    def of_study(cls, found: Aligned, weights: Floats, result: Any, echoes: list[str]) -> "Fit":
+    def of_study(cls, found: Aligned, weights: Floats, result: Any, doubts: list[str]) -> "Fit":
         check = result.ld_check
-        return cls(found, weights, result, echoes, check.expected_z, check.set_aside)
+        return cls(found, weights, result, doubts, check.expected_z, check.set_aside)
 
     @property
     def verdict(self) -> str:
-        return "unreliable" if self.echoes else str(self.result.verdict)
+        return "unreliable" if self.doubts else str(self.result.verdict)
 
 
 class FinemapWorker(Worker[FinemapPlan]):
@@ -111,9 +111,9 @@ class FinemapWorker(Worker[FinemapPlan]):
                 getattr(result, "log_bayes_factor", None),
             ),
             seconds=seconds,
-            warnings="; ".join([*fit.echoes, *result.warnings]),
+            warnings="; ".join([*fit.doubts, *result.warnings]),
             verdict=fit.verdict,
-            reasons="; ".join([*fit.echoes, *result.reasons]),
+            reasons="; ".join([*fit.doubts, *result.reasons]),
             notes="; ".join(note for note in result.notes if note not in result.repairs),
         )
         variants = writer.variants(
@@ -164,8 +164,8 @@ class FinemapWorker(Worker[FinemapPlan]):
         stats = found.stats(ld, choices.n_reference, self.threads_per_task)
         result, weights = self._fitted(task, found, stats, annotated)
         rows = np.where(np.isnan(found.z), -1, found.kept)
-        echoes = list(self._echoes(task.trait, locus, plan.ld, rows, result))
-        return Fit.of_study(found, weights, result, echoes)
+        doubts = list(self._doubts(task.trait, locus, plan.ld, rows, result))
+        return Fit.of_study(found, weights, result, doubts)
 
     def _fitted(
         self, task: Task, found: Aligned, stats: Any, annotated: bool
@@ -187,6 +187,14 @@ class FinemapWorker(Worker[FinemapPlan]):
             learnt = self._learnt[self._chromosomes[chromosome_key(chrom)]]
             weights *= plan.annotations.factors(variants, learnt)
         return weights
+
+    def _doubts(
+        self, trait: int, locus: Locus, ld: LD, tested: Indices, result: Result
+    ) -> Iterator[str]:
+        """What the rest of the genome says against a fit."""
+        if inflation := self.plan.inflation[trait]:
+            yield inflation
+        yield from self._echoes(trait, locus, ld, tested, result)
 
     def _echoes(
         self, trait: int, locus: Locus, ld: LD, tested: Indices, result: Result
