@@ -156,3 +156,19 @@ def test_bad_arguments(data):
         slabwise.colocalise(a, slabwise.VariationalSpikeSlab().fit(*data))
     with pytest.raises(ValueError, match="not between 0 and 1"):
         slabwise.colocalise(a, replace(a.result_, scores=np.full(P, np.nan)))
+
+
+def test_a_peak_that_the_fit_left_unexplained_is_not_called_sound():
+    ld = 0.9 ** np.abs(np.subtract.outer(range(30), range(30)))
+    z = 9 * ld[:, 12] + np.random.default_rng(0).multivariate_normal(np.zeros(30), ld)
+    model = slabwise.SpikeSlab(random_state=0)
+    peak, flat = (
+        model.fit_stats(slabwise.SummaryStats.from_z(each, ld, 50_000)).result_
+        for each in (z, z - 9 * ld[:, 12])
+    )
+    assert slabwise.colocalise(peak, flat).loci["verdict"][0] == "sound"
+    # As when the background takes the peak: its z-scores, with a posterior that has no effect.
+    absorbed = replace(flat, ld_check=peak.ld_check)
+    for letter, pair in {"a": (absorbed, peak), "b": (peak, absorbed)}.items():
+        with pytest.warns(UserWarning, match=f"{letter} has a genome-wide significant variant"):
+            assert slabwise.colocalise(*pair).loci["verdict"][0] == "unreliable"

@@ -218,7 +218,7 @@ class Colocalisation:
         if not self._loci:
             raise ValueError("there is nothing to plot, as no regions of a and b overlap")
         if locus is None:
-            locus = 1 + int(np.argmax([each.hypotheses[0, 4] for each in self._loci]))
+            locus = 1 + int(np.argmax([each.hypotheses[0, 4].round(3) for each in self._loci]))
         if not isinstance(locus, Integral) or not 1 <= locus <= len(self._loci):
             raise ValueError(f"locus must be a number from 1 to {len(self._loci)}, got {locus!r}")
         return upward.draw(self._loci[locus - 1], kind, ax)
@@ -277,11 +277,13 @@ class Colocalisation:
                 for key in keys
             }
 
-        ends = zip(shown[f"{main}_low"], shown[f"{main}_high"], strict=True)
+        # Signals compete for a partner, so a pair's probability need not rise with p12.
+        varied = shown[[f"{main}_low", main, f"{main}_high"]].to_numpy()
+        ends = zip(varied.min(axis=1), varied.max(axis=1), strict=True)
         cells = {
             **texts(["locus"] * (len(self._loci) > 1 or not words) + words),
             **{key: [f"{value:.3f}" for value in shown[key]] for key in figures},
-            "at p12 / 10 to x 10": [f"{low:.2f} to {high:.2f}" for low, high in ends],
+            "as p12 varies tenfold": [f"{low:.2f} to {high:.2f}" for low, high in ends],
             **texts(["variant", "direction"] + ["verdict"] * any(table["verdict"] != "sound")),
         }
         left = [key.replace("_", " ") for key in (*words, "variant", "direction", "verdict")]

@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from slabwise._core.native import core
+from slabwise._core.types import Floats
 from slabwise.pipelines.colocalise.matching import Matches
 from slabwise.pipelines.colocalise.traits import Trait
+from slabwise.pipelines.finemap.remarks import SIGNIFICANT_Z
 from slabwise.results.colocalisation import (
     LocusPair,
     Priors,
@@ -57,6 +59,7 @@ def compare(a: Trait, b: Trait, matches: Matches, priors: Priors, *, tiled: bool
         for side in sides
         if side.trait.warnings
     ]
+    warnings += _unexplained(a, b, matches, hypotheses[0])
     for side, other in (sides, sides[::-1]):
         for message, is_elsewhere in _losses(side, other.letter):
             (notes if is_elsewhere and tiled else warnings).append(message)
@@ -119,6 +122,20 @@ def _shared_variant(
         return SharedVariant()
     word = {1: "same", -1: "opposite"}.get(direction)
     return SharedVariant(a.names[j], probability, word, bool(matches.assumed[j]))
+
+
+def _unexplained(a: Trait, b: Trait, matches: Matches, hypotheses: Floats) -> Iterator[str]:
+    """A background can absorb a significant peak, and "no effect" must not then pass as sound."""
+    common = np.flatnonzero(matches.partner >= 0)
+    none = hypotheses[0] + hypotheses[[2, 1]]
+    for letter, z, probability in zip(
+        "ab", (a.z[common], b.z[matches.partner[common]]), none, strict=True
+    ):
+        if probability > 0.5 and (size := np.nan_to_num(np.abs(z)).max(initial=0)) >= SIGNIFICANT_Z:
+            yield (
+                f"{letter} has a genome-wide significant variant here (|z| = {size:.1f}), but its "
+                "fit found no causal variant, so the probability of sharing may be far too low"
+            )
 
 
 def _losses(side: _Side, other: str) -> Iterator[tuple[str, bool]]:
