@@ -72,6 +72,19 @@ def test_steps_go_to_standard_error_once_and_stay_with_the_fit(people, run):
     assert "Note: filled 2 missing values" in repr(slabwise.load("f.npz"))
 
 
+def test_an_interval_that_rests_on_a_filled_value_is_warned_of(people, run):
+    run(FIT)
+    new = people[10:14].copy()
+    new.loc[10, "=noise"] = np.nan
+    new.to_csv("new.csv", index=False)
+    assert "too narrow" not in run("predict f.npz new.csv").err
+    new.loc[11, "dose"] = new.loc[13, "age"] = np.nan
+    new.to_csv("new.csv", index=False)
+    printed = run("predict f.npz new.csv").err
+    assert "too narrow in 2 rows" in printed
+    assert "first in line 3" in printed
+
+
 def test_a_new_level_gets_the_average_and_a_warning(people, run):
     run(FIT)
     new = people.iloc[[0, 0]].assign(group=["purple", None])

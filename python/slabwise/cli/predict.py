@@ -13,6 +13,7 @@ from slabwise.files.tables.table import Table, read_table
 from slabwise.results.base import Result
 from slabwise.results.families import BinomialResult
 from slabwise.results.heteroscedastic import HeteroscedasticResult
+from slabwise.results.text import counted
 
 
 @click.command()
@@ -84,4 +85,10 @@ def _spread(
     if hasattr(result, "predict_interval"):
         interval = result.predict_interval(rows.X, rows.covariates, level=level, **further)
         columns["lower"], columns["upper"] = interval.T
+    if columns and rows.guessed.any():
+        first = f"{table.row_word} {table.cells.index[rows.guessed.argmax()]}"
+        notes.append(
+            f"warning: the sd and interval are too narrow in {counted(rows.guessed.sum(), 'row')} "
+            f"where a selected column or a covariate was filled in, first in {first}"
+        )
     return columns

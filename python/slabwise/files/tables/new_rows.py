@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from slabwise._core.errors import abridged, suggestion
-from slabwise._core.types import Floats, Names
+from slabwise._core.types import Floats, Mask, Names
 from slabwise.data.arrays import column_names
 from slabwise.files.tables.columns import expand
 from slabwise.files.tables.kinds import labels
@@ -26,6 +26,8 @@ class NewRows:
     # Levels that the fit never met.
     doubts: tuple[str, ...]
     offset: Floats | None
+    # The rows in which a selected column or a covariate was filled in.
+    guessed: Mask
 
 
 def new_rows(result: Result, table: Table) -> NewRows:
@@ -48,12 +50,13 @@ def new_rows(result: Result, table: Table) -> NewRows:
         )
     notes: list[str] = []
     doubts: list[str] = []
-    X, covariates = (
+    (X, gaps), (covariates, covariate_gaps) = (
         _filled(table, replace(e, columns=tuple(str(found[n]) for n in e.columns)), notes, doubts)
         for e in encodings
     )
     offset = None if result._preparation is None else read_offset(table, result._preparation)
-    return NewRows(X, covariates, tuple(notes), tuple(doubts), offset)
+    guessed = gaps[:, result.support].any(axis=1) | covariate_gaps.any(axis=1)
+    return NewRows(X, covariates, tuple(notes), tuple(doubts), offset, guessed)
 
 
 def frame_rows(result: Result, X: pd.DataFrame, covariates: Any) -> NewRows:
@@ -88,8 +91,12 @@ def _plain_encodings(result: Result, table: Table) -> list[Encoding]:
     ]
 
 
-def _filled(table: Table, encoding: Encoding, notes: list[str], doubts: list[str]) -> Floats:
+def _filled(
+    table: Table, encoding: Encoding, notes: list[str], doubts: list[str]
+) -> tuple[Floats, Mask]:
+    """The values, and which of them were filled in."""
     values = expand(table, encoding)
+    unknowns = np.isnan(values)
     gaps = np.zeros((len(values), len(encoding.columns)), dtype=bool)
     starts = np.cumsum([0, *encoding.widths])
     for j, (name, levels) in enumerate(zip(encoding.columns, encoding.levels, strict=True)):
@@ -108,7 +115,7 @@ def _filled(table: Table, encoding: Encoding, notes: list[str], doubts: list[str
                 raise ValueError(f"{fault}; {suggestion(distinct[unknown[0]], levels)}")
             doubts.append(f"{fault}, so such rows get the average over its levels")
     if encoding.fill is not None:
-        np.copyto(values, encoding.fill, where=np.isnan(values))
+        np.copyto(values, encoding.fill, where=unknowns)
         if gaps.any():
             notes.append(gaps_text(encoding.columns, gaps, "the values saved with the fit"))
     elif gaps.any():
@@ -117,4 +124,4 @@ def _filled(table: Table, encoding: Encoding, notes: list[str], doubts: list[str
         raise ValueError(
             f"{place}: a value is missing, and the fit has no saved value to fill it with"
         )
-    return values
+    return values, unknowns
