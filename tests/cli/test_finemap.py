@@ -166,7 +166,7 @@ def test_a_flipped_allele_is_reported(finemap, method):
     write(STUDY.assign(BETA=STUDY["BETA"] * np.where(STUDY.index == 5, -1, 1)))
     found, notes = finemap(*LISTED, "--method", method)
     assert np.isfinite(found[["score", "coef"]]).all(axis=None)
-    assert "set aside the z-score of 1 variant, at odds with the LD: 'rs5'" in notes
+    assert "set aside the z-score of 1 variant that the LD contradicts: 'rs5'" in notes
 
 
 def test_strict_gives_an_unreliable_result_its_own_status(finemap):
@@ -194,7 +194,7 @@ def test_a_genome_wide_file_needs_a_region(finemap, refusal):
 
 def test_a_small_panel_is_known_not_to_be_the_study(finemap):
     write_panel(X[:200])
-    assert "the covariance of z was multiplied by" in finemap("--ld", "panel")[1]
+    assert "the covariance of the z-scores was multiplied by" in finemap("--ld", "panel")[1]
 
 
 def cells(column, value):

@@ -178,7 +178,7 @@ def test_a_flipped_allele_is_named(case, n):
         warnings.filterwarnings("ignore", "the chains had not settled")
         result = fit(stats, case)
     assert_finite(result)
-    assert "1 variant, at odds with the LD: 'rs11'" in result.repairs[0]
+    assert "1 variant that the LD contradicts: 'rs11'" in result.repairs[0]
     assert result.ld_check.set_aside.tolist() == [11]
 
 

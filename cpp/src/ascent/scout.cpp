@@ -91,8 +91,8 @@ void Scout::screen(std::optional<Index> size, bool by_default) {
 void Scout::add_warning(Selection& selection) const {
   if (cut_short_ && data_.n_screened_out() > 0) {
     selection.warnings.emplace_back(
-        "the search behind the screen stopped at its limit on work, so the screen may have left "
-        "effects out; raise screen_size, or set it to 0");
+        "the screen reached its limit on computation, so it may have excluded columns with an "
+        "effect; raise screen_size, or set it to 0");
   }
 }
 

@@ -20,9 +20,9 @@ constexpr double unmistakable_z = 7.1;
 
 enum Reason : std::uint8_t { noise, background, doubtful_set, spread, n_reasons };
 constexpr std::array<const char*, n_reasons> reasons{
-    "the noise that the LD or the sample sizes call for leaves them in doubt",
+    "the evidence is weak once LD mismatch and unequal sample sizes are allowed for",
     "the polygenic background may explain them",
-    "their signal's set fell short of the coverage or the purity",
+    "the candidate set for their signal did not reach the required coverage or purity",
     "their signal is spread over variants too weakly correlated for a set",
 };
 
@@ -102,7 +102,7 @@ void account_for_signals(const summary::Locus& locus, const Design& design, cons
                       std::abs(given[variants.front()]) == peak;
     summary::add_finding(
         report, lost ? Verdict::unreliable : Verdict::sound,
-        join("no credible set holds or explains ",
+        join("no credible set contains or explains ",
              summary::counted(std::ssize(variants), "genome-wide significant variant"), ", as ",
              reason, ": ", summary::listed(variants, [&](Index j) {
                return join(locus.scores().label(j), " (z ", summary::one_decimal(given[j]), ")");

@@ -141,8 +141,8 @@ void add_warnings(const Target& target, Result& result) {
   if (target.max_size() < std::ssize(target.candidates()) &&
       std::ssize(result.size_probabilities) > target.max_size() &&
       result.size_probabilities.back() > 0.01) {
-    result.selection.warnings.push_back(
-        join("the model reached max_size (", target.max_size(), "), so effects may be missing"));
+    result.selection.warnings.push_back(join("the model reached max_size (", target.max_size(),
+                                             "), so effects may be missing; raise max_size"));
   }
 }
 

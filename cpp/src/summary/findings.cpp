@@ -49,11 +49,11 @@ void report_suspects(const Examined& locus, Report& report) {
         report, Verdict::unreliable,
         join("the z-scores disagree with the LD at ", suspects.size(), " of ", locus.ld.size(),
              " variants: ", names,
-             ". Check that the LD is of the same population, alleles and order of variants"));
+             ". Check that the LD has the study's ancestry, alleles and order of variants"));
   } else {
     add_finding(report, Verdict::repaired,
                 join("set aside the z-score", suspects.size() == 1 ? "" : "s", " of ",
-                     counted(std::ssize(suspects), "variant"), ", at odds with the LD: ", names,
+                     counted(std::ssize(suspects), "variant"), " that the LD contradicts: ", names,
                      ". Check the alleles",
                      locus.model.mismatched()
                          ? ""
@@ -96,31 +96,36 @@ bool panel_is_more_diverse(const Examined& locus) {
 }
 
 void report_mismatch(const Examined& locus, Report& report) {
+  // Any less would print as 1.
+  constexpr double least_inflation = 1.005;
   const NoiseSizes& sizes = locus.model.sizes();
   const double strength = locus.model.effects().strength;
   const double peak = locus.model.effects().fitted.cwiseAbs2().maxCoeff();
   const double noise = sizes.absolute + (sizes.relative * peak);
-  std::string sizes_text =
-      join("the covariance of z was multiplied by ", significant_digits(sizes.inflation, 3));
+  std::string sizes_text;
+  if (sizes.inflation > least_inflation || noise <= 0) {
+    sizes_text = join("the covariance of the z-scores was multiplied by ",
+                      significant_digits(sizes.inflation, 3), noise > 0 ? ", and " : "");
+  }
   if (noise > 0) {
-    sizes_text +=
-        join(", and each z-score was given noise of variance up to ", significant_digits(noise));
+    sizes_text += join("each z-score's variance was raised by up to ", significant_digits(noise));
   }
   if (sizes.absolute > 0.5 + (strength * 1e-4) || sizes.relative > 0.05 ||
       sizes.inflation > 3 + (2 * strength / least_panel)) {
-    add_finding(
-        report, Verdict::unreliable,
-        join(
-            "the z-scores and the LD do not belong together: to reconcile them, ", sizes_text,
-            ". Check n, and that the LD is of the same population, alleles and order of variants"));
-  } else if (locus.model.mismatched() || sizes.inflation > 1.005) {
+    add_finding(report, Verdict::unreliable,
+                join("the z-scores are inconsistent with the LD: to reconcile them, ", sizes_text,
+                     ". Check the sample size, and that the LD has the study's ancestry, alleles "
+                     "and order of variants. A mixed model of close relatives can also cause this; "
+                     "for those, use scan --relatedness"));
+  } else if (locus.model.mismatched() || sizes.inflation > least_inflation) {
     add_finding(report, Verdict::repaired,
                 join("the LD is not exactly the study's, so ", sizes_text));
   }
   if (panel_is_more_diverse(locus)) {
-    add_finding(report, Verdict::unreliable,
-                "the LD seems to be of another ancestry, or of a mixture: variants that it tells "
-                "apart have the same z-scores. Use a panel that matches the study");
+    add_finding(
+        report, Verdict::unreliable,
+        "the LD seems to come from another ancestry, or a mixture: variants that are only partly "
+        "correlated in it have the same z-scores. Use a panel that matches the study");
   }
 }
 
@@ -131,17 +136,16 @@ void report_rounding(const Examined& locus, Report& report) {
   const std::string added = significant_digits(locus.floor);
   if (locus.floor > most_rounding) {
     add_finding(report, Verdict::unreliable,
-                join("the LD is not a correlation matrix: its negative eigenvalues needed noise of "
-                     "variance ",
+                join("the LD is not a correlation matrix: it has large negative eigenvalues, so "
+                     "each z-score's variance was raised by ",
                      added,
-                     ". Compute every pair from the same samples, with signs, and "
-                     "set none to zero"));
+                     ". Compute every correlation from the same samples, keep the signs, and do "
+                     "not set small values to zero"));
   } else if (locus.floor > least_mentioned) {
-    add_finding(
-        report, Verdict::repaired,
-        join("the LD has negative eigenvalues, as rounded correlations have, so each z-score "
-             "was given noise of variance ",
-             added));
+    add_finding(report, Verdict::repaired,
+                join("the LD has negative eigenvalues, probably from rounding, so each z-score's "
+                     "variance was raised by ",
+                     added));
   }
 }
 
@@ -156,7 +160,7 @@ void report_samples(const Examined& locus, Report& report) {
   if (!missing.empty()) {
     add_finding(report, Verdict::sound,
                 join("kept ", counted(std::ssize(missing), "variant"),
-                     " without a z-score, which the others speak for through the LD: ",
+                     " without a z-score, for which the evidence comes from variants in LD: ",
                      listed(missing, [&](Index j) { return scores.label(j); })));
   }
   if (const Index fewer = (scores.sample_noise().array() > 0.05).count(); fewer > 0) {
@@ -179,8 +183,8 @@ void report_samples(const Examined& locus, Report& report) {
     add_finding(report, Verdict::repaired,
                 join("the variants seem to have been filtered by p-value, as no |z| is below ",
                      significant_digits(smallest_size(scores), 3),
-                     ". The prior allows for those left out, and there is no polygenic background; "
-                     "all the variants of the locus would give a surer answer"));
+                     ". The prior was adjusted for the missing variants, and no polygenic "
+                     "background was fitted. If you can, use all the variants of the locus"));
   }
 }
 

@@ -73,7 +73,7 @@ class FamilyResult(PosteriorResult):
         return {
             "sd": cells["sd"],
             self._ratio_name: [text.number(value) for value in _ratio(self.coef[shown])],
-            "95% interval": [text.interval(*ends) for ends in self._ratio_interval()[shown]],
+            "its 95% interval": [text.interval(*ends) for ends in self._ratio_interval()[shown]],
             "set": cells["set"],
         }
 

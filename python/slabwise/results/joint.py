@@ -47,7 +47,7 @@ class StudyResult(Record):
     coef : ndarray of shape (p,)
         Averaged over the models, in the study's units, and without the background.
     carriers : ndarray of int, shape (p,)
-        The variant that carries each one's effect here: itself, a stand-in for one that the study
+        The variant that carries each one's effect here: itself, a proxy for one that the study
         lacks, or -1 for none.
     background_probability : float
         That the study has a polygenic background.

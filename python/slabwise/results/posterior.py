@@ -116,6 +116,7 @@ class PosteriorResult(UncertainResult):
         Up to 20 of the most probable models, the best first.
     log_bayes_factor : float
         The natural log of the Bayes factor for "some column has an effect" against the empty model.
+        If the fit allows for a polygenic background, the empty model may have one too.
     log_bayes_factor_error : float
         Its rough Monte Carlo standard error. Infinite when no two chains visited the same model:
         the Bayes factor is then a lower bound, and the top models' probabilities are upper bounds.
@@ -221,15 +222,16 @@ class PosteriorResult(UncertainResult):
     def _own_sections(self) -> list[list[str]]:
         size = self.size_probabilities @ np.arange(len(self.size_probabilities))
         bound = "at least " if np.isinf(self.log_bayes_factor_error) else ""
+        empty = "the empty model" if self.background is None else "the background alone"
         overall = [
             f"Expected model size {size:.1f}{self._noise_text()}; Bayes factor "
-            f"against the empty model {bound}{text.from_log(self.log_bayes_factor)}",
+            f"against {empty} {bound}{text.from_log(self.log_bayes_factor)}",
             *([] if self.background is None else [repr(self.background)]),
             repr(self.diagnostics),
         ]
         dropped = [
             f"Not a credible set, as {s.reason}: {_listed(s, 4)} (probability "
-            f"{s.probability:.3f}, purity {s.purity:.2f})"
+            f"{_rounded_down(s.probability, 3)}, purity {_rounded_down(s.purity, 2)})"
             for s in self.dropped_sets
         ]
         return [self._set_lines(), text.shortened(dropped, 5), self._category_lines(), overall]
@@ -255,6 +257,11 @@ class PosteriorResult(UncertainResult):
             "variables": [_listed(s, 6) for s in self.credible_sets],
         }
         return text.shortened(text.table(cells, left=["variables"]), 1 + _REPORT_SETS)
+
+
+def _rounded_down(value: float, digits: int) -> str:
+    """So that what falls just short of a limit does not print as the limit."""
+    return f"{np.floor(value * 10**digits + 1e-6) / 10**digits:.{digits}f}"
 
 
 def _listed(found: CredibleSet, limit: int) -> str:

@@ -84,7 +84,8 @@ function drawOverview() {
   let cursor = null;
   moveCursor = () => {
     cursor?.remove();
-    cursor = chart.band(middle(current), middle(current), "cursor");
+    const x = current.sets.length ? at(current, current.sets[0].pos) : middle(current);
+    cursor = chart.band(x, x, "cursor");
     chart.node.append(cursor);
   };
   const doubted = visible.some((locus) => locus.state === "unreliable" && locus.sets.length);
@@ -92,7 +93,7 @@ function drawOverview() {
     "Blue points are the lead variants of credible sets.",
     doubted && "Red rings are those of unreliable loci.",
     unfitted.length && "Crosses are loci that failed or were skipped.",
-    "Click to open a locus.",
+    "The blue line marks the open locus. Click to open another.",
   ];
   return show("overview", chart.node, muted(key.filter(Boolean).join(" ")));
 }
