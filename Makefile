@@ -27,7 +27,8 @@ TOOLCHAIN := build/toolchain-$(GLIBC)
 PORTABLE_COMPILER := CXX=$(abspath $(TOOLCHAIN))/bin/x86_64-conda-linux-gnu-g++ \
 	CXXFLAGS="-idirafter /usr/include" LDFLAGS="-static-libstdc++ -Wl,--exclude-libs,ALL"
 
-.PHONY: demo build test docs sanitize wheel test-wheel test-aarch64 lint format bench papers clean
+.PHONY: demo build test docs sanitize wheel test-wheel test-aarch64 lint format bench papers \
+	bench-pages peers clean
 
 demo: build
 	$(BIN)/slabwise demo
@@ -80,12 +81,17 @@ format: $(VENV)/dev
 	$(BIN)/ruff format
 	$(BIN)/clang-format -i $(CPP_FILES)
 
-# A peer that cannot be installed is skipped.
-bench: build
-	-$(MAKE) $(VENV)/bench
-	bench/install_r_peers.sh
-	$(BIN)/cmake --build $(BUILD) --target time_gram_column
+bench: peers
 	$(BIN)/python -m bench.speed $(ARGS)
+
+bench-pages: peers $(VENV)/dev
+	$(BIN)/python -m bench.pages
+
+# A peer that cannot be installed is skipped.
+peers: build
+	-$(MAKE) $(VENV)/bench
+	bench/install_peers.sh
+	$(BIN)/cmake --build $(BUILD) --target time_gram_column
 
 papers: build
 	$(BIN)/python -m bench.papers $(ARGS)

@@ -84,7 +84,11 @@ nav:
       - ld-files.md
       - formats.md
       - report.md
-      - benchmarks.md
+      - Benchmarks:
+          - Beside other programs: benchmarks.md
+          - benchmarks/accuracy.md
+          - benchmarks/scale.md
+          - benchmarks/papers.md
       - CONTRIBUTING.md
       - architecture.md
       - CHANGELOG.md

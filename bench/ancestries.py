@@ -91,12 +91,12 @@ def measure(condition: str, count: int, sizes: list[list[int]]) -> dict[str, Any
         "Traits": count,
         "Unreliable": f"{1 - len(fits) / count:.0%}",
         "Sets": figures["sets"],
-        "That hold an effect": f"{figures['coverage']:.3f}" if some else "",
+        "Coverage": f"{figures['coverage']:.3f}" if some else "",
         "Power": f"{figures['power']:.2f}" if some else "",
         "Median size": f"{figures['median_size']:g}" if some else "",
-        "From one ancestry": f"{single['median_size']:g}" if single else "",
-        "PIP > 0.9 right": f"{figures['sure_right']} of {figures['sure']}" if some else "",
-        "Acts, where it does / does not": _activity(traits, fits) if some else "",
+        "Median size in one ancestry": f"{single['median_size']:g}" if single else "",
+        "Causal, of PIP > 0.9": f"{figures['sure_right']} of {figures['sure']}" if some else "",
+        "Mean `acts`, if true / false": _activity(traits, fits) if some else "",
         "Correlation": f"{np.mean(correlations):.2f}",
         "Median ms": f"{figures['ms']:.0f}",
     }
@@ -110,7 +110,7 @@ def conditions(count: Count) -> None:
     ]
     rows = [measure(name, count(n), sizes) for name, n in zip(CONDITIONS, counts, strict=True)]
     print_table("Three ancestries", rows)
-    least = min(float(row["That hold an effect"] or 0) for row in rows[: len(_EFFECTS)])
+    least = min(float(row["Coverage"] or 0) for row in rows[: len(_EFFECTS)])
     print_target("at least 93% of the sets hold an effect", f"{least:.1%}", least >= 0.93)
     joint, single = map(np.median, sizes)
     claim = "the median set is at most 60% of that from one ancestry"
@@ -126,6 +126,8 @@ def _sushie(traits: Sequence[Any]) -> list[dict[str, Any]]:
     """For traits of one region. Where a variant does not vary, it gets a z of 0."""
     if not (python := os.environ.get("SLABWISE_SUSHIE_PYTHON")):
         raise UnavailableError("set SLABWISE_SUSHIE_PYTHON to a Python that has sushie from PyPI")
+    version = "from importlib.metadata import version; print(version('sushie'))"
+    print("Peer SuShiE", subprocess.check_output([python, "-c", version], text=True).strip())
     first, core = traits[0].studies, min(os.sched_getaffinity(0))
     zs = np.nan_to_num([[study.z for study in trait.studies] for trait in traits])
     with TemporaryDirectory() as folder:
@@ -159,14 +161,14 @@ def beside_sushie(count: Count) -> None:
             "Method": name,
             "Average precision": f"{figures['precision']:.3f}",
             "Sets": figures["sets"],
-            "That hold an effect": f"{figures['coverage']:.3f}",
+            "Coverage": f"{figures['coverage']:.3f}",
             "Power": f"{figures['power']:.2f}",
             "Median size": f"{figures['median_size']:g}",
             "Median ms": f"{figures['ms']:.0f}",
         }
         for name, figures in scores.items()
     ]
-    print_table(f"{len(traits)} traits on {_PEER_VARIANTS} variants, one thread", rows)
+    print_table(f"{len(traits)} traits on {_PEER_VARIANTS} variants", rows)
     theirs, ours = scores["SuShiE"], scores["`SpikeSlab`"]
     gain, ratio = ours["precision"] - theirs["precision"], theirs["ms"] / ours["ms"]
     print_target("average precision at least SuShiE's", f"{gain:+.3f}", gain >= 0)

@@ -15,13 +15,15 @@ import pandas as pd
 
 import slabwise
 from bench import peers
-from bench.common import Count, UnavailableError, print_table
+from bench.common import Count, UnavailableError, print_note, print_table
 from bench.peers import cpu_timed
 from bench.related import BLOCK, chromosomes
 from bench.scan import adjusted, measured_command, warm_susie
 from slabwise.data.calls import BED_MAGIC, PackedCalls
 
 N_COVARIATES = 20
+# A whole biobank: its people, and the tasks for 1000 traits by 10 million variants.
+PEOPLE, TASKS = 500_000, 2_000_000
 
 
 def write_chromosome(prefix: Path, n: int, p: int) -> slabwise.Genotypes:
@@ -83,7 +85,6 @@ def region(count: Count) -> None:
         np.fill_diagonal(R, 1)
         theirs = susie(R, z)
         found = [[int(v[1:]) for v in text.split(",")] for text in result.sets["variants"]]
-        fit = result.tasks["time"][0]
 
     def row(step: str, seconds: float, sets: Any = None) -> dict[str, Any]:
         held = (
@@ -91,12 +92,14 @@ def region(count: Count) -> None:
         )
         return {"Step": step, "Seconds": f"{seconds:.1f}", "Sets with an effect": held}
 
-    rows = [row("slabwise scan, the whole command", ours, found), row("plink2 --glm", glm)]
-    rows += [row("plink1.9 --r square", ld), row("susie_rss", theirs.seconds, theirs.sets)]
+    rows = [row("`slabwise scan`, the whole command", ours, found), row("`plink2 --glm`", glm)]
+    rows += [row("`plink1.9 --r square`", ld), row("`susie_rss`", theirs.seconds, theirs.sets)]
     print_table(f"{n:,} people by {p} variants, with 5 effects", rows)
-    print(f"\nPeak memory {peak:.0f} MB, with the {n * p / 4e6:.0f} MB file mapped")
-    print(f"The task itself took {fit:.1f} s by the clock")
-    print(f"{(ld + theirs.seconds) / ours:.0f}x faster than the LD and susie_rss")
+    print_note(
+        f"The scan is {(ld + theirs.seconds) / ours:.0f} times as fast as PLINK's LD and "
+        f"`susie_rss`. Its peak memory is {peak:.0f} MB, with the mapped file of "
+        f"{n * p / 4e6:.0f} MB."
+    )
 
 
 def qtl(count: Count) -> None:
@@ -131,11 +134,11 @@ def qtl(count: Count) -> None:
     each = np.array([outcome.seconds for outcome in outcomes])
     theirs, error = n_genes * each.mean(), n_genes * each.std() / np.sqrt(len(each))
     row = {"Seconds": f"{ours:.0f}", "Peak MB": f"{peak:.0f}", "Sets": len(held)}
-    row |= {"With an effect": f"{np.mean(held):.1%}"}
+    row |= {"Coverage": f"{np.mean(held):.1%}"}
     row |= {f"susieR's seconds, from {len(some)} genes": f"{theirs:.0f} ({error:.0f})"}
     own = sets["trait"].isin([f"g{k}" for k in some]).sum()
     row |= {"Sets in those: ours, susieR's": f"{own}, {sum(len(o.sets) for o in outcomes)}"}
-    title = f"{n_genes} genes by 500 people, with {width:.0f} variants a gene"
+    title = f"{n_genes} genes by 500 people, with {width:.0f} variants per gene"
     print_table(title, [row | {"Times faster": f"{theirs / ours:.0f}"}])
 
 
@@ -152,8 +155,8 @@ def parts(count: Count) -> None:
         fixed = pd.DataFrame(rng.normal(size=(n, N_COVARIATES)), index).add_prefix("c")
         rows = []
         for gaps, table in {
-            "none": traits,
-            "2%, its own": traits.mask(rng.random(traits.shape) < 0.02),
+            "None": traits,
+            "2%, different in each trait": traits.mask(rng.random(traits.shape) < 0.02),
         }.items():
             marks: list[float] = []
             out = Path(name, str(len(rows)))
@@ -166,12 +169,14 @@ def parts(count: Count) -> None:
                 progress=lambda *_, marks=marks: marks.append(time.process_time()),
             )
             size = (out / "variants.tsv.gz").stat().st_size / (n_traits * p)
+            seconds = (marks[-1] - marks[0]) / n_traits
             rows.append(
                 {
-                    "A trait's gaps": gaps,
-                    "Seconds a task": f"{(marks[-1] - marks[0]) / n_traits:.2f}",
+                    "Missing values": gaps,
+                    "Seconds per task": f"{seconds:.2f}",
+                    "Core hours for a biobank": f"{seconds * PEOPLE / n * TASKS / 3600:,.0f}",
+                    "GB of its `variants.tsv.gz`": f"{size * p * TASKS / 1e9:.0f}",
                 }
-                | {"Bytes a variant and trait": f"{size:.0f}"}
             )
         digest = cpu_timed(
             lambda: [hashlib.sha256(b).digest() for b in genotypes._stored_blocks()]
@@ -179,7 +184,7 @@ def parts(count: Count) -> None:
     print_table(
         f"{n_traits} traits, {n:,} people, {p} variants and {N_COVARIATES} covariates", rows
     )
-    print(f"\nThe manifest's digest reads {n * p / 4e6 / digest:.0f} MB a second")
+    print_note(f"The checksum of the genotypes reads {n * p / 4e6 / digest:.0f} MB per second.")
 
 
 def dispatch(count: Count) -> None:
@@ -212,11 +217,10 @@ def dispatch(count: Count) -> None:
                 progress=lambda *_: marks.append(time.process_time()),
             )
         ending = time.process_time() - marks[-1]
-    row = {
-        "Tasks": n_traits,
-        "ms a task, while they run": f"{1000 * (marks[-1] - marks[0]) / n_traits:.1f}",
-    }
-    row |= {"ms a task, for the tables and the report": f"{1000 * ending / n_traits:.1f}"}
+    seconds = (marks[-1] - marks[0]) / n_traits
+    row = {"Tasks": n_traits, "ms per task, while they run": f"{1000 * seconds:.1f}"}
+    row |= {"ms per task, for the tables and the report": f"{1000 * ending / n_traits:.1f}"}
+    row |= {"Hours of dispatch for a biobank": f"{seconds * TASKS / 3600:.0f}"}
     print_table("The client and the scheduler, for tasks of 5000 variants", [row])
 
 

@@ -41,7 +41,7 @@ def verdict(
     values: np.ndarray, centres: tuple[float, ...], widths: tuple[float, ...]
 ) -> dict[str, str]:
     band = "; ".join(f"{c:g} ± {w:g}" for c, w in zip(centres, widths, strict=True))
-    return {"Band": band, "Inside": "yes" if (np.abs(values - centres) <= widths).all() else "NO"}
+    return {"Band": band, "In band": "yes" if (np.abs(values - centres) <= widths).all() else "NO"}
 
 
 def areas(scores: np.ndarray, truth: np.ndarray) -> tuple[float, float]:
@@ -64,7 +64,7 @@ def ranking(count: Count) -> None:
         )
         means = np.mean([areas(model.fit(X, y).scores_, beta != 0) for X, y, beta in draws], axis=0)
         cells = {
-            "Printed": "{:.3f}, {:.3f}".format(*printed),
+            "Published": "{:.3f}, {:.3f}".format(*printed),
             "Ours": "{:.3f}, {:.3f}".format(*means),
         }
         rows.append(
@@ -85,7 +85,7 @@ def selection(count: Count) -> None:
             size, found = support.sum(), support[:3].sum()
             figures.append([100 * (size == found == 3), 100 * (found == 3), size, found])
         means = np.mean(figures, axis=0)
-        cells = {"Printed": printed, "Ours": "{:.1f}, {:.1f}, {:.2f}, {:.2f}".format(*means)}
+        cells = {"Published": printed, "Ours": "{:.1f}, {:.1f}, {:.2f}, {:.2f}".format(*means)}
         case = {"Table, n, region (data sets)": f"{table}, {n}, {region} ({count(runs)})"}
         rows.append(case | cells | verdict(means[[0, 3]], centres, widths))
     print_table("Tables 3 and 4: percent correct, percent covered, size, true columns", rows)
@@ -139,7 +139,7 @@ def riboflavin(count: Count) -> None:
         {
             "Method": name,
             "Squared error": mean_and_error(errors[name]),
-            "Less the lasso's": mean_and_error(np.subtract(errors[name], errors["Lasso"])),
+            "Difference from the lasso": mean_and_error(np.subtract(errors[name], errors["Lasso"])),
             "Size": mean_and_error(sizes[name], 1),
         }
         for name in errors

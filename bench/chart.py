@@ -1,4 +1,4 @@
-"""Draws the charts from the figures in docs/benchmarks.md and bench/results."""
+"""The two charts of the docs, from the studies' tables."""
 
 import re
 from pathlib import Path
@@ -8,31 +8,25 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-DOCS = Path(__file__).parent.parent / "docs"
+# These studies have no table on a page. Their figures, with standard errors, go to RESULTS.
+STUDIES = ["grid", "real"]
 RESULTS = Path(__file__).with_name("results")
-# Each table's first words, its panel's title, and its columns of accuracy and of time.
+# Each panel's study, its title, and its columns of accuracy and of time.
 PANELS = [
-    ("Diet, kappa = 7", "Diet, 80 x 41", "F1 (s.e.)", "ms"),
-    ("SNP, 500 x 1000", "SNP, 500 x 1000", "F1 (s.e.)", "ms"),
-    ("QTL, 600 x 7381", "QTL, 600 x 7381", "F1 (s.e.)", "ms"),
-    ("300 traits on 574", "Fine-mapping, 574 x 1001", "Average precision", "ms a trait"),
+    ("diet", "Diet, 80 x 41", "F1 (s.e.)", "ms"),
+    ("snp", "SNP, 500 x 1000", "F1 (s.e.)", "ms"),
+    ("qtl", "QTL, 600 x 7381", "F1 (s.e.)", "ms"),
+    ("finemap", "Fine-mapping, 574 x 1001", "Average precision", "ms per trait"),
 ]
 OURS = {"VariationalSpikeSlab": ("#0072b2", "o"), "SpikeSlab": ("#d55e00", "o")}
 PEERS = {"susieR": "s", "glmnet": "^", "abess": "D", "scikit-learn lasso": "v", "BMS": "P"}
 
 
-def table_after(words: str) -> pd.DataFrame:
-    text = (DOCS / "benchmarks.md").read_text()
-    lines = text[text.index(f"\n{words}") :].split("\n\n")[1].splitlines()
-    headings, _, *rows = ([cell.strip() for cell in line.strip("|").split("|")] for line in lines)
-    return pd.DataFrame(rows, columns=headings).set_index("Method")
-
-
-def draw() -> Figure:
+def draw_peers(tables: dict[str, pd.DataFrame]) -> Figure:
     figure = Figure(figsize=(11, 3.4), layout="constrained")
     styles = OURS | {name: ("0.35", marker) for name, marker in PEERS.items()}
-    for axes, (words, title, accuracy, time) in zip(figure.subplots(1, 4), PANELS, strict=True):
-        for method, row in table_after(words).iterrows():
+    for axes, (study, title, accuracy, time) in zip(figure.subplots(1, 4), PANELS, strict=True):
+        for method, row in tables[study].set_index("Method").iterrows():
             colour, marker = styles[method]
             x, y = float(row[time]), float(row[accuracy].split()[0])
             axes.plot(x, y, marker, color=colour, markersize=8, label=method)
@@ -61,7 +55,7 @@ def draw_cells(axes: Axes, values: pd.DataFrame, labels: pd.DataFrame, title: st
 def draw_choice() -> Figure:
     grid, real = (
         pd.read_csv(RESULTS / f"{name}.csv", index_col=[0, 1]).unstack(sort=False)
-        for name in ("grid", "real")
+        for name in STUDIES
     )
     figure = Figure(figsize=(11, 10), layout="constrained")
     selection, prediction, cost = figure.subplots(3, height_ratios=[len(grid), len(real), 2])
@@ -83,6 +77,8 @@ def draw_choice() -> Figure:
     return figure
 
 
-if __name__ == "__main__":
-    draw().savefig(DOCS / "images" / "accuracy-and-time.png", dpi=110)
-    draw_choice().savefig(DOCS / "images" / "choosing.png", dpi=100)
+def write(tables: dict[str, pd.DataFrame], images: Path) -> None:
+    for name in STUDIES:
+        tables[name].to_csv(RESULTS / f"{name}.csv", index=False)
+    draw_peers(tables).savefig(images / "accuracy-and-time.png", dpi=110)
+    draw_choice().savefig(images / "choosing.png", dpi=100)

@@ -1,12 +1,8 @@
-"""All seven methods beside the peers, with default settings: the evidence of docs/choosing.md.
-
-`grid` and `real` write their figures to bench/results, from which `bench.chart` draws them.
-"""
+"""All seven methods beside the peers, with default settings: the evidence of docs/choosing.md."""
 
 import warnings
 from collections.abc import Callable, Iterator
 from functools import cache, partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,7 +14,6 @@ from bench.common import Count, data_file, print_table, print_target
 from slabwise.estimators.registry import METHODS
 from tests.reference import simulations
 
-RESULTS = Path(__file__).with_name("results")
 BASE = {"n": 200, "p": 1000, "correlation": 0.5, "n_effects": 5, "share": 0.6}
 # Each condition changes the base in the ways given.
 CONDITIONS: dict[str, dict[str, Any]] = {
@@ -68,13 +63,10 @@ def quietly(contender: peers.Contender, X: np.ndarray, y: np.ndarray) -> peers.O
         return contender(X, y)
 
 
-def report(name: str, title: str, runs: list[dict[str, Any]], figure: str) -> None:
+def report(title: str, runs: list[dict[str, Any]], figure: str) -> None:
     groups = pd.DataFrame(runs).groupby(["data", "method"], sort=False)
     means = groups.mean().assign(error=groups[figure].sem(), runs=groups.size())
-    RESULTS.mkdir(exist_ok=True)
-    means.to_csv(RESULTS / f"{name}.csv", float_format="%.3g")
-    table = means[figure].unstack(sort=False).map("{:.2f}".format)
-    print_table(title, table.reset_index().to_dict("records"))
+    print_table(title, means.map("{:.3g}".format).reset_index().to_dict("records"))
 
 
 def grid(count: Count) -> None:
@@ -91,7 +83,7 @@ def grid(count: Count) -> None:
                     | {"f1": simulations.f1(found.selected, beta)}
                     | {"false": found.selected[beta == 0].sum()}
                 )
-    report("grid", f"F1, {count(12)} data sets a condition", runs, "f1")
+    report(f"F1, {count(12)} data sets a condition", runs, "f1")
 
 
 def real_data() -> Iterator[tuple[str, Any, Any]]:
@@ -120,7 +112,7 @@ def real(count: Count) -> None:
                     {"data": label, "method": method, "seconds": found.seconds}
                     | {"r2": 1 - error / y.var(), "size": found.selected.sum()}
                 )
-    report("real", f"R² of held-out rows, {count(5)} folds", runs, "r2")
+    report(f"R² of held-out rows, {count(5)} folds", runs, "r2")
 
 
 def selections(design: Callable[..., Any], count: int) -> dict[str, np.ndarray]:
@@ -146,7 +138,7 @@ def wide(count: Count) -> None:
             met = met and true == 5 and false <= 1
             cell = f"{true:.0f}, {false:.0f}, {runs[:, 2].mean():.2f}"
             rows.setdefault(method, {"Method": method})[f"Correlation {correlation}"] = cell
-    title = f"Five effects at 500 x 50,000, {count(5)} data sets: least true, most false, seconds"
+    title = f"500 x 50,000, {count(5)} data sets: fewest true columns, most false, mean seconds"
     print_table(title, list(rows.values()))
     print()
     print_target("every method finds 5 with at most 1 false", "in every data set", met)
@@ -163,7 +155,7 @@ def noise(count: Count) -> None:
         for method, runs in selections(design, count(100 if n * p <= 3000 else 30)).items():
             worst = max(worst, false := runs[:, 1].mean())
             rows.setdefault(method, {"Method": method})[f"{n} x {p:,}"] = f"{false:.2f}"
-    title = f"False columns on noise; {count(100)} data sets up to 3000 values, else {count(30)}"
+    title = f"Mean number selected, in {count(30)} data sets ({count(100)} of the smaller shapes)"
     print_table(title, list(rows.values()))
     print()
     print_target("at most 0.2 false columns on noise", f"{worst:.2f}", worst <= 0.2)

@@ -27,8 +27,11 @@ _SEEDS = range(201, 209)
 _EDGES = np.array([0, 0.05, 0.2, 0.5, 0.8, 0.95, 1])
 # Far from the fits' own prior, and common enough to give shared variants.
 _DRAWN_FROM = Priors(3e-4, 3e-4, 3e-4)
+_CALIBRATION = "Mean stated probability, and the share that is true (count)"
 _STRICTER = "fits, p12 / 10"
 _SCRIPT = Path(__file__).with_suffix(".R")
+# Debian has no coloc, so it may come with another R than the other peers.
+_RSCRIPT = os.environ.get("SLABWISE_COLOC_RSCRIPT", "Rscript")
 
 
 @dataclass
@@ -115,13 +118,13 @@ def _answer(found: LocusPair, seconds: float, p12_factor: float = 1) -> Answer:
 
 def _r(*arguments: object) -> str:
     threads = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-    command = ["Rscript", _SCRIPT, *map(str, arguments)]
+    command = [_RSCRIPT, _SCRIPT, *map(str, arguments)]
     return subprocess.check_output(command, text=True, env=os.environ | threads)
 
 
 @cache
 def _require_coloc() -> None:
-    if not (found := shutil.which("Rscript") and _r()):
+    if not (found := shutil.which(_RSCRIPT) and _r()):
         raise UnavailableError("install the R package coloc (r-coloc on conda-forge)")
     print(f"Peer {found}")
 
@@ -199,7 +202,7 @@ def calibration(count: Count) -> None:
         answers = _all_ours(drawn, _DRAWN_FROM if condition == "prior" else USUAL)
         del answers[_STRICTER]
         rows += _calibration_rows(condition, drawn, answers)
-    print_table("Mean stated probability, share that is true (count)", rows)
+    print_table(_CALIBRATION, rows)
 
 
 def beside_coloc(count: Count) -> None:
@@ -218,7 +221,7 @@ def beside_coloc(count: Count) -> None:
         seconds = (np.mean([each.seconds for each in answers[name]]) for name in ("fits", "coloc"))
         rows.append(row | {"Seconds, ours and coloc's": "{:.3f}, {:.2f}".format(*seconds)})
     print_table("Average precision", rows)
-    print_table("Mean stated probability, share that is true (count)", calibrated)
+    print_table(_CALIBRATION, calibrated)
     print_target("average precision at least coloc's", f"{min(margins):+.3f}", min(margins) >= 0)
 
 

@@ -32,17 +32,23 @@ def mean_and_error(values: Sequence[float], digits: int = 3) -> str:
     return f"{np.mean(values):.{digits}f} ({error:.{digits}f})"
 
 
-def print_table(title: str, rows: Sequence[dict[str, Any]]) -> None:
-    """As Markdown, the form that the docs hold the figures in."""
+def markdown_table(rows: Sequence[dict[str, Any]]) -> str:
     headings = list(rows[0])
     lines = [headings, ["---"] * len(headings), *([row[h] for h in headings] for row in rows)]
-    print(f"\n{title}\n")
-    for line in lines:
-        print("|", " | ".join(map(str, line)), "|", flush=True)
+    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
+
+
+def print_table(title: str, rows: Sequence[dict[str, Any]]) -> None:
+    print(f"\n{title}\n\n{markdown_table(rows)}", flush=True)
 
 
 def print_target(claim: str, figure: str, met: bool) -> None:
     print(f"Target, {claim}: {figure}: {'met' if met else 'MISSED'}", flush=True)
+
+
+def print_note(sentence: str) -> None:
+    """A figure that stands under the table in the docs. Other loose lines stay out of them."""
+    print(f"\nNote: {sentence}", flush=True)
 
 
 def processor() -> str:
@@ -52,6 +58,14 @@ def processor() -> str:
     return names[0] if names else platform.processor()
 
 
+def machine() -> str:
+    build = slabwise.build_info()
+    return (
+        f"Machine: {processor()}, {os.cpu_count()} cores, {platform.system()}; slabwise "
+        f"{build['version']} ({build['simd']}), Python {platform.python_version()}"
+    )
+
+
 def run_studies(description: str, studies: dict[str, Study]) -> None:
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("studies", nargs="*", help=f"any of {', '.join(studies)}; all by default")
@@ -59,7 +73,7 @@ def run_studies(description: str, studies: dict[str, Study]) -> None:
     arguments = parser.parse_args()
     if unknown := set(arguments.studies) - set(studies):
         parser.error(f"there is no study {unknown.pop()!r}")
-    print(f"{processor()}, {os.cpu_count()} cores; slabwise {slabwise.build_info()}")
+    print(machine())
     for name in arguments.studies or studies:
         try:
             with threadpool_limits(1):

@@ -41,7 +41,7 @@ def rescaled(count: Count) -> None:
     means = {name: np.mean(values, axis=0) for name, values in figures.items()}
     rows = [
         {"Sampler": name, "Least effective size": f"{size:.0f}", "Seconds": f"{seconds:.2f}"}
-        | {"A second": f"{size / seconds:.0f}"}
+        | {"Effective draws per second": f"{size / seconds:.0f}"}
         for name, (size, seconds) in means.items()
     ]
     print_table(f"Breiman B, rho 0.9, 2 chains of 2000 draws, {count(2)} data sets", rows)
@@ -67,7 +67,7 @@ def region(count: Count) -> None:
     outcomes, _ = race({"CredibleRegion": ours(model), "NumPy": numpy_region}, design, count(4))
     seconds = {name: mean_seconds(found) for name, found in outcomes.items()}
     rows = [{"Method": name, "Seconds": f"{value:.2f}"} for name, value in seconds.items()]
-    print_table(f"Joint regions at 100 x 100,000, {count(4)} data sets, one thread", rows)
+    print_table(f"Joint regions at 100 x 100,000, {count(4)} data sets", rows)
     ratio = seconds["NumPy"] / seconds["CredibleRegion"]
     print()
     print_target("2x faster than NumPy", f"{ratio:.2f}x", ratio >= 2)

@@ -51,9 +51,11 @@ def speed(count: Count) -> None:
         )
         fast, slow = mean_seconds(outcomes["first"]), mean_seconds(outcomes["second"])
         times = {"ms": f"{1000 * fast:.1f}", "Against, ms": f"{1000 * slow:.1f}"}
-        rows.append({"Work": f"{name} ({runs})", **times, "Ratio": f"{slow / fast:.2f}"})
+        rows.append(
+            {"Work": f"{name} ({runs} data sets)", **times, "Times faster": f"{slow / fast:.2f}"}
+        )
         targets.append((f"{name}, {least}x", f"{slow / fast:.2f}x", slow / fast >= least))
-    print_table("EM and its ensemble, one thread", rows)
+    print_table("The EM and its ensemble", rows)
     print()
     for target in targets:
         print_target(*target)

@@ -83,12 +83,12 @@ def _fine_mapping(name: str, traits: int, count: Count) -> None:
         print(f"{kind}: {len(unsettled)} fits warned of unsettled chains")
         for method, found in outcomes.items():
             figures = summarise(found, truths)
-            figures["Noise traits with a set"] = np.mean([len(o.sets) > 0 for o in noise[method]])
+            figures["Null traits with a set"] = np.mean([len(o.sets) > 0 for o in noise[method]])
             outcome = kind if isinstance(kind, str) else f"{kind:.0%} cases"
             rows.append(
                 {"Outcome": outcome, "Method": method} | {k: f"{v:.3g}" for k, v in figures.items()}
             )
-    print_table(f"{count(traits)} traits, and as many of noise, on {name} people; one thread", rows)
+    print_table(f"{name} people, {count(traits)} traits with effects and as many without", rows)
 
 
 def _from_r(code: str) -> tuple[np.ndarray, np.ndarray]:
@@ -137,11 +137,11 @@ def prediction(count: Count) -> None:
                     "Data": f"{name}, {X.shape[0]} x {X.shape[1]}",
                     "Method": method,
                     "Log loss": mean_and_error(losses),
-                    "Seconds a fit": f"{np.mean(seconds):.2f}",
-                    "Unsettled": warned,
+                    "Seconds per fit": f"{np.mean(seconds):.2f}",
+                    "Not converged": warned,
                 }
             )
-    print_table(f"{count(10)} of 10 stratified folds; one thread", rows)
+    print_table(f"Log loss (s.e.) in {count(10)} of 10 stratified folds", rows)
 
 
 STUDIES = {

@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.metrics import average_precision_score
 
 from bench import peers
-from bench.common import Count, data_file, print_table, print_target
+from bench.common import Count, data_file, print_note, print_table, print_target
 from tests.reference import simulations
 
 
@@ -23,20 +23,21 @@ def summarise(outcomes: list[peers.Outcome], truths: list[np.ndarray]) -> dict[s
     return {
         "Average precision": average_precision_score(truth, pips),
         "95% sets": len(sets),
-        "That hold a causal column": np.mean([is_causal[s].any() for s, is_causal in sets]),
-        "Causal columns found": found,
+        "Coverage": np.mean([is_causal[s].any() for s, is_causal in sets]),
+        "Causal variants found": found,
         "Median size": np.median([len(s) for s, _ in sets]),
-        "PIP > 0.9 that are causal": truth[pips > 0.9].mean(),
-        "ms a trait": 1000 * peers.mean_seconds(outcomes),
+        "Causal, of PIP > 0.9": truth[pips > 0.9].mean(),
+        "ms per trait": 1000 * peers.mean_seconds(outcomes),
     }
 
 
 def check(ours: dict[str, float], susie: dict[str, float]) -> None:
-    speed = susie["ms a trait"] / ours["ms a trait"]
+    speed = susie["ms per trait"] / ours["ms per trait"]
+    print_note(f"`SpikeSlab` is {speed:.0f} times as fast as susieR.")
     print_target("25x faster than susieR", f"{speed:.1f}x", speed >= 25)
     gain = ours["Average precision"] - susie["Average precision"]
     print_target("average precision at least susieR's", f"{gain:+.3f}", gain >= 0)
-    power = ours["Causal columns found"] / susie["Causal columns found"]
+    power = ours["Causal variants found"] / susie["Causal variants found"]
     print_target("97% as many causal columns as susieR's sets", f"{power:.1%}", power >= 0.97)
     sizes = ours["Median size"], susie["Median size"]
     print_target("no larger median size", "{:g} against {:g}".format(*sizes), sizes[0] <= sizes[1])
@@ -60,15 +61,16 @@ def finemap(count: Count) -> None:
         {"Method": name} | {key: f"{value:.3g}" for key, value in row.items()}
         for name, row in figures.items()
     ]
-    print_table(f"{traits} traits on 574 x 1001 genotypes, sets included, one thread", rows)
+    print_table(f"{traits} traits on 574 x 1001 genotypes", rows)
     print(f"\nSpikeSlab warned of unsettled chains for {len(unsettled)} traits")
     if "susieR" in figures:
         check(figures["SpikeSlab"], figures["susieR"])
-    coverage = figures["SpikeSlab"]["That hold a causal column"]
+    coverage = figures["SpikeSlab"]["Coverage"]
     print_target("94% of the sets hold a causal column", f"{coverage:.1%}", coverage >= 0.94)
 
     noise = np.random.default_rng(0).normal(size=(traits, len(X)))
     false_alarms = np.mean([len(model.fit(X, y).credible_sets_) > 0 for y in noise])
+    print_note(f"Of {traits} traits of pure noise, {false_alarms:.1%} get a set from `SpikeSlab`.")
     print_target(
         "a set for at most 5% of noise traits", f"{false_alarms:.1%}", false_alarms <= 0.05
     )

@@ -17,7 +17,7 @@ import pandas as pd
 
 import slabwise
 from bench import simulated_gwas
-from bench.common import Count, UnavailableError, data_file, print_table, print_target
+from bench.common import Count, UnavailableError, data_file, print_note, print_table, print_target
 from bench.scan import PEAK_OF_A_COMMAND
 from tests.genome.support import contents
 
@@ -71,11 +71,11 @@ def accuracy(folder: Path, out: Path) -> dict[str, float]:
     sure = variants["variant"][variants["score"] > 0.9]
     return {
         "Sets": len(sets),
-        "That hold an effect": np.mean([bool(truth & each) for each in sets]),
-        "Effects in a set": len(truth & set().union(*sets)) / len(truth),
+        "Coverage": np.mean([bool(truth & each) for each in sets]),
+        "Power": len(truth & set().union(*sets)) / len(truth),
         "Median size": np.median(list(map(len, sets))),
         "PIPs above 0.9": len(sure),
-        "That are effects": sure.isin(truth).mean(),
+        "Causal, of those": sure.isin(truth).mean(),
     }
 
 
@@ -92,17 +92,21 @@ def beside_the_loop(count: Count) -> None:
     printed, cpu, _ = measured(["env", "OPENBLAS_NUM_THREADS=1", "OMP_NUM_THREADS=1", *loop])
     figures = accuracy(folder, run.folder)
     rows = [
-        {"Method": "slabwise finemap", "CPU seconds": f"{run.cpu:.1f}"} | shown(figures),
-        {"Method": "PLINK and susie_rss", "CPU seconds": f"{cpu:.1f}"}
+        {"Method": "`slabwise finemap`", "CPU seconds": f"{run.cpu:.1f}"} | shown(figures),
+        {"Method": "PLINK and `susie_rss`", "CPU seconds": f"{cpu:.1f}"}
         | shown(accuracy(folder, out)),
     ]
     loci = slabwise.load(run.folder).loci
-    print_table(f"{len(loci)} loci of {loci['n_variants'].mean():.0f} variants, one thread", rows)
-    print("\nPLINK took {:.0f} s and susie_rss {:.0f} s".format(*map(float, printed.split())))
+    print_table(f"{len(loci)} loci of {loci['n_variants'].mean():.0f} variants", rows)
+    plink, susie = map(float, printed.split())
+    print_note(
+        f"The command is {cpu / run.cpu:.1f} times as fast as the loop, in which PLINK takes "
+        f"{plink:.0f} s and `susie_rss` {susie:.0f} s. Its peak memory is {run.peak_mb:.0f} MB."
+    )
     print(f"Verdicts: {loci['verdict'].value_counts().to_dict()}")
     print_target("25x faster than the loop", f"{cpu / run.cpu:.1f}x", cpu >= 25 * run.cpu)
     print_target("under 2 GB", f"{run.peak_mb:.0f} MB", run.peak_mb < 2000)
-    held = figures["That hold an effect"]
+    held = figures["Coverage"]
     print_target("93% of the sets hold an effect", f"{held:.1%}", held >= 0.93)
 
 
@@ -113,7 +117,7 @@ def growth(count: Count) -> None:
         run = ours(study(n_loci))
         row = {"Loci": n_loci, "CPU seconds": f"{run.cpu:.1f}", "Peak MB": f"{run.peak_mb:.0f}"}
         rows.append(row | shown(accuracy(study(n_loci), run.folder)))
-    print_table("Ten times the variants and the loci, one thread", rows)
+    print_table("Ten times the variants and the loci", rows)
 
 
 def cores(count: Count) -> None:
@@ -123,7 +127,7 @@ def cores(count: Count) -> None:
         {"Threads": n, "Seconds": f"{run.wall:.1f}", "Peak MB": f"{run.peak_mb:.0f}"}
         for n, run in enumerate([one, two], 1)
     ]
-    print_table(f"{count(200)} loci, by the clock", rows)
+    print_table(f"{count(200)} loci, in elapsed time", rows)
     print()
     gain = one.wall / two.wall
     print_target("1.8x faster on two threads", f"{gain:.2f}x", gain >= 1.8)
@@ -220,7 +224,7 @@ def mice(count: Count) -> None:
         raise UnavailableError("it needs plink2")
     table = pd.read_csv(data_file("mice.pheno.tsv"), sep="\t").iloc[:, 2:]
     complete = table.notna().all()
-    groups = {"Traits of all the mice": complete, "Traits with gaps": ~complete}
+    groups = {"Complete traits": complete, "Traits with missing values": ~complete}
     chromosomes = [str(chrom) for chrom in range(1, 20)]
     figures = {
         title: shown(
@@ -232,7 +236,7 @@ def mice(count: Count) -> None:
     }
     rows = [
         {"": key} | {title: each[key] for title, each in figures.items()}
-        for key in figures["Traits with gaps"]
+        for key in figures["Complete traits"]
     ]
     print_table("PLINK 2's results for the mice, beside a scan of the same regions", rows)
 

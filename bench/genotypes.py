@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import slabwise
-from bench.common import Count, UnavailableError, print_table, print_target
+from bench.common import Count, UnavailableError, print_note, print_table, print_target
 from bench.machine import bandwidth, megabytes
 from bench.peers import cpu_timed, estimator, timed
 from slabwise.data.calls import BED_MAGIC
@@ -71,8 +71,8 @@ def gram_column(count: Count) -> None:
                 "Of the bandwidth": f"{ratios[missing][1]:.0%}",
             }
         )
-    print_table("One Gram column of 20,000 x 20,000 genotypes (100 MB), one thread", rows)
-    print(f"\nOne thread reads memory at {rate / 1e9:.1f} GB/s")
+    print_table("One Gram column of 20,000 x 20,000 genotypes (100 MB)", rows)
+    print_note(f"One thread reads memory at {rate / 1e9:.1f} GB/s.")
     for missing, (ratio, share) in ratios.items():
         print_target(f"20x NumPy, {missing:.0%} missing", f"{ratio:.1f}x", ratio >= 20)
         print_target(f"half the bandwidth, {missing:.0%} missing", f"{share:.0%}", share >= 0.5)
@@ -110,11 +110,11 @@ def large_file(_: Count) -> None:
                         "Method": type(model).__name__,
                         "True, false": f"{run['found']}, {run['false']}",
                         "Seconds": f"{run['seconds']:.1f}",
-                        "Bare passes": f"{run['seconds'] / run['bare']:.0f}",
+                        "Passes over the file": f"{run['seconds'] / run['bare']:.0f}",
                         "Peak MB": f"{run['peak']:.0f}",
                     }
                 )
-    print_table(f"A mapped .bed with {N_EFFECTS} effects, one thread, processor time", rows)
+    print_table(f"A mapped `.bed` with {N_EFFECTS} effects", rows)
     print()
     largest = figures["SpikeSlab"][0]
     passes = largest["seconds"] / largest["bare"]

@@ -81,4 +81,4 @@ def breiman(count: Count) -> None:
                 | dict(zip(MEASURES, cells, strict=True))
                 | {"Outside the band": ", ".join(outside) or "none"}
             )
-    print_table(f"Breiman simulations (Table 2), ours / printed, {count(100)} data sets", rows)
+    print_table(f"Breiman simulations (Table 2), ours / published, {count(100)} data sets", rows)

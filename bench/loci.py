@@ -13,7 +13,7 @@ import numpy as np
 
 import slabwise
 from bench import peers
-from bench.common import Count, UnavailableError, print_table
+from bench.common import Count, UnavailableError, print_note, print_table
 from tests.reference import loci
 from tests.reference.marginal import linked_genotypes
 
@@ -86,21 +86,21 @@ def measure(condition: str, count: int) -> dict[str, Any]:
     some = figures["sets"] > 0
     return row | {
         "Sets": figures["sets"],
-        "That hold an effect": f"{figures['coverage']:.3f}" if some else "",
+        "Coverage": f"{figures['coverage']:.3f}" if some else "",
         "Power": f"{figures['power']:.2f}" if some else "",
         "Median size": f"{figures['median_size']:g}" if some else "",
-        "PIP > 0.9 right": f"{figures['sure_right']} of {figures['sure']}" if some else "",
+        "Causal, of PIP > 0.9": f"{figures['sure_right']} of {figures['sure']}" if some else "",
         "Median ms": f"{1000 * np.median(seconds):.0f}",
         "Most ms": f"{1000 * max(seconds):.0f}",
     }
 
 
 def conditions(count: Count) -> None:
-    print_table(f"{count(200)} traits each", [measure(name, count(200)) for name in SINGLES])
+    print_table(f"{count(200)} traits per row", [measure(name, count(200)) for name in SINGLES])
 
 
 def pairs(count: Count) -> None:
-    print_table(f"{count(200)} traits each", [measure(name, count(200)) for name in PAIRS])
+    print_table(f"{count(200)} traits per row", [measure(name, count(200)) for name in PAIRS])
 
 
 def speed(count: Count) -> None:
@@ -119,7 +119,8 @@ def speed(count: Count) -> None:
         {"Method": name, "Median ms": f"{median:.1f}", "Mean ms": f"{mean:.1f}"}
         for name, median, mean in zip(names, medians, means, strict=True)
     ]
-    print_table(f"{len(marks)} traits of `base` on 1000 variants, one thread", rows)
+    print_table(f"{len(marks)} traits of `base` on 1000 variants", rows)
+    print_note(f"In the median, `SpikeSlab` is {medians[0] / medians[1]:.0f} times as fast.")
 
 
 def memory(count: Count) -> None:
@@ -133,9 +134,12 @@ def memory(count: Count) -> None:
             np.save(ld := Path(folder, "ld.npy"), np.corrcoef(people.T))
             command = [sys.executable, "-W", "ignore", "-c", _MEASURE_MEMORY, ld, scores]
             verdict, size, seconds = subprocess.check_output(command, text=True).split()
-            figures = {"Bytes over p²": f"{float(size):.1f}", "Seconds": f"{float(seconds):.1f}"}
+            figures = {
+                "Peak bytes over p²": f"{float(size):.1f}",
+                "Seconds": f"{float(seconds):.1f}",
+            }
             rows.append({"LD": name, "Verdict": verdict, **figures})
-    print_table(f"{p} variants, with the 8 p² bytes of the input, one thread", rows)
+    print_table(f"One locus of p = {p:,} variants", rows)
 
 
 STUDIES = {

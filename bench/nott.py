@@ -56,12 +56,12 @@ def biscuit(count: Count) -> None:
         rows.append(
             {
                 "Response": response,
-                "Paper": "{:.2f}, {:.2f}".format(*figures[:2]),
+                "Published": "{:.2f}, {:.2f}".format(*figures[:2]),
                 "Ours": f"{error:.2f}, {score:.2f}",
                 "In band": "yes" if inside else "NO",
             }
         )
-    print_table("Nott et al., Table 1: MSE and PPS", rows)
+    print_table("Biscuit dough (Table 1): MSE and PPS", rows)
 
 
 def replicate(table: int, n: int, sigma: float, seed: int, as_paper: bool) -> list[float]:
@@ -88,8 +88,8 @@ def tables(count: Count) -> None:
 
     rows = []
     for (table, n, sigma), (printed, least) in TABLES.items():
-        row = {"Table": table, "n": n, "sigma": sigma, "Paper": printed}
-        for heading, as_paper in (("Its settings", True), ("Defaults", False)):
+        row = {"Table": table, "n": n, "sigma": sigma, "Published": printed}
+        for heading, as_paper in (("The paper's settings", True), ("Our defaults", False)):
             runs = [replicate(table, n, sigma, seed, as_paper) for seed in range(runs_of(table))]
             *rates, last = np.mean(runs, axis=0)
             row[heading] = "/".join(f"{rate:.0f}" for rate in rates) + f", {last:.2f}" * (
@@ -97,14 +97,14 @@ def tables(count: Count) -> None:
             )
         inside = "yes" if np.all(np.greater_equal(rates, least or 0)) else "NO"
         rows.append(row | {"In band": inside if least else "no band"})
-    print_table(f"Nott et al., Tables 2 to 4, {runs_of(2)} data sets ({runs_of(3)} for 3)", rows)
+    print_table(f"Tables 2 to 4, {runs_of(2)} data sets ({runs_of(3)} for Table 3)", rows)
 
 
 def search_gap(count: Count) -> None:
     """Whether Table 3's misses are the search's or the model's, by NumPy's bound at the truth."""
     rows = []
     for n, sigma in ((100, 0.5), (100, 1), (150, 1)):
-        row = {"n": n, "sigma": sigma, "Paper": TABLES[3, n, sigma][0]}
+        row = {"n": n, "sigma": sigma, "Published": TABLES[3, n, sigma][0]}
         for heading, settings in {
             "No beam": {"variance_model": "restricted", "beam_width": 0},
             "Beam of 128": {"variance_model": "restricted", "beam_width": 128},

@@ -95,7 +95,7 @@ def diet(count: Count) -> None:
         | beside_gibbs(partial(simulations.diet, kappa=kappa), count(100), column(DIET, kappa))
         for kappa in range(1, 8)
     ]
-    print_table(f"Diet (Table 1), ours / printed, {count(100)} data sets", rows)
+    print_table(f"Diet (Table 1), ours / published, {count(100)} data sets", rows)
 
 
 def crime_designs() -> dict[int, Design]:
@@ -119,7 +119,7 @@ def crime(count: Count) -> None:
         {"Step": step} | beside_gibbs(design, count(30), column(CRIME, step))
         for step, design in crime_designs().items()
     ]
-    print_table(f"Crime (Table 2), ours / printed, {count(30)} data sets", rows)
+    print_table(f"Crime (Table 2), ours / published, {count(30)} data sets", rows)
 
 
 def best_near_truth(X: np.ndarray, y: np.ndarray, beta: np.ndarray) -> np.ndarray:
@@ -153,13 +153,15 @@ def gap(count: Count) -> None:
                 "Algorithm 2": as_printed().fit(X, y).support_,
                 "In NumPy": slow.w > 0.5,
                 "Look-ahead": wider.support_,
-                "Told the truth": best_near_truth(X, y - y.mean(), beta),
+                "Started at the truth": best_near_truth(X, y - y.mean(), beta),
             }
             for heading, model in models.items():
                 figures[heading].append(simulations.f1(model, beta))
-            figures["Higher bound"].append(wider.result_.bound > slow.bound + 1e-3)
+            figures["Look-ahead has the higher bound"].append(
+                wider.result_.bound > slow.bound + 1e-3
+            )
         cells = {heading: mean_and_error(values, 2) for heading, values in figures.items()}
-        rows.append({"Data": name, "Printed": f"{printed:.2f}"} | cells)
+        rows.append({"Data": name, "Published": f"{printed:.2f}"} | cells)
     print_table(f"Algorithm 2's F1 beside other searches, {count(30)} data sets", rows)
 
 

@@ -89,7 +89,7 @@ def sumstats(count: Count) -> None:
         }
         for name, (path, (rows, seconds, in_all, peak)) in runs.items()
     ]
-    print_table(f"read_sumstats on {CHROMOSOMES * count(ROWS):,} rows", table)
+    print_table(f"`read_sumstats` on {CHROMOSOMES * count(ROWS):,} rows", table)
     _, _, in_all, peak = runs["A region, gzip"][1]
     ratio, indexed = in_all / zcat[gzipped], runs["A region, with tabix"][1][1]
     print_target("a region in under 1.5 times zcat", f"{ratio:.2f}", ratio < 1.5)
@@ -116,4 +116,4 @@ def panel_ld(count: Count) -> None:
         times = {name: f"{min(values):.3f}" for name, values in seconds.items()}
         gap = f"{np.abs(found - expected).max():.0e}"
         table.append({"Samples": n, "Variants": p, **times, "Largest difference": gap})
-    print_table("LD from a .bed, in CPU seconds on one thread", table)
+    print_table("Seconds for the LD of a `.bed`", table)

@@ -94,12 +94,13 @@ def judged(result: Any, effects: pd.DataFrame) -> dict[str, Any]:
     busy = variants[variants["variant"].isin(causal)]
     busy = busy.merge(causal.rename("variant").rename_axis(["trait", "k"]).reset_index())
     quiet = variants.merge(busy[["trait", "chrom"]].drop_duplicates(), how="left", indicator=True)
+    heritability = result.tasks["heritability"].mean()
     return {
         "Sets": len(held),
-        "That hold a causal variant": f"{np.mean(held):.1%}",
-        "Effects in a set": f"{sum(held) / effects.size:.0%}",
+        "Coverage": f"{np.mean(held):.1%}",
+        "Power": f"{sum(held) / effects.size:.0%}",
         "Mean z² without an effect": f"{(quiet['z'][quiet['_merge'] != 'both'] ** 2).mean():.2f}",
-        "Mean h": f"{result.tasks['heritability'].mean():.2f}",
+        "Mean heritability": "" if np.isnan(heritability) else f"{heritability:.2f}",
     }
 
 
@@ -125,7 +126,7 @@ def families(count: Count) -> None:
     print_table(f"{n_traits} traits of 500 sibships, with 3 effects each", rows)
     print()
     for row in rows[1:]:
-        share = row["That hold a causal variant"]
+        share = row["Coverage"]
         claim = f"93% of the sets hold a causal variant, {row['Relatedness']}"
         print_target(claim, share, float(share[:-1]) >= 93)
 
@@ -186,8 +187,10 @@ def gemma(count: Count) -> None:
             log = (folder / "gemma.log.txt").read_text()
             theirs = float(log.split("pve estimate in the null model =")[1].split()[0])
             rows.append(
-                {"Trait": task.trait, "n": task.n, "slabwise": task.heritability, "GEMMA": theirs}
+                {"Trait": task.trait, "Mice": task.n}
+                | {"slabwise": round(task.heritability, 4), "GEMMA": round(theirs, 4)}
             )
+    print("Peer GEMMA", log.split("GEMMA Version")[1].split()[1])
     print_table("Heritabilities of the mice without chromosome 1", rows)
     print()
     worst = max(abs(row["slabwise"] - row["GEMMA"]) for row in rows)

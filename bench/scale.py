@@ -51,11 +51,11 @@ def dense(_: Count) -> None:
                 "Method": type(model).__name__,
                 "True, false": f"{model.support_[:20].sum()}, {model.support_[20:].sum()}",
                 "Seconds": f"{seconds:.2f}",
-                "Bare passes over X": f"{seconds / bare:.1f}",
+                "Passes over X": f"{seconds / bare:.1f}",
                 "Extra MB": f"{extra:.0f}",
             }
         )
-    print_table("1000 x 100,000 float64 (800 MB), 20 effects, one thread", rows)
+    print_table("1000 x 100,000 float64 (800 MB), 20 effects", rows)
     print()
     count = figures["variational"][0]
     print_target("variational within 15 bare passes", f"{count:.1f}", count <= 15)
@@ -82,7 +82,7 @@ def growth(_: Count, methods: Iterable[str] = CASES) -> None:
                 claim = f"{method}, 10x the {axis} of {row['From']} within 13x and 11x"
                 targets.append((claim, cell, time <= 13 and memory <= 11))
             rows.append(row)
-    print_table("Growth, 5 effects, one thread, medians of 3 runs; memory includes X", rows)
+    print_table("5 effects, medians of 3 runs; memory includes X", rows)
     print()
     for target in targets:
         print_target(*target)

@@ -15,7 +15,7 @@ import pandas as pd
 
 import slabwise
 from bench import peers
-from bench.common import Count, UnavailableError, data_file, print_table, print_target
+from bench.common import Count, UnavailableError, data_file, print_note, print_table, print_target
 from bench.peers import cpu_timed, timed
 from slabwise.files.tables.form import Form
 from slabwise.pipelines.scan.plan import make_plan
@@ -144,17 +144,18 @@ def beside_susie(title: str, inputs: dict[str, Any], target: int, repeats: int =
         outcomes.append(susie(*adjusted(X.to_numpy(), y, plan.traits.covariates[rows])))
     theirs = [outcome.seconds for outcome in outcomes]
     figures = [
-        ("slabwise.scan, reading and writing included", seconds, tasks["time"], tasks["n_sets"]),
+        ("`slabwise.scan`, with reading and writing", seconds, tasks["time"], tasks["n_sets"]),
         ("susieR, its fits alone", sum(theirs), theirs, [len(o.sets) for o in outcomes]),
     ]
     rows = [
         {"Method": name, "Seconds": f"{total:.1f}"}
-        | {"Median ms a task": f"{1000 * np.median(each):.0f}", "95% sets": sum(sets)}
+        | {"Median ms per task": f"{1000 * np.median(each):.0f}", "95% sets": sum(sets)}
         for name, total, each, sets in figures
     ]
-    print_table(f"{title}: {len(tasks)} tasks, one thread", rows)
+    print_table(f"{title}: {len(tasks)} tasks", rows)
     print(f"\n{(tasks['warnings'] != '').sum()} of slabwise's tasks warned")
     speed = sum(theirs) / seconds
+    print_note(f"The scan is {speed:.1f} times as fast as a loop over susieR.")
     print_target(f"{target}x faster than a loop over susieR", f"{speed:.1f}x", speed >= target)
 
 
@@ -186,13 +187,14 @@ def kinship(count: Count) -> None:
                 seconds["slabwise's fits and tables"] += spent
                 seconds["susieR's fits"] += susie(*adjusted(X, y, X[:, :0])).seconds
     rows = [{"Step": step, "Seconds": f"{spent:.1f}"} for step, spent in seconds.items()]
-    print_table(
-        f"Mouse traits by chromosomes, with kinship: {plan.n_tasks} tasks, one thread", rows
-    )
+    print_table(f"Mouse traits by chromosomes, with kinship: {plan.n_tasks} tasks", rows)
     *adjusting, ours, theirs = seconds.values()
     overall = (sum(adjusting) + theirs) / (sum(adjusting) + ours)
-    print(f"\nWith the adjustment counted on both sides: {overall:.1f}x")
     speed = theirs / ours
+    print_note(
+        f"The fits are {speed:.1f} times as fast as susieR's, and {overall:.1f} times as fast with "
+        "the adjustment counted on both sides."
+    )
     print_target("10x faster than susieR on the same whitened data", f"{speed:.1f}x", speed >= 10)
 
 
@@ -229,7 +231,7 @@ def memory(count: Count) -> None:
         {"Traits": n_traits, "Peak MB": f"{peak:.0f}", "MB of the traits' file": f"{size:.1f}"}
         for n_traits, (peak, size) in peaks.items()
     ]
-    print_table("slabwise scan on 1814 mice and one chromosome", rows)
+    print_table("`slabwise scan` on 1814 mice and one chromosome", rows)
     print()
     for few, many in pairwise(peaks):
         growth = peaks[many][0] / peaks[few][0]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from importlib.metadata import version
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,7 @@ def compare(
     }
     if tall:
         makers["BMS"] = lambda: peers.r_peer("BMS")
-    print()
+    print(f"\nPeer scikit-learn {version('scikit-learn')}")
     outcomes, truths = peers.race(
         peers.available(makers), lambda seed: design(np.random.default_rng(seed)), count
     )
@@ -41,12 +42,12 @@ def compare(
             "Method": name,
             "F1 (s.e.)": mean_and_error(scores[name]),
             "ms": f"{1000 * seconds[name]:.1f}",
-            "Time / variational": f"{seconds[name] / seconds[VARIATIONAL]:.3g}",
-            "Time / SpikeSlab": f"{seconds[name] / seconds[SAMPLER]:.3g}",
+            "Time over VariationalSpikeSlab's": f"{seconds[name] / seconds[VARIATIONAL]:.3g}",
+            "Time over SpikeSlab's": f"{seconds[name] / seconds[SAMPLER]:.3g}",
         }
         for name in outcomes
     ]
-    print_table(f"{title}, {count} data sets, one thread", rows)
+    print_table(f"{title}, {count} data sets", rows)
     print()
     return {name: float(np.mean(values)) for name, values in scores.items()}, seconds
 

@@ -56,7 +56,7 @@ def measure(study: np.ndarray, ld: np.ndarray, cases: list, n_reference: int | N
         "Flagged": f"{np.mean(alarms):.0%}",
         "Flip named": f"{np.mean(named):.0%}" if named else "",
         "Sets": len(hits),
-        "That hold an effect": f"{np.mean(hits):.0%}",
+        "Coverage": f"{np.mean(hits):.0%}",
         "Median size": f"{np.median(sizes):g}",
     }
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bench.common import Count, print_table, print_target
+from bench.common import Count, print_note, print_table, print_target
 from bench.machine import bandwidth
 from bench.peers import estimator
 from bench.scale import measure, simulate
@@ -44,8 +44,8 @@ def threads(count: Count) -> None:
                 {"Method": name, "Size": size, "Seconds, one thread": f"{one:.2f}"}
                 | {"Two": f"{two:.2f}", "Gain": f"{one / two:.2f}"}
             )
-    print_table(f"Two threads, 20 effects, medians of {count(3)} runs", rows)
+    print_table(f"20 effects, medians of {count(3)} runs, in elapsed time", rows)
     one, two = bandwidth(1), bandwidth(2)
-    print(f"\nA bare pass reads {one / 1e9:.1f} GB/s on one thread, and {two / 1e9:.1f} on two")
+    print_note(f"BLAS reads {one / 1e9:.1f} GB/s on one thread, and {two / 1e9:.1f} on two.")
     for name, gain in gains.items():
         print_target(f"{name}, 1.8x faster on two threads", f"{gain:.2f}x", gain >= 1.8)

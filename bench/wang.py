@@ -94,11 +94,11 @@ def tables(count: Count) -> None:
         rows.append(
             {
                 "Table, case": case.name,
-                "Printed": case.printed,
+                "Published": case.printed,
                 "Ours, percent": f"{percentages(true)}; {percentages(false)}",
                 "Ours, true and false": "{:.2f}, {:.2f}".format(*means),
                 "Band": "; ".join(f"{low:g} to {high:g}" for low, high in bands),
-                "Inside": "yes" if inside else "NO",
+                "In band": "yes" if inside else "NO",
             }
         )
-    print_table("Tables 1 to 4: counts selected, or least/median/most percent of runs", rows)
+    print_table("Tables 1 to 4", rows)

@@ -31,15 +31,18 @@ def on_config(config: MkDocsConfig) -> None:
     reference[reference.index({"Python API": []})] = {
         "Python API": [{name: page} for name, page in API.items()]
     }
-    listed = {
-        entry if isinstance(entry, str) else str(*entry.values())
-        for pages in parts.values()
-        for entry in pages
-    }
+    listed = set(pages_under(config.nav))
     # A page that the navigation does not name goes to the end of its part.
     for part, pattern in {"How-to guides": "*.md", "Methods": "methods/*.md"}.items():
         pages = {path.relative_to(DOCS).as_posix() for path in DOCS.glob(pattern)}
         parts[part] += sorted(pages - listed)
+
+
+def pages_under(entry: str | list | dict) -> list[str]:
+    if isinstance(entry, str):
+        return [entry]
+    children = entry.values() if isinstance(entry, dict) else entry
+    return [page for child in children for page in pages_under(child)]
 
 
 def on_files(files: Files, config: MkDocsConfig) -> None:
