@@ -219,7 +219,7 @@ def test_too_small_an_n_is_flagged():
 
 def test_too_small_an_n_is_flagged_where_the_ld_is_singular():
     _, _, z, ld = study(100, p=150)
-    assert "Check n" in SummaryStats.from_z(3 * z, ld, 10).warnings[0]
+    assert "Check the sample size" in SummaryStats.from_z(3 * z, ld, 10).warnings[0]
 
 
 def test_shuffled_variants_do_not_fill_the_model(rng):
