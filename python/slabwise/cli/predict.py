@@ -86,7 +86,7 @@ def _spread(
         interval = result.predict_interval(rows.X, rows.covariates, level=level, **further)
         columns["lower"], columns["upper"] = interval.T
     if columns and rows.guessed.any():
-        first = f"{table.row_word} {table.cells.index[rows.guessed.argmax()]}"
+        first = f"{table.row_word} {table.cells.index[int(rows.guessed.argmax())]}"
         notes.append(
             f"warning: the sd and interval are too narrow in {counted(rows.guessed.sum(), 'row')} "
             f"where a selected column or a covariate was filled in, first in {first}"

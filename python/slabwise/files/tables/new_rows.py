@@ -55,7 +55,7 @@ def new_rows(result: Result, table: Table) -> NewRows:
         for e in encodings
     )
     offset = None if result._preparation is None else read_offset(table, result._preparation)
-    guessed = gaps[:, result.support].any(axis=1) | covariate_gaps.any(axis=1)
+    guessed = np.asarray(gaps[:, result.support].any(axis=1) | covariate_gaps.any(axis=1))
     return NewRows(X, covariates, tuple(notes), tuple(doubts), offset, guessed)
 
 
