@@ -23,9 +23,9 @@ class Record:
     notes: list[str] = field(default_factory=list)
 
 
-def path_of(command: str, folder: Path = FOLDER) -> Path:
+def path_of(command: str) -> Path:
     """`command` is a study's name, and then any options."""
-    return folder / f"{command.replace(' ', '')}.txt"
+    return FOLDER / f"{command.replace(' ', '')}.txt"
 
 
 def measure(command: str) -> None:
@@ -40,8 +40,8 @@ def measure(command: str) -> None:
     path_of(command).write_text(printed, "utf-8")
 
 
-def read(command: str, folder: Path = FOLDER) -> Record:
-    path = path_of(command, folder)
+def read(command: str) -> Record:
+    path = path_of(command)
     return parse(path.read_text("utf-8"), datetime.fromtimestamp(path.stat().st_mtime, UTC).date())
 
 
