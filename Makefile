@@ -28,7 +28,7 @@ PORTABLE_COMPILER := CXX=$(abspath $(TOOLCHAIN))/bin/x86_64-conda-linux-gnu-g++ 
 	CXXFLAGS="-idirafter /usr/include" LDFLAGS="-static-libstdc++ -Wl,--exclude-libs,ALL"
 
 .PHONY: demo build test docs sanitize wheel test-wheel test-aarch64 lint format bench papers \
-	bench-pages peers clean
+	bench-quick bench-pages peers clean
 
 demo: build
 	$(BIN)/slabwise demo
@@ -83,6 +83,10 @@ format: $(VENV)/dev
 
 bench: peers
 	$(BIN)/python -m bench.speed $(ARGS)
+
+# It installs no peer: a missing susieR is skipped.
+bench-quick: build $(VENV)/bench
+	$(BIN)/python -m bench.quick $(ARGS)
 
 bench-pages: peers $(VENV)/dev
 	$(BIN)/python -m bench.pages

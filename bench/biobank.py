@@ -18,7 +18,8 @@ from bench import peers
 from bench.common import Count, UnavailableError, print_note, print_table
 from bench.peers import cpu_timed
 from bench.related import BLOCK, chromosomes
-from bench.scan import adjusted, measured_command, warm_susie
+from bench.scan import measured_command
+from bench.scan_parts import adjusted, warm_susie
 from slabwise.data.calls import BED_MAGIC, PackedCalls
 
 N_COVARIATES = 20

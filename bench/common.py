@@ -3,7 +3,7 @@
 import argparse
 import os
 import platform
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -67,9 +67,17 @@ def machine() -> str:
 
 
 def run_studies(description: str, studies: dict[str, Study]) -> None:
+    run_chosen(study_parser(description, studies), studies)
+
+
+def study_parser(description: str, studies: Collection[str]) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("studies", nargs="*", help=f"any of {', '.join(studies)}; all by default")
     parser.add_argument("--share", type=float, default=1, help="of each study's data sets to run")
+    return parser
+
+
+def run_chosen(parser: argparse.ArgumentParser, studies: dict[str, Study]) -> None:
     arguments = parser.parse_args()
     if unknown := set(arguments.studies) - set(studies):
         parser.error(f"there is no study {unknown.pop()!r}")

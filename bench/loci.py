@@ -64,6 +64,13 @@ def region(seed: int) -> Any:
         return loci.Region(file["genotypes"])
 
 
+@cache
+def cut_regions(n_regions: int) -> list[Any]:
+    """The first 1000 variants of each region that has as many."""
+    wide = [found for found in map(region, range(201, 201 + n_regions)) if found.p >= 1000]
+    return [loci.Region(np.vstack([*found.people.values()])[:, :1000]) for found in wide]
+
+
 def timed_fit(z: np.ndarray, ld: Any, n: np.ndarray) -> tuple[float, Any]:
     start = time.process_time()
     with warnings.catch_warnings():
@@ -73,9 +80,9 @@ def timed_fit(z: np.ndarray, ld: Any, n: np.ndarray) -> tuple[float, Any]:
     return time.process_time() - start, result
 
 
-def measure(condition: str, count: int) -> dict[str, Any]:
+def measure(condition: str, count: int, n_regions: int = 8) -> dict[str, Any]:
     rng = np.random.default_rng(list(condition.encode()))
-    traits = [loci.draw(region(201 + i % 8), condition, rng) for i in range(count)]
+    traits = [loci.draw(region(201 + i % n_regions), condition, rng) for i in range(count)]
     seconds, results = zip(*(timed_fit(t.z, t.ld, t.n) for t in traits), strict=True)
     kept = [i for i, result in enumerate(results) if result.verdict != "unreliable"]
     row = {"Condition": f"`{condition}`", "Unreliable": f"{1 - len(kept) / count:.0%}"}
@@ -105,8 +112,7 @@ def pairs(count: Count) -> None:
 
 def speed(count: Count) -> None:
     susie, rng = peers.r_peer("susieR", loci.N, "susie_rss"), np.random.default_rng(0)
-    wide = [found for found in map(region, range(201, 209)) if found.p >= 1000]
-    cut = [loci.Region(np.vstack([*found.people.values()])[:, :1000]) for found in wide]
+    cut = cut_regions(8)
     shared = [slabwise.LDMatrix(found.ld()) for found in cut]
     marks = []
     for i in range(count(60)):

@@ -20,7 +20,6 @@ import numpy as np
 from sklearn.linear_model import lars_path
 
 from bench.common import UnavailableError
-from slabwise.estimators.registry import METHODS, with_defaults
 from tests.reference.simulations import standardize
 
 
@@ -51,6 +50,9 @@ def cpu_timed(call: Callable[[], Any]) -> tuple[float, Any]:
 
 def estimator(method: str, n_threads: int = 1) -> Any:
     """With default settings, and a fixed seed if it takes one."""
+    # bench.quick imports this module under other releases, whose private parts may differ.
+    from slabwise.estimators.registry import METHODS, with_defaults
+
     return with_defaults(METHODS[method](n_threads=n_threads), random_state=0)
 
 

@@ -14,13 +14,12 @@ import numpy as np
 import pandas as pd
 
 import slabwise
-from bench import peers
 from bench.common import Count, UnavailableError, data_file, print_note, print_table, print_target
-from bench.peers import cpu_timed, timed
+from bench.peers import cpu_timed
+from bench.scan_parts import adjusted, region_inputs, simulated_traits, timed_scan, warm_susie
 from slabwise.files.tables.form import Form
 from slabwise.pipelines.scan.plan import make_plan
 from slabwise.pipelines.scan.worker import ScanWorker
-from tests.reference import simulations
 
 # The kernel's own count starts afresh with the program, unlike that of getrusage.
 PEAK_OF_A_COMMAND = """
@@ -70,63 +69,10 @@ def mice_inputs(count: Count) -> dict[str, Any]:
     }
 
 
-def simulated_traits(X: np.ndarray, samples: Any, count: int) -> pd.DataFrame:
-    values = [simulations.trait(np.random.default_rng(i), X, i)[1] for i in range(count)]
-    return pd.DataFrame(np.transpose(values), pd.Index(samples, name="IID")).add_prefix("trait")
-
-
-def region_inputs(count: Count) -> dict[str, Any]:
-    """The file holds centred counts, and 0 for a missing call."""
-    data = np.load(data_file("finemap_n3.npz"))
-    X = data["X"].astype(np.float64)
-    counts = X - X.min(axis=0)
-    calls = np.where(np.abs(counts - counts.round()) < 1e-4, counts.round(), np.nan)
-    n, p = X.shape
-    genotypes = slabwise.Genotypes.from_array(
-        calls,
-        missing=np.nan,
-        names=[f"snp{j}" for j in range(p)],
-        samples=[f"sample{i}" for i in range(n)],
-        variants=slabwise.Variants(
-            chrom=["19"] * p,
-            pos=data["positions"],
-            counted_allele=["A"] * p,
-            other_allele=["G"] * p,
-        ),
-    )
-    traits = simulated_traits(genotypes.to_numpy(), genotypes.samples, count(200))
-    return {"genotypes": genotypes, "phenotypes": traits}
-
-
-def timed_scan(
-    inputs: dict[str, Any], n_threads: int, by_processor: bool = False
-) -> tuple[float, pd.DataFrame]:
-    """The whole call: reading, fitting and writing."""
-    with tempfile.TemporaryDirectory() as out:
-        seconds, result = (cpu_timed if by_processor else timed)(
-            lambda: slabwise.scan(**inputs, out=out, n_threads=n_threads, progress=False)
-        )
-        return seconds, result.tasks
-
-
-def adjusted(X: np.ndarray, y: np.ndarray, covariates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Free of the intercept and the covariates, which susieR does not take."""
-    both, fixed = np.column_stack([X, y]), np.column_stack([np.ones(len(y)), covariates])
-    both -= fixed @ np.linalg.lstsq(fixed, both, rcond=None)[0]
-    return both[:, :-1][:, both[:, :-1].std(axis=0) > 1e-8], both[:, -1]
-
-
 def planned(inputs: dict[str, Any], relatedness: bool) -> Any:
     unset = dict.fromkeys(["covariates", "traits", "covariate_names", "regions", "estimator"])
     fixed = {"window": None, "cis_window": None, "categories": (), "form": Form()}
     return make_plan(**unset | inputs, **fixed, relatedness=relatedness)
-
-
-def warm_susie() -> peers.Contender:
-    susie = peers.r_peer("susieR", 10)
-    X = np.random.default_rng(0).normal(size=(100, 20))
-    susie(X, X[:, :2].sum(axis=1) + X[::-1, 2])
-    return susie
 
 
 def beside_susie(title: str, inputs: dict[str, Any], target: int, repeats: int = 1) -> None:
