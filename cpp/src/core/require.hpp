@@ -2,7 +2,8 @@
 
 #include <cmath>
 #include <cstdint>
-#include <sstream>
+#include <initializer_list>
+#include <ostream>
 #include <string>
 #include <vector>
 
@@ -10,19 +11,47 @@
 
 namespace slabwise {
 
+/// Refers to anything that a stream can print. It hides the type, so that the code that builds a
+/// message is compiled once, not for each message.
+class MessagePart {
+ public:
+  using Manipulator = std::ios_base&(std::ios_base&);
+
+  MessagePart(const char* text) : value_(text), print_(print_text) {}
+  template <class Value>
+  MessagePart(const Value& value) : value_(&value), print_(print_value<Value>) {}
+  /// For such as `std::fixed`. A function's address does not fit in a `void*`.
+  MessagePart(Manipulator& manipulator) : manipulator_(manipulator) {}
+
+  void print(std::ostream& out) const;
+
+ private:
+  static void print_text(std::ostream& out, const void* text) {
+    out << static_cast<const char*>(text);
+  }
+  template <class Value>
+  static void print_value(std::ostream& out, const void* value) {
+    out << *static_cast<const Value*>(value);
+  }
+
+  const void* value_ = nullptr;
+  void (*print_)(std::ostream&, const void*) = nullptr;
+  Manipulator* manipulator_ = nullptr;
+};
+
+[[nodiscard]] std::string join_parts(std::initializer_list<MessagePart> parts);
+[[noreturn]] void throw_invalid_input(std::initializer_list<MessagePart> message);
+
 template <class... Parts>
 std::string join(const Parts&... parts) {
-  std::ostringstream text;
-  text.imbue(std::locale::classic());
-  (text << ... << parts);
-  return text.str();
+  return join_parts({parts...});
 }
 
 /// Write conditions so that NaN fails them.
 template <class... Parts>
 void require(bool condition, const Parts&... message) {
   if (!condition) {
-    throw InvalidInput(join(message...));
+    throw_invalid_input({message...});
   }
 }
 
