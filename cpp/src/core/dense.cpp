@@ -233,6 +233,12 @@ Matrix invert_lower(const Matrix& lower) {
   return inverse;
 }
 
+Matrix solve_with_factor(const Matrix& lower, Matrix b) {
+  lower.triangularView<Eigen::Lower>().solveInPlace(b);
+  lower.triangularView<Eigen::Lower>().transpose().solveInPlace(b);
+  return b;
+}
+
 void add_own_product(const MatrixRef& a, Matrix& sum, Runtime& runtime) {
   constexpr Index row_step = 2048;
   const Index size = a.cols();

@@ -22,6 +22,8 @@ void subtract_product(const Eigen::Ref<const Eigen::MatrixXf>& a,
 /// The lower factor of a small matrix, or nothing if that is not positive definite.
 [[nodiscard]] std::optional<Matrix> cholesky_factor(const Matrix& symmetric);
 [[nodiscard]] Matrix invert_lower(const Matrix& lower);
+/// (L L')^-1 b, where L is `lower`.
+[[nodiscard]] Matrix solve_with_factor(const Matrix& lower, Matrix b);
 
 /// Adds a'a to the symmetric `sum`. Large products use the threads and can be cancelled.
 void add_own_product(const MatrixRef& a, Matrix& sum, Runtime& runtime);

@@ -100,10 +100,7 @@ struct ReducedRidge {
     if (!factor) {
       throw InvalidInput("the ridge prediction's equations are not positive definite");
     }
-    Matrix solution = h * y_norm[fold] * Vector::Unit(k, 0);
-    factor->triangularView<Eigen::Lower>().solveInPlace(solution);
-    factor->triangularView<Eigen::Lower>().transpose().solveInPlace(solution);
-    return solution;
+    return solve_with_factor(*factor, h * y_norm[fold] * Vector::Unit(k, 0));
   }
 
   [[nodiscard]] double best_h() const {

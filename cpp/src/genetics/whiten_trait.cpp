@@ -222,10 +222,7 @@ class AbsenceSearch {
     const Vector y = reml_.columns.col(last);
     Eigen::VectorXf white = y.cast<float>();
     effects.whitening.apply_to_columns(white);
-    Matrix coef = (effects.rows * white).cast<double>();
-    const auto lower = effects.factor.triangularView<Eigen::Lower>();
-    lower.solveInPlace(coef);
-    lower.transpose().solveInPlace(coef);
+    const Matrix coef = solve_with_factor(effects.factor, (effects.rows * white).cast<double>());
     Vector fitted = (trait_.fixed.transpose() * coef.col(0).cast<float>()).cast<double>();
     for (Index j = 0; j <= last; ++j) {
       fitted -= reml_.columns.col(j).dot(fitted) * reml_.columns.col(j);

@@ -1,10 +1,11 @@
 // The likelihood of new prior weights, over that of the old, is the posterior mean of the ratio of
 // the two priors. Weights have mean 1 within a locus, so how the loci were chosen does not matter.
-#include <Eigen/Cholesky>
 #include <algorithm>
 #include <cmath>
 #include <numeric>
+#include <optional>
 
+#include "core/dense.hpp"
 #include "core/require.hpp"
 #include "core/runtime.hpp"
 #include "core/types.hpp"
@@ -32,7 +33,15 @@ struct Expansion {
   /// Far from the mode the true curvature may be indefinite.
   [[nodiscard]] Matrix curvature() const {
     const Matrix observed = complete - missing;
-    return observed.llt().info() == Eigen::Success ? observed : complete;
+    return cholesky_factor(observed) ? observed : complete;
+  }
+
+  [[nodiscard]] Matrix divide_by_curvature(const Matrix& b) const {
+    const std::optional<Matrix> factor = cholesky_factor(curvature());
+    if (!factor) {
+      throw InvalidInput("the annotations are too large and collinear; standardise them");
+    }
+    return solve_with_factor(*factor, b);
   }
 };
 
@@ -85,7 +94,7 @@ void add_locus(const AnnotatedLocus& locus, Expansion& at) {
   sums.colwise() -= score;
   const auto spread = [](const Matrix& centred, const Vector& shares) -> Matrix {
     const Matrix weighted = centred * shares.asDiagonal();
-    return weighted * centred.transpose();
+    return product(weighted, centred.transpose());
   };
   at.gradient += locus.share * score;
   at.complete += locus.share * sizes.dot(models) * spread(values, prior);
@@ -115,7 +124,7 @@ Expansion find_mode(std::span<const AnnotatedLocus> loci, Index left_out, const 
   Expansion at = expand(loci, left_out, start, runtime);
   double length = 1;
   for (int count = 0; count < most_steps; ++count) {
-    const Vector step = length * at.curvature().llt().solve(at.gradient);
+    const Vector step = length * at.divide_by_curvature(at.gradient);
     if (step.cwiseAbs().maxCoeff() < settled) {
       break;
     }
@@ -175,7 +184,7 @@ Enrichment learn_enrichment(std::span<const AnnotatedLocus> loci, std::int64_t n
         spike_and_slab_mean(find_mode(loci, chromosome, all.theta, runtime));
   });
   const Matrix identity = Matrix::Identity(n_annotations, n_annotations);
-  const Matrix covariance = all.curvature().llt().solve(identity);
+  const Matrix covariance = all.divide_by_curvature(identity);
   return {.log_enrichment = to_std(all.theta),
           .standard_error = to_std(covariance.diagonal().cwiseSqrt()),
           .for_priors = to_table(for_priors)};
