@@ -3,7 +3,8 @@ project(slabwise VERSION 0.3.1 LANGUAGES CXX)
 
 option(SLABWISE_TESTS "Build the core's tests, and turn on compiler warnings" OFF)
 option(SLABWISE_SANITIZE "Compile with AddressSanitizer, UBSan and Eigen's assertions" OFF)
-set(SLABWISE_SIMD auto CACHE STRING "The vector code to build: auto (all), baseline or avx2")
+set(SLABWISE_SIMD auto
+    CACHE STRING "The vector code to build: auto (all), native (this processor's), baseline or avx2")
 
 if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
   set(CMAKE_BUILD_TYPE Release)
@@ -75,7 +76,7 @@ function(slabwise_link_private target level)
 endfunction()
 
 set(levels ${SLABWISE_SIMD})
-if(SLABWISE_SIMD STREQUAL "auto")
+if(SLABWISE_SIMD MATCHES "^(auto|native)$")
   set(levels baseline)
   if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64|amd64)$"
      AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64"
@@ -83,7 +84,18 @@ if(SLABWISE_SIMD STREQUAL "auto")
     list(APPEND levels avx2)
   endif()
 elseif(NOT SLABWISE_SIMD MATCHES "^(baseline|avx2)$")
-  message(FATAL_ERROR "SLABWISE_SIMD must be auto, baseline or avx2, but is ${SLABWISE_SIMD}")
+  message(FATAL_ERROR "SLABWISE_SIMD must be auto, native, baseline or avx2, not ${SLABWISE_SIMD}")
+endif()
+# Where the processor cannot be asked, every level is built.
+if(SLABWISE_SIMD STREQUAL "native" AND avx2 IN_LIST levels AND NOT (MSVC OR CMAKE_CROSSCOMPILING))
+  include(CheckCXXSourceRuns)
+  check_cxx_source_runs(
+    "int main() { return !(__builtin_cpu_supports(\"avx2\") && __builtin_cpu_supports(\"fma\")); }"
+    SLABWISE_RUNS_AVX2)
+  set(levels baseline)
+  if(SLABWISE_RUNS_AVX2)
+    set(levels avx2)
+  endif()
 endif()
 if(baseline IN_LIST levels)
   # On aarch64 the compiler would fuse only some sums of products, but all lanes must round alike.

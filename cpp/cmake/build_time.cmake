@@ -13,7 +13,8 @@ endforeach()
 # A compiler cache saves more than these do, and cannot store units with a precompiled header.
 if(CMAKE_CXX_COMPILER_LAUNCHER MATCHES "ccache")
   set(CMAKE_DISABLE_PRECOMPILE_HEADERS ON)
-elseif(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
+endif()
+if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
   # GCC does not collect its garbage until it holds this many kilobytes.
   add_compile_options(--param=ggc-min-heapsize=1200000)
 endif()
