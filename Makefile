@@ -2,6 +2,9 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 BUILD := build/dev
+# Only this processor's vector code. `SIMD=auto` builds every level, as pip does.
+SIMD := native
+CCACHE ?= $(shell command -v ccache)
 export PATH := $(abspath $(BIN)):$(PATH)
 
 CPP_FILES := $(shell find cpp -name '*.cpp' -o -name '*.hpp')
@@ -15,6 +18,7 @@ extra = $(call requirements,['project']['optional-dependencies']['$(1)'])
 EXTRAS_dev := dev cluster excel genomics parquet plot
 EXTRAS_bench := bench
 EXTRAS_docs := docs
+MARKS := not slow
 # The build's units, each of which includes a folder's sources. One level of vector code is enough.
 tidy_units = $(BIN)/python -c "import json; \
 	units = [unit['file'] for unit in json.load(open('$(BUILD)/compile_commands.json'))]; \
@@ -27,17 +31,20 @@ TOOLCHAIN := build/toolchain-$(GLIBC)
 PORTABLE_COMPILER := CXX=$(abspath $(TOOLCHAIN))/bin/x86_64-conda-linux-gnu-g++ \
 	CXXFLAGS="-idirafter /usr/include" LDFLAGS="-static-libstdc++ -Wl,--exclude-libs,ALL"
 
-.PHONY: demo build test docs sanitize wheel test-wheel test-aarch64 lint format bench papers \
-	bench-quick bench-pages peers clean
+.PHONY: demo build test test-all docs sanitize wheel test-wheel test-aarch64 lint format bench \
+	papers bench-quick bench-pages peers clean
 
 demo: build
 	$(BIN)/slabwise demo
 
-build: $(VENV)/built
+build: $(VENV)/built-$(SIMD)
 
 test: build $(VENV)/dev
 	$(BIN)/ctest --test-dir $(BUILD) --output-on-failure
-	SLABWISE_BUILD=$(abspath $(BUILD)) $(BIN)/pytest
+	SLABWISE_BUILD=$(abspath $(BUILD)) $(BIN)/pytest -n auto --dist worksteal -m "$(MARKS)" $(ARGS)
+
+test-all: sanitize
+	$(MAKE) test SIMD=auto MARKS=
 
 # The site, in build/site. Any warning is an error.
 docs: build $(VENV)/docs
@@ -46,7 +53,7 @@ docs: build $(VENV)/docs
 # The core alone, as a C++ user builds it: no Python is asked for.
 sanitize: $(VENV)/tools
 	$(BIN)/cmake -S . -B build/sanitize -G Ninja -DSLABWISE_TESTS=ON -DSLABWISE_SANITIZE=ON \
-		-DSLABWISE_SIMD=$(if $(shell grep -sm1 avx2 /proc/cpuinfo),avx2,baseline) \
+		-DSLABWISE_SIMD=native -DCMAKE_CXX_COMPILER_LAUNCHER=$(CCACHE) \
 		-DCMAKE_PREFIX_PATH=$(abspath $(wildcard $(VENV)/lib/*/site-packages/cmeel.prefix))
 	$(BIN)/cmake --build build/sanitize --target core_tests
 	$(BIN)/ctest --test-dir build/sanitize --output-on-failure
@@ -120,11 +127,14 @@ $(VENV)/dev $(VENV)/bench $(VENV)/docs: $(VENV)/tools
 	touch $@
 
 # Editable, in a build folder that is kept, so a change recompiles only what it touches.
-$(VENV)/built: $(VENV)/tools $(CPP_FILES) $(CMAKE_FILES) $(PYTHON_FILES)
+$(VENV)/built-$(SIMD): $(VENV)/tools $(CPP_FILES) $(CMAKE_FILES) $(PYTHON_FILES)
 	@echo "Building slabwise; the first time takes a few minutes."
+	rm -f $(VENV)/built-*
 	$(PIP_INSTALL) --no-build-isolation --no-deps --editable . \
 		--config-settings=build-dir=$(BUILD) \
 		--config-settings=install.strip=false \
 		--config-settings=cmake.define.SLABWISE_TESTS=ON \
+		--config-settings=cmake.define.SLABWISE_SIMD=$(SIMD) \
+		--config-settings=cmake.define.CMAKE_CXX_COMPILER_LAUNCHER=$(CCACHE) \
 		--config-settings=cmake.define.CMAKE_EXPORT_COMPILE_COMMANDS=ON
 	touch $@

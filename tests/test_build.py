@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 from importlib.metadata import version
+from importlib.util import find_spec
 from pathlib import Path
 
 import pandas as pd
@@ -14,6 +15,10 @@ import pytest
 import slabwise
 from slabwise._core.native import core
 from slabwise.estimators.registry import METHODS
+
+needs_baseline = pytest.mark.skipif(
+    not find_spec("slabwise._core_baseline"), reason="make test-all builds the baseline too"
+)
 
 
 def python(simd, *arguments):
@@ -29,10 +34,14 @@ def test_build_info():
     assert info["version"] == slabwise.__version__ == version("slabwise")
 
 
+@needs_baseline
 def test_the_environment_chooses_the_vector_code():
     program = "import slabwise; print(slabwise.build_info()['simd'])"
     assert python("baseline", "-c", program).stdout == "baseline\n"
-    assert "ImportError: SLABWISE_SIMD is 'mmx'" in python("mmx", "-c", program).stderr
+
+
+def test_unknown_vector_code_is_refused():
+    assert "ImportError: SLABWISE_SIMD is 'mmx'" in python("mmx", "-c", "import slabwise").stderr
 
 
 @pytest.fixture(scope="module")
@@ -48,6 +57,7 @@ def demos():
     return dict(zip(METHODS, zip(*tables, strict=True), strict=True))
 
 
+@needs_baseline
 @pytest.mark.parametrize("method", METHODS)
 def test_the_baseline_and_the_best_vector_code_agree(demos, method):
     baseline, best = (pd.read_csv(io.StringIO(table), sep="\t") for table in demos[method])
@@ -89,6 +99,7 @@ def test_importing_loads_no_optional_library():
     assert not loaded & set(optional.split())
 
 
+@needs_baseline
 @pytest.mark.skipif(
     platform.machine() != "x86_64" or not shutil.which("qemu-x86_64"), reason="needs qemu-user"
 )

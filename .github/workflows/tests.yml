@@ -12,12 +12,12 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        target: [test, lint, sanitize]
+        target: [test-all, lint]
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
         with:
           python-version: "3.11"
-      - if: matrix.target == 'test'
+      - if: matrix.target == 'test-all'
         run: sudo apt-get update && sudo apt-get install -y plink1.9 plink2 tabix qemu-user
       - run: make ${{ matrix.target }}

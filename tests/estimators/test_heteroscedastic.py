@@ -275,6 +275,7 @@ def test_biscuit(data_file, response, error, score):
     assert result.log_predictive_score(X, y, plug_in=True) == pytest.approx(score, abs=0.02)
 
 
+@pytest.mark.slow
 def test_selects_next_to_nothing_from_noise(rng):
     noise = ((rng.normal(size=(100, 1000)), rng.normal(size=100)) for _ in range(100))
     results = [fit(X, y, n_threads=1) for X, y in noise]

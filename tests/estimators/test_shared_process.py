@@ -74,6 +74,7 @@ def test_a_failed_allocation_is_a_memory_error_and_the_next_fit_works():
         assert (name, failures >= 2, same_afterwards) == (name, True, True)
 
 
+@pytest.mark.slow
 @needs_linux
 def test_memory_does_not_grow_over_a_thousand_fits():
     growth = in_new_process("growth")
