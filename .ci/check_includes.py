@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 # The shared folders of cpp/src, from the bottom. Any other folder is a method, and lies above them.
-SHARED = ("core", "design", "models", "genetics", "summary", "ascent", "families")
+SHARED = ("core", "design", "models", "genetics", "summary", "ascent", "sampler", "gaussian")
 _INCLUDE = re.compile(r'\s*#\s*include\s*["<]([^">]+)')
 
 

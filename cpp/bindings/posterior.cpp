@@ -16,6 +16,31 @@ py::dict set_fields(const posterior::CredibleSet& set) {
   return fields;
 }
 
+py::dict signal_fields(const posterior::Signal& signal) {
+  py::dict fields;
+  fields["presence"] = signal.presence;
+  fields["shares"] = to_array(signal.shares);
+  fields["log_bayes_factors"] = to_array(signal.log_bayes_factors);
+  fields["indices"] = to_array(signal.indices);
+  fields["purity"] = signal.purity;
+  fields["basis"] = signal.basis == posterior::Basis::joint ? "joint" : "marginal";
+  fields["acts"] = to_array(signal.acts);
+  fields["credible_set"] = signal.credible_set;
+  return fields;
+}
+
+py::dict prior_fields(const posterior::Prior& prior) {
+  py::dict fields;
+  fields["n_candidates"] = prior.n_candidates;
+  fields["inclusion_shape"] = prior.inclusion_shape;
+  fields["max_size"] = prior.max_size;
+  fields["weights"] = to_array(prior.weights);
+  fields["slab"] = py::cast(prior.slab).attr("name");
+  fields["slab_variances"] = to_array(prior.slab_variances);
+  fields["slab_weights"] = to_array(prior.slab_weights);
+  return fields;
+}
+
 py::dict draws_fields(const posterior::Draws& draws) {
   py::dict fields;
   fields["offsets"] = to_array(draws.offsets);
@@ -45,6 +70,10 @@ py::dict posterior_fields(const posterior::Result& result) {
     entry["reason"] = reason;
     dropped.append(entry);
   }
+  py::list signals;
+  for (const auto& signal : result.signals) {
+    signals.append(signal_fields(signal));
+  }
   py::list models;
   for (const auto& [indices, probability] : result.top_models) {
     py::dict entry;
@@ -58,6 +87,8 @@ py::dict posterior_fields(const posterior::Result& result) {
   fields["noise_sd"] = result.noise_sd;
   fields["credible_sets"] = sets;
   fields["dropped_sets"] = dropped;
+  fields["signals"] = signals;
+  fields["prior"] = prior_fields(result.prior);
   fields["size_probabilities"] = to_array(result.size_probabilities);
   fields["top_models"] = models;
   fields["log_bayes_factor"] = result.log_bayes_factor;

@@ -1,4 +1,4 @@
-// The exact spike and slab posterior: inclusion probabilities and credible sets.
+// The exact spike and slab posterior: inclusion probabilities, signals and credible sets.
 #pragma once
 
 #include <cstdint>
@@ -17,17 +17,17 @@
 namespace slabwise::posterior {
 
 enum class Algorithm : std::uint8_t {
-  /// Enumerates up to 12 candidate columns, and samples beyond.
+  /// Samples, but for a shared slab and up to 12 candidate columns.
   automatic,
   sample,
-  /// For up to 20 candidate columns.
+  /// For up to 20 candidate columns. It implies a shared slab.
   enumerate,
 };
 
 enum class Slab : std::uint8_t {
-  /// Shared up to 20 candidate columns, and one for each effect beyond.
+  /// Each effect draws its own slab variance, from a prior with a heavy tail.
   automatic,
-  /// Each effect draws its own slab variance. Such a model is always sampled.
+  /// The same without the tail: no variance is over 10 times the noise's, or 4000 as a z-score.
   each,
   /// All effects have one slab variance, and there is no background.
   shared,
@@ -76,6 +76,48 @@ struct CredibleSet {
 struct DroppedSet {
   CredibleSet set;
   std::string reason;
+};
+
+enum class Basis : std::uint8_t {
+  /// From the model of all effects together.
+  joint,
+  /// From a single effect, which needs no LD.
+  marginal,
+};
+
+/// One effect. Those that are certain and pure enough are the credible sets.
+struct Signal {
+  /// The probability that it exists.
+  double presence = 0;
+  /// For each column, the probability that the effect is there, if it exists. They sum to 1.
+  std::vector<double> shares;
+  /// For each column, the natural log for that column against none, given the other signals.
+  std::vector<double> log_bayes_factors;
+  /// The fewest columns whose shares reach the coverage, with their duplicates. The first leads.
+  std::vector<std::int64_t> indices;
+  /// The least absolute correlation between two of them.
+  double purity = 1;
+  Basis basis = Basis::joint;
+  /// In a fit of several studies, the probability that it acts in each, if it exists.
+  std::vector<double> acts;
+  /// Its place among the result's credible sets, or -1. A set also allows for the chance that the
+  /// effect does not exist, and so it may hold more columns than `indices`.
+  std::int64_t credible_set = -1;
+};
+
+/// What a fit believed before it saw y.
+struct Prior {
+  /// The columns that vary and have a positive weight.
+  std::int64_t n_candidates = 0;
+  /// Their inclusion rate is Beta(1, `inclusion_shape`).
+  double inclusion_shape = 1;
+  std::int64_t max_size = 0;
+  /// With mean 1 over the candidates, and 0 elsewhere. Empty if none were given.
+  std::vector<double> weights;
+  Slab slab = Slab::automatic;
+  /// One effect's prior is this mixture of normal distributions, on the scale of z-scores.
+  std::vector<double> slab_variances;
+  std::vector<double> slab_weights;
 };
 
 struct Model {
@@ -133,6 +175,11 @@ struct Result {
   bool reached_bound = false;
   /// From `fit_locus`: the locus's report, with what the fit adds to it.
   std::optional<summary::Report> report;
+
+  /// By falling presence: all above 0.1, and any whose lead is genome-wide significant and is not
+  /// accounted for by another.
+  std::vector<Signal> signals;
+  Prior prior;
 };
 
 [[nodiscard]] SLABWISE_API Result fit(const Problem& problem, const Options& options,

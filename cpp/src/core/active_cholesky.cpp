@@ -10,7 +10,7 @@ namespace slabwise {
 using simd::Pack;
 
 void require_consistent(double squared_norm, double scale) {
-  if (!(squared_norm >= -1e-6 * scale)) {
+  if (!(squared_norm >= -rounding_allowance * scale)) {
     throw InconsistentProducts(
         "xtx, xty and yty cannot come from one data set: together they imply a negative sum of "
         "squares");
@@ -19,7 +19,7 @@ void require_consistent(double squared_norm, double scale) {
 
 double checked_rss(double rss, double yty) {
   require_consistent(rss, yty);
-  return std::max(rss, 1e-14 * yty);
+  return std::max(rss, least_rss_share * yty);
 }
 
 void ActiveCholesky::reset(double ridge) {
@@ -104,6 +104,14 @@ void ActiveCholesky::solve_upper(double* v, Index end) const {
       multiply_add(Pack::load(column + i), Pack::all(-value), Pack::load(v + i)).store(v + i);
     }
   }
+}
+
+double ActiveCholesky::log_determinant() const {
+  double sum = 0;
+  for (Index i = 0; i < size_; ++i) {
+    sum -= 2 * std::log(reciprocals_[i]);
+  }
+  return sum;
 }
 
 void ActiveCholesky::solve(Vector& v) const {

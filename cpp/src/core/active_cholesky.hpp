@@ -22,6 +22,8 @@ class ActiveCholesky {
 
   [[nodiscard]] Index size() const { return size_; }
   [[nodiscard]] double ridge() const { return ridge_; }
+  /// Of G + ridge I.
+  [[nodiscard]] double log_determinant() const;
 
   /// v = L^-1 v.
   void solve_lower(Vector& v) const { solve_lower(v.data(), 0); }
@@ -58,6 +60,10 @@ class InconsistentProducts : public InvalidInput {
  public:
   using InvalidInput::InvalidInput;
 };
+
+/// Of their scale: how negative rounding can make sums of squares, and the least that is told from 0.
+constexpr double rounding_allowance = 1e-6;
+constexpr double least_rss_share = 1e-14;
 
 /// Rounding cannot make a squared norm clearly negative, but summary statistics that no data set
 /// has can. Throws `InconsistentProducts` in that case.

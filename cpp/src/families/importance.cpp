@@ -65,12 +65,12 @@ const Lattice& lattice_of(Index size, Index count) {
 
 }  // namespace
 
-Index point_count(const Likelihood& likelihood, double doubt) {
+Index point_count(const RowLikelihood& likelihood, double doubt) {
   const Index affordable = std::clamp<Index>(rows_by_points / (2 * likelihood.n_rows()), 32, 512);
   return 2 * (doubt < mild_doubt ? affordable / 2 : affordable);
 }
 
-Fit refine(const Fit& laplace, const Columns& model, Index level, const Likelihood& likelihood,
+Fit refine(const Fit& laplace, const Columns& model, Index level, const RowLikelihood& likelihood,
            const Slabs& slabs, Runtime& runtime) {
   const Index size = 1 + std::ssize(model);
   const Index count = point_count(likelihood, laplace.doubt);

@@ -5,12 +5,12 @@
 namespace slabwise::families {
 
 /// How many points `refine` takes. Fewer rows make each cheaper, and the posterior less normal.
-[[nodiscard]] Index point_count(const Likelihood& likelihood, double doubt);
+[[nodiscard]] Index point_count(const RowLikelihood& likelihood, double doubt);
 
 /// Corrects Laplace's approximation by importance sampling, over the intercept and the members. The
 /// covariates follow those as the approximation has it. The points are always the same, so the
 /// result is a function of the model.
 [[nodiscard]] Fit refine(const Fit& laplace, const Columns& model, Index level,
-                         const Likelihood& likelihood, const Slabs& slabs, Runtime& runtime);
+                         const RowLikelihood& likelihood, const Slabs& slabs, Runtime& runtime);
 
 }  // namespace slabwise::families

@@ -124,7 +124,7 @@ void check_outcome(std::span<const double> y, const FamilyKind& kind) {
   }
 }
 
-Likelihood::Likelihood(const Observations& data, std::span<const double> offset,
+RowLikelihood::RowLikelihood(const Observations& data, std::span<const double> offset,
                        const FamilyKind& kind, const Design& design)
     : rows_(design.rows("a binary outcome or a count")),
       columns_(std::max(least_cached_columns,
@@ -140,7 +140,7 @@ Likelihood::Likelihood(const Observations& data, std::span<const double> offset,
   fixed_.push_back(to_term(root_weights_));
 }
 
-std::shared_ptr<const Term> Likelihood::to_term(const Vector& weighted) const {
+std::shared_ptr<const Term> RowLikelihood::to_term(const Vector& weighted) const {
   // A weight too small for single precision counts for nothing, whatever its row holds.
   const Vector values = weighted.array() / root_weights_.array().max(1e-20);
   return std::make_shared<const Term>(
@@ -148,7 +148,7 @@ std::shared_ptr<const Term> Likelihood::to_term(const Vector& weighted) const {
            .kurtosis = (weighted.array() * values.array()).square().mean()});
 }
 
-Terms Likelihood::terms(const Columns& model) const {
+Terms RowLikelihood::terms(const Columns& model) const {
   Terms terms;
   terms.reserve(fixed_.size() + model.size());
   terms = fixed_;
@@ -158,7 +158,7 @@ Terms Likelihood::terms(const Columns& model) const {
   return terms;
 }
 
-Strip Likelihood::predictor(const Terms& terms, const Vector& coef, Index strip) const {
+Strip RowLikelihood::predictor(const Terms& terms, const Vector& coef, Index strip) const {
   Strip sum = offset_[strip];
   for (Index a = 0; a < coef.size(); ++a) {
     sum += static_cast<float>(coef[a]) * terms[a]->values[strip];
@@ -166,7 +166,7 @@ Strip Likelihood::predictor(const Terms& terms, const Vector& coef, Index strip)
   return sum;
 }
 
-double Likelihood::value(const Terms& terms, Index level, const Vector& coef) const {
+double RowLikelihood::value(const Terms& terms, Index level, const Vector& coef) const {
   double sum = 0;
   for (Index strip = 0; strip < std::ssize(offset_); ++strip) {
     sum += family_->evaluate(level, strip, predictor(terms, coef, strip), nullptr);
@@ -174,7 +174,7 @@ double Likelihood::value(const Terms& terms, Index level, const Vector& coef) co
   return sum;
 }
 
-Expansion Likelihood::expand(const Terms& terms, Index level, const Vector& coef) const {
+Expansion RowLikelihood::expand(const Terms& terms, Index level, const Vector& coef) const {
   Sums sums(terms);
   double value = 0;
   Derivatives rows;
@@ -185,7 +185,7 @@ Expansion Likelihood::expand(const Terms& terms, Index level, const Vector& coef
   return sums.expansion(value);
 }
 
-WorkingRows Likelihood::working_rows(const Terms& terms, Index level, const Vector& coef) const {
+WorkingRows RowLikelihood::working_rows(const Terms& terms, Index level, const Vector& coef) const {
   WorkingRows rows;
   Derivatives derivatives;
   for (Index strip = 0; strip < std::ssize(offset_); ++strip) {
@@ -198,7 +198,7 @@ WorkingRows Likelihood::working_rows(const Terms& terms, Index level, const Vect
   return rows;
 }
 
-Expansion Likelihood::expand(const Terms& terms, const WorkingRows& rows) {
+Expansion RowLikelihood::expand(const Terms& terms, const WorkingRows& rows) {
   Sums sums(terms);
   for (Index strip = 0; strip < std::ssize(rows.slope); ++strip) {
     sums.add(strip, rows.slope[strip] + (rows.curvature[strip] * rows.predictor[strip]),

@@ -36,10 +36,10 @@ struct WorkingRows {
 };
 
 /// Passes over the rows of one model's columns, in single precision.
-class Likelihood {
+class RowLikelihood {
  public:
   /// Checks y and the offset. `design` must be that of `data`.
-  Likelihood(const Observations& data, std::span<const double> offset, const FamilyKind& kind,
+  RowLikelihood(const Observations& data, std::span<const double> offset, const FamilyKind& kind,
              const Design& design);
 
   [[nodiscard]] const Family& family() const { return *family_; }

@@ -62,7 +62,7 @@ class Quadratic {
 
 }  // namespace
 
-Marginals::Marginals(const Likelihood& likelihood, Runtime& runtime)
+Marginals::Marginals(const RowLikelihood& likelihood, Runtime& runtime)
     : likelihood_(likelihood),
       runtime_(runtime),
       levels_(likelihood.family().n_levels()),
@@ -138,7 +138,7 @@ Fit Marginals::find_mode(const Columns& model, Index level) const {
   Vector ridges = Vector::Constant(size, fixed_ridge);
   ridges.tail(k).setConstant(slabs_.ridges[1]);
   Vector at = Vector::Zero(size);
-  Expansion expansion = Likelihood::expand(terms, working_rows_);
+  Expansion expansion = RowLikelihood::expand(terms, working_rows_);
   expansion.value = own->at_zero;
   // Kept between calls, since a small model costs less to fit than to allocate.
   thread_local Quadratic posterior;

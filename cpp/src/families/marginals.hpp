@@ -30,7 +30,7 @@ struct Fit {
   /// About 12 times the relative error of Laplace's approximation, as in Stirling's formula: the
   /// sum, over the intercept and the members, of one over the number of events behind each.
   double doubt = 0;
-  /// Laplace's `log_marginal`, less the log prior and `Likelihood::value` at the mode.
+  /// Laplace's `log_marginal`, less the log prior and `RowLikelihood::value` at the mode.
   double log_volume = 0;
 
   /// After `refine`: weighted values, as columns, for the normals of the intercept and the members,
@@ -44,9 +44,9 @@ using FitPointer = std::shared_ptr<const Fit>;
 /// A fit depends on the model, the level and the anchor alone, so threads can share them.
 class Marginals {
  public:
-  Marginals(const Likelihood& likelihood, Runtime& runtime);
+  Marginals(const RowLikelihood& likelihood, Runtime& runtime);
 
-  [[nodiscard]] const Likelihood& likelihood() const { return likelihood_; }
+  [[nodiscard]] const RowLikelihood& likelihood() const { return likelihood_; }
   [[nodiscard]] const Slabs& slabs() const { return slabs_; }
   void set_slabs(const Slabs& slabs);
 
@@ -77,13 +77,13 @@ class Marginals {
 
   struct Level {
     double log_weight;
-    /// `Likelihood::value` at zero coefficients.
+    /// `RowLikelihood::value` at zero coefficients.
     double at_zero;
   };
 
   [[nodiscard]] Fit find_mode(const Columns& model, Index level) const;
 
-  const Likelihood& likelihood_;
+  const RowLikelihood& likelihood_;
   Runtime& runtime_;
   Slabs slabs_;
   WorkingRows working_rows_;

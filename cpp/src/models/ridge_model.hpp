@@ -40,6 +40,7 @@ class RidgeModel {
   /// `size()` for a column that is no member.
   [[nodiscard]] Index position_of(Index column) const;
   [[nodiscard]] double ridge() const { return cholesky_.ridge(); }
+  [[nodiscard]] const ActiveCholesky& cholesky() const { return cholesky_; }
   /// The members' Gram block.
   [[nodiscard]] Matrix gram_block() const;
 

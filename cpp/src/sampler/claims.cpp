@@ -1,0 +1,170 @@
+#include "sampler/claims.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+#include "core/picked.hpp"
+#include "sampler/correlations.hpp"
+
+namespace slabwise::sampler {
+namespace {
+
+// Each lead costs a Gram column, so a less probable unit is tried only if one of a few models holds
+// it. That finds an effect that hundreds of units share.
+constexpr double least_lead = 0.005;
+constexpr Index models_for_leads = 8;
+constexpr Index nobody = -1;
+
+Columns units_held(const Posterior& found) {
+  std::vector<bool> held(found.pips.size());
+  for (const WeightedModel& model : found.models) {
+    for (const Index j : model.units) {
+      held[j] = true;
+    }
+  }
+  Columns units;
+  for (Index j = 0; j < found.pips.size(); ++j) {
+    if (held[j]) {
+      units.push_back(j);
+    }
+  }
+  return units;
+}
+
+/// Counts in the units that some model holds.
+class Claimer {
+ public:
+  Claimer(const Target& target, const Posterior& found)
+      : found_(found),
+        units_(units_held(found)),
+        correlations_(target.correlations, units_),
+        visits_(units_.size()) {
+    for (Index m = 0; m < std::ssize(found.models); ++m) {
+      for (const Index i : places_in(units_, found.models[m].units)) {
+        visits_[i].push_back({.model = m});
+      }
+    }
+  }
+
+  std::vector<Claim> claims() && {
+    for (const Index lead : leads()) {
+      if (weight_of(lead, [](const Visit& visit) { return visit.owner == nobody; }) >
+          weight_of(lead, [](const Visit&) { return true; }) / 2) {
+        found_claim(lead);
+      }
+    }
+    for (Index c = 0; c < std::ssize(claims_); ++c) {
+      if (claims_[c].weight > 0.5) {
+        fill_gaps(c);
+      }
+    }
+    for (Index i = 0; i < std::ssize(units_); ++i) {
+      for (const Visit& visit : visits_[i]) {
+        if (visit.owner != nobody) {
+          auto& members = claims_[visit.owner].members;
+          if (members.empty() || members.back().first != units_[i]) {
+            members.emplace_back(units_[i], 0);
+          }
+          members.back().second += found_.models[visit.model].weight;
+        }
+      }
+    }
+    std::ranges::stable_sort(claims_, std::greater(), &Claim::weight);
+    return std::move(claims_);
+  }
+
+ private:
+  struct Visit {
+    Index model = 0;
+    Index owner = nobody;
+  };
+
+  /// The most probable first.
+  [[nodiscard]] Columns leads() const {
+    Columns leads = units_;
+    std::erase_if(leads, [&](Index j) { return found_.pips[j] < least_lead; });
+    for (Index i = 0; i < models_for_leads; ++i) {
+      const Columns& units = found_.models[i * std::ssize(found_.models) / models_for_leads].units;
+      leads.insert(leads.end(), units.begin(), units.end());
+    }
+    sort_without_repeats(leads);
+    std::ranges::stable_sort(leads, std::greater(), [&](Index j) { return found_.pips[j]; });
+    return places_in(units_, leads);
+  }
+
+  template <class Counts>
+  [[nodiscard]] double weight_of(Index unit, const Counts& counts) const {
+    double sum = 0;
+    for (const Visit& visit : visits_[unit]) {
+      sum += counts(visit) ? found_.models[visit.model].weight : 0;
+    }
+    return sum;
+  }
+
+  /// A unit that stands in for the lead is never in a model that the claim has met, and a separate
+  /// effect is there as often as any model is. Units nearer the first case join, the closest first.
+  void found_claim(Index lead) {
+    const Index j = units_[lead];
+    const double least =
+        least_correlation(found_.expected(j, effect) / std::sqrt(found_.effect_variance(j) + 1e-300));
+    Eigen::ArrayXd sizes = correlations_.of(j);
+    sizes[lead] = 2;
+    Columns& relatives = relatives_.emplace_back(units_.size());
+    std::iota(relatives.begin(), relatives.end(), 0);
+    std::erase_if(relatives, [&](Index i) { return sizes[i] < least; });
+    std::ranges::stable_sort(relatives, std::greater(), [&](Index i) { return sizes[i]; });
+
+    const Index c = std::ssize(claims_);
+    claims_.push_back({.lead = j, .least_correlation = least});
+    const std::vector<bool>& met = met_.emplace_back(found_.models.size());
+    const auto is_free = [](const Visit& visit) { return visit.owner == nobody; };
+    const auto clashes = [&](const Visit& visit) { return is_free(visit) && met[visit.model]; };
+    for (const Index i : relatives) {
+      if (weight_of(i, clashes) <= weight_of(i, is_free) * claims_[c].weight / 2) {
+        take(c, i, is_free);
+      }
+    }
+  }
+
+  /// Where a probable effect has no member, it has first call on its relatives.
+  void fill_gaps(Index c) {
+    for (const Index i : relatives_[c]) {
+      take(c, i, [&](const Visit& visit) {
+        return visit.owner == nobody || claims_[visit.owner].weight <= 0.5;
+      });
+    }
+  }
+
+  template <class IsAvailable>
+  void take(Index c, Index unit, const IsAvailable& is_available) {
+    for (Visit& visit : visits_[unit]) {
+      if (!met_[c][visit.model] && is_available(visit)) {
+        const double weight = found_.models[visit.model].weight;
+        if (visit.owner != nobody) {
+          claims_[visit.owner].weight -= weight;
+        }
+        visit.owner = c;
+        met_[c][visit.model] = true;
+        claims_[c].weight += weight;
+      }
+    }
+  }
+
+  const Posterior& found_;
+  Columns units_;
+  Correlations correlations_;
+  std::vector<std::vector<Visit>> visits_;
+  std::vector<Claim> claims_;
+  /// For each claim: the units that could stand in, the closest first, and the models it has met.
+  std::vector<Columns> relatives_;
+  std::vector<std::vector<bool>> met_;
+};
+
+}  // namespace
+
+std::vector<Claim> find_claims(const Target& target, const Posterior& found) {
+  return Claimer(target, found).claims();
+}
+
+}  // namespace slabwise::sampler

@@ -1,0 +1,146 @@
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "core/mixing.hpp"
+#include "core/require.hpp"
+#include "core/scalar.hpp"
+#include "sampler/correlations.hpp"
+#include "sampler/posterior.hpp"
+#include "sampler/signals.hpp"
+
+namespace slabwise::sampler {
+namespace {
+
+using posterior::Result;
+
+constexpr Index most_top_models = 20;
+
+void add_coefficients(const Design& design, Posterior& found, Result& result) {
+  const Vector& pips = found.pips;
+  Vector coef = Vector::Zero(pips.size());
+  result.coef_sd = found.background ? found.background->coef_sd : std::vector<double>(pips.size());
+  for (Index j = 0; j < pips.size(); ++j) {
+    if (design.varies(j)) {
+      // Given that the unit is in the model; the noise in its PIP cancels from these.
+      const double mean = found.expected(j, effect);
+      const double variance = pips[j] * (found.effect_variance(j) + ((1 - pips[j]) * mean * mean));
+      coef[j] =
+          (pips[j] * mean) + (found.background ? found.background->coef[j] / design.unit(j) : 0);
+      result.coef_sd[j] =
+          std::sqrt(std::pow(result.coef_sd[j], 2) + (std::pow(design.unit(j), 2) * variance));
+    }
+  }
+  result.selection = design.selection(pips, coef);
+  result.background = std::move(found.background);
+}
+
+void add_draws(const Design& design, Draws draws, Result& result) {
+  std::vector<bool> drawn(design.n_columns());
+  for (Index i = 0; i < std::ssize(draws.coef); ++i) {
+    draws.coef[i] *= design.unit(draws.indices[i]);
+    drawn[draws.indices[i]] = true;
+  }
+  result.noise_sd = design.y_scale() * typical_noise_sd(draws);
+  for (double& sd : draws.noise_sd) {
+    sd *= design.y_scale();
+  }
+  Columns columns;
+  for (Index j = 0; j < design.n_columns(); ++j) {
+    if (drawn[j]) {
+      columns.push_back(j);
+    }
+  }
+  result.adjustment = design.adjustment(columns);
+  result.draws = std::move(draws);
+}
+
+void add_models(const Target& target, Posterior& found, Result& result) {
+  std::vector<WeightedModel>& models = found.models;
+  for (const WeightedModel& model : models) {
+    result.size_probabilities.resize(
+        std::max(result.size_probabilities.size(), model.units.size() + 1));
+    result.size_probabilities[model.units.size()] += model.weight;
+  }
+  const auto top = models.begin() + std::min(most_top_models, std::ssize(models));
+  std::ranges::partial_sort(models, top, std::greater(), &WeightedModel::log_posterior);
+  const double log_total = log_add(0, found.log_mass);
+  for (auto model = models.begin(); model != top; ++model) {
+    result.top_models.push_back(
+        {.indices = model->units, .probability = std::exp(model->log_posterior - log_total)});
+  }
+  if (!target.prior.candidates().empty()) {
+    result.log_bayes_factor = found.log_mass - target.prior.log_prior_of_any(target.runtime());
+    result.log_bayes_factor_error = found.log_mass_error;
+  }
+}
+
+posterior::Prior prior_of(const Target& target) {
+  const Slabs& slabs = target.likelihood.slabs();
+  posterior::Prior prior;
+  prior.n_candidates = std::ssize(target.prior.candidates());
+  prior.inclusion_shape = target.prior.shape();
+  prior.max_size = target.prior.max_size();
+  if (!target.options.prior_weights.empty()) {
+    prior.weights = to_std(target.prior.weights());
+  }
+  prior.slab = slabs.weights.size() == 1 ? posterior::Slab::shared : target.options.slab;
+  for (Index slab = slabs.weights.size() - 1; slab > 0; --slab) {
+    prior.slab_variances.push_back(slabs.variances[slab]);
+    prior.slab_weights.push_back(slabs.weights[slab]);
+  }
+  for (Index width = 0; width < slabs.n_widths; ++width) {
+    prior.slab_variances.push_back(slabs.widths[width]);
+    prior.slab_weights.push_back(slabs.weights[0] * slabs.width_weights[width]);
+  }
+  return prior;
+}
+
+void add_warnings(const SizePrior& prior, Result& result) {
+  const Diagnostics& diagnostics = result.diagnostics;
+  if (!diagnostics.converged) {
+    result.selection.warnings.push_back(unsettled_warning(diagnostics, "raise max_sweeps"));
+  }
+  if (prior.max_size() < std::ssize(prior.candidates()) &&
+      std::ssize(result.size_probabilities) > prior.max_size() &&
+      result.size_probabilities.back() > 0.01) {
+    result.selection.warnings.push_back(join("the model reached max_size (", prior.max_size(),
+                                             "), so effects may be missing; raise max_size"));
+  }
+}
+
+}  // namespace
+
+double typical_noise_sd(const Draws& draws) {
+  double squares = 0;
+  for (const double sd : draws.noise_sd) {
+    squares += sd * sd;
+  }
+  return std::sqrt(squares / static_cast<double>(draws.noise_sd.size()));
+}
+
+Result summarise(const Target& target, Posterior found) {
+  const Duplicates duplicates(target);
+  duplicates.average(found.pips);
+  duplicates.average(found.moments.col(chance));
+  duplicates.average(found.moments.col(effect), /*with_signs=*/true);
+  duplicates.average(found.moments.col(squared_effect));
+  found.pips = found.pips.cwiseMin(1.0);
+
+  Result result;
+  add_signals(target, duplicates, found, result);
+  add_draws(target.design, std::move(found.record.draws), result);
+  add_coefficients(target.design, found, result);
+  for (const posterior::CredibleSet& set : result.credible_sets) {
+    result.selection.support[set.indices.front()] = 1;
+  }
+  add_models(target, found, result);
+  result.prior = prior_of(target);
+  result.pip_error = to_std(found.pip_error);
+  result.diagnostics = std::move(found.diagnostics);
+  result.reached_bound = found.reached_bound;
+  add_warnings(target.prior, result);
+  return result;
+}
+
+}  // namespace slabwise::sampler
