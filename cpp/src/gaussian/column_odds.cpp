@@ -80,7 +80,7 @@ double ColumnOdds::weigh(std::span<const Index> slots) {
     exclude(j);
   }
   for (const Index j : scorer_.model().members()) {
-    if (j != own_) {
+    if (j != slots.front()) {
       exclude(j);
     }
   }
@@ -233,20 +233,20 @@ void ColumnOdds::weigh_blocks() {
   }
 }
 
-Index ColumnOdds::draw(Random& random) {
-  const Index drawn = Conditional::draw(random);
+Index ColumnOdds::draw(Index own, Random& random) {
+  const Index drawn = Conditional::draw(own, random);
   return scorer_.regression().design().gram_batch() > 1 && weights_.size() >= least_forecast_columns
-             ? scorer_.forecast().redraw(drawn, *this, own_ == empty, random)
+             ? scorer_.forecast().redraw(drawn, *this, own == empty, random)
              : drawn;
 }
 
-bool ColumnOdds::fill(Index column, Random& random) {
+bool ColumnOdds::fill(Index own, Index column, Random& random) {
   Index slab = 0;
   if (column != empty && scorer_.regression().draws_slabs()) {
     const double unexplained = 1.0 / variance_[column];
     slab = random.pick(scorer_.slab_probabilities(unexplained, coef_[column] * unexplained, rss_));
   }
-  return scorer_.replace(own_, column, slab, *this);
+  return scorer_.replace(own, column, slab, *this);
 }
 
 void ColumnOdds::add_moments(double scale, double /*times*/, Matrix& moments) {

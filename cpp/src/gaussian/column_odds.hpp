@@ -11,8 +11,8 @@ class ColumnOdds final : public Conditional {
  public:
   explicit ColumnOdds(Scorer& scorer);
 
-  [[nodiscard]] Index draw(Random& random) override;
-  bool fill(Index column, Random& random) override;
+  [[nodiscard]] Index draw(Index own, Random& random) override;
+  bool fill(Index own, Index column, Random& random) override;
 
  private:
   double weigh(std::span<const Index> slots) override;

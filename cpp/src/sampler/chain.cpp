@@ -115,11 +115,11 @@ void Chain::update(std::span<const Index> slots, Tally& tally) {
     }
   }
 
-  Index chosen = conditional.draw(random_);
+  Index chosen = conditional.draw(own, random_);
   if (corrector_ && chosen != own && !accepts(conditional, own, chosen, tally)) {
     chosen = own;
   }
-  if (!conditional.fill(chosen, random_)) {
+  if (!conditional.fill(own, chosen, random_)) {
     return;
   }
   std::erase(view.members, own);

@@ -102,8 +102,9 @@ class Claimer {
     return sum;
   }
 
-  /// A unit that stands in for the lead is never in a model that the claim has met, and a separate
-  /// effect is there as often as any model is. Units nearer the first case join, the closest first.
+  /// A unit that stands in for the lead is seldom in a model that the claim has met. A separate
+  /// effect is there as often as any model is, and more so if it shows only beside the lead, as a
+  /// well correlated one does. Units nearer the first case join, the closest first.
   void found_claim(Index lead) {
     const Index j = units_[lead];
     const double least =
@@ -121,7 +122,8 @@ class Claimer {
     const auto is_free = [](const Visit& visit) { return visit.owner == nobody; };
     const auto clashes = [&](const Visit& visit) { return is_free(visit) && met[visit.model]; };
     for (const Index i : relatives) {
-      if (weight_of(i, clashes) <= weight_of(i, is_free) * claims_[c].weight / 2) {
+      const double if_separate = std::max(claims_[c].weight, sizes[i] * sizes[i]);
+      if (weight_of(i, clashes) <= weight_of(i, is_free) * if_separate / 2) {
         take(c, i, is_free);
       }
     }

@@ -6,7 +6,6 @@
 namespace slabwise::sampler {
 
 void Conditional::compute(std::span<const Index> slots, double prior_odds, double spare) {
-  own_ = slots.front();
   active_.clear();
   block_weights_.clear();
   total_weight_ = filled_probability_ = 0;
@@ -21,7 +20,7 @@ void Conditional::compute(std::span<const Index> slots, double prior_odds, doubl
   filled_probability_ = total_weight_ / (total_weight_ + (spare * even_weight_));
 }
 
-Index Conditional::draw(Random& random) {
+Index Conditional::draw(Index /*own*/, Random& random) {
   if (random.uniform() >= filled_probability_) {
     return empty;
   }

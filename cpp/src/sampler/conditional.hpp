@@ -49,10 +49,10 @@ class Conditional {
   /// each unit's Bayes factor times its prior weight times `prior_odds`.
   void compute(std::span<const Index> slots, double prior_odds, double spare);
 
-  /// A unit, or `empty`.
-  [[nodiscard]] virtual Index draw(Random& random);
-  /// Puts `unit` in the slot, with a kind drawn for it. Returns whether that changed anything.
-  virtual bool fill(Index unit, Random& random) = 0;
+  /// A unit or `empty`, for the slot that holds `own`.
+  [[nodiscard]] virtual Index draw(Index own, Random& random);
+  /// Puts `unit` in the place of `own`, with a kind drawn for it. Returns whether that changed anything.
+  virtual bool fill(Index own, Index unit, Random& random) = 0;
 
   /// Adds the units' probabilities and moments, `times` over.
   void accumulate(double times, Tally& tally);
@@ -76,8 +76,6 @@ class Conditional {
   /// A unit's chance is `scale` times its weight.
   virtual void add_moments(double scale, double times, Matrix& moments) = 0;
 
-  /// What the slot held.
-  Index own_ = empty;
   Eigen::ArrayXf weights_;
   /// The first unit of each.
   Columns active_;

@@ -16,23 +16,52 @@ using posterior::Result;
 
 constexpr Index most_top_models = 20;
 
-void add_coefficients(const Design& design, Posterior& found, Result& result) {
+/// Each unit's mean is precise by itself, but their errors are unrelated. Where large effects cancel,
+/// that ruins the fitted values, which the draws have right. So the means move towards that of the
+/// draws, until the two fits are within one standard deviation of the noise in all rows together.
+void keep_near_draws(const Target& target, const Duplicates& duplicates, const Draws& draws,
+                     Vector& coef) {
+  Vector drawn = Vector::Zero(coef.size());
+  for (Index i = 0; i < std::ssize(draws.coef); ++i) {
+    drawn[draws.indices[i]] += draws.coef[i] / static_cast<double>(draws.noise_sd.size());
+  }
+  duplicates.average(drawn, /*with_signs=*/true);
+  Columns units = target.prior.candidates();
+  std::erase_if(units, [&](Index j) { return drawn[j] == 0; });
+  const Vector gaps = coef(units) - drawn(units);
+  const Design& design = target.correlations.design();
+  const double squares = design.has_rows()
+                             ? design.rows("").times(units, gaps).squaredNorm()
+                             : gaps.dot(design.block(units, target.runtime()).lazyProduct(gaps));
+  const double distance = std::sqrt(std::abs(squares)) / typical_noise_sd(draws);
+  if (distance > 1) {
+    coef = drawn + ((coef - drawn) / distance);
+  }
+}
+
+void add_coefficients(const Target& target, const Duplicates& duplicates, Posterior& found,
+                      Result& result) {
+  const Design& design = target.design;
   const Vector& pips = found.pips;
   Vector coef = Vector::Zero(pips.size());
-  result.coef_sd = found.background ? found.background->coef_sd : std::vector<double>(pips.size());
-  for (Index j = 0; j < pips.size(); ++j) {
-    if (design.varies(j)) {
-      // Given that the unit is in the model; the noise in its PIP cancels from these.
-      const double mean = found.expected(j, effect);
-      const double variance = pips[j] * (found.effect_variance(j) + ((1 - pips[j]) * mean * mean));
-      coef[j] =
-          (pips[j] * mean) + (found.background ? found.background->coef[j] / design.unit(j) : 0);
-      result.coef_sd[j] =
-          std::sqrt(std::pow(result.coef_sd[j], 2) + (std::pow(design.unit(j), 2) * variance));
+  result.coef_sd.resize(pips.size());
+  for (const Index j : target.prior.candidates()) {
+    // Given that the unit is in the model; the noise in its PIP cancels from these.
+    const double mean = found.expected(j, effect);
+    coef[j] = pips[j] * mean;
+    result.coef_sd[j] = design.unit(j) * std::sqrt(pips[j] * (found.effect_variance(j) +
+                                                              ((1 - pips[j]) * mean * mean)));
+  }
+  if (found.resolution > 0) {
+    keep_near_draws(target, duplicates, found.record.draws, coef);
+  }
+  if ((result.background = std::move(found.background))) {
+    for (const Index j : target.prior.candidates()) {
+      coef[j] += result.background->coef[j] / design.unit(j);
+      result.coef_sd[j] = std::hypot(result.coef_sd[j], result.background->coef_sd[j]);
     }
   }
   result.selection = design.selection(pips, coef);
-  result.background = std::move(found.background);
 }
 
 void add_draws(const Design& design, Draws draws, Result& result) {
@@ -129,8 +158,8 @@ Result summarise(const Target& target, Posterior found) {
 
   Result result;
   add_signals(target, duplicates, found, result);
+  add_coefficients(target, duplicates, found, result);
   add_draws(target.design, std::move(found.record.draws), result);
-  add_coefficients(target.design, found, result);
   for (const posterior::CredibleSet& set : result.credible_sets) {
     result.selection.support[set.indices.front()] = 1;
   }

@@ -173,11 +173,12 @@ std::pair<Lanes, Lanes> VariantOdds::weigh_kinds(std::span<const Index> columns)
   return {sums, largest};
 }
 
-double VariantOdds::weigh(std::span<const Index> /*slots*/) {
+double VariantOdds::weigh(std::span<const Index> slots) {
+  const Index own = slots.front();
   const Position& state = scorer_.position();
-  score_variants(state, Effects(model_, state, state.correlation, own_));
+  score_variants(state, Effects(model_, state, state.correlation, own));
   for (const Member& member : state.members) {
-    if (member.column != own_) {
+    if (member.column != own) {
       log_bounds_[member.column] = minus_infinity;
     }
   }
@@ -228,15 +229,15 @@ Vector VariantOdds::log_bayes_factors(Index own) {
   return logs;
 }
 
-bool VariantOdds::fill(Index column, Random& random) {
+bool VariantOdds::fill(Index own, Index column, Random& random) {
   if (column == sampler::empty) {
-    return scorer_.replace(own_, column, 0, 0);
+    return scorer_.replace(own, column, 0, 0);
   }
   const double total = weigh_kinds({&column, 1}).first[0];
   const Vector parts =
       Vector::NullaryExpr(std::ssize(parts_), [&](Index k) { return parts_[k][0]; });
   const Index kind = random.pick(parts);
-  return scorer_.replace(own_, column, kind, std::log(parts[kind] / total));
+  return scorer_.replace(own, column, kind, std::log(parts[kind] / total));
 }
 
 void VariantOdds::add_moments(double scale, double times, Matrix& moments) {

@@ -14,7 +14,7 @@ class VariantOdds final : public sampler::Conditional {
  public:
   explicit VariantOdds(Scorer& scorer);
 
-  bool fill(Index column, Random& random) override;
+  bool fill(Index own, Index column, Random& random) override;
   /// Of every variant, in the place of `own`.
   [[nodiscard]] Vector log_bayes_factors(Index own);
 
