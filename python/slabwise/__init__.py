@@ -38,6 +38,7 @@ from slabwise.results.joint import JointResult
 from slabwise.results.posterior import CredibleSet, PosteriorResult
 from slabwise.results.region import RegionResult
 from slabwise.results.rescaled import RescaledResult
+from slabwise.results.signals import Signal
 from slabwise.results.variational import VariationalResult
 
 __version__ = str(build_info()["version"])
@@ -67,6 +68,7 @@ __all__ = [
     "RescaledSpikeSlab",
     "Result",
     "ScanResult",
+    "Signal",
     "SpikeSlab",
     "SpikeSlabClassifier",
     "SpikeSlabCountRegressor",

@@ -181,6 +181,8 @@ class posterior:
 
     most_studies: int
 
+    # Both fits give the fields of a `PosteriorResult`. Each of their "signals" has a `credible_set`
+    # that counts from 0, and an array that does not apply, there or in the "prior", is empty.
     @staticmethod
     def fit(
         problem: Problem | summary.Locus | list[posterior.Study],

@@ -36,7 +36,7 @@ class _FamilySelector(PosteriorSelector[PosteriorT]):
             core.posterior.fit_family, problem, *arguments, random_state=self.random_state
         )
         fields["_fixed_draws"] = fields.pop("fixed_draws")
-        return result_fields(fields, problem)
+        return result_fields(fields, problem, options)
 
 
 class SpikeSlabClassifier(ClassifierMixin, _FamilySelector[BinomialResult]):

@@ -1,3 +1,5 @@
+from collections.abc import Callable
+from functools import partial
 from typing import Any, Literal, TypeVar
 
 from slabwise._core.native import core
@@ -11,16 +13,17 @@ from slabwise.results.draws import Draws
 from slabwise.results.locus import LDCheck
 from slabwise.results.posterior import Background, CredibleSet, DroppedSet, Model, PosteriorResult
 from slabwise.results.record import name_of
+from slabwise.results.signals import Prior, Signal
 from slabwise.results.uncertain import Adjustment
 
 PosteriorT = TypeVar("PosteriorT", bound=PosteriorResult)
 _AT_BOUND = "sampling reached max_sweeps before the Monte Carlo error was within the tolerance"
 
 
-def result_fields(fields: dict[str, Any], problem: Problem) -> dict[str, Any]:
+def result_fields(fields: dict[str, Any], problem: Problem, options: Any) -> dict[str, Any]:
     """The arguments of a `PosteriorResult`, from what the core's sampler returns."""
 
-    def named(record: type[Any], key: str) -> tuple[Any, ...]:
+    def named(record: Callable[..., Any], key: str) -> tuple[Any, ...]:
         return tuple(
             record(
                 names=tuple(name_of(problem.column_names, j) for j in e["indices"].tolist()),
@@ -29,7 +32,7 @@ def result_fields(fields: dict[str, Any], problem: Problem) -> dict[str, Any]:
             for e in fields[key]
         )
 
-    report, background = fields.pop("report"), fields.pop("background")
+    report, background, prior = fields.pop("report"), fields.pop("background"), fields["prior"]
     said = remarks(report["findings"] if report else ())
     said["warnings"] += fields.pop("warnings")
     if fields.pop("reached_bound") and fields["diagnostics"]["converged"]:
@@ -42,6 +45,8 @@ def result_fields(fields: dict[str, Any], problem: Problem) -> dict[str, Any]:
         | {
             "ld_check": LDCheck._from_report(problem.locus.z, report) if problem.locus else None,
             "background": Background(**background) if background else None,
+            "signals": named(partial(_signal, options), "signals"),
+            "prior": Prior(**prior | {"weights": _unless_empty(prior["weights"])}),
             "credible_sets": named(CredibleSet, "credible_sets"),
             "dropped_sets": named(DroppedSet, "dropped_sets"),
             "top_models": named(Model, "top_models"),
@@ -50,6 +55,22 @@ def result_fields(fields: dict[str, Any], problem: Problem) -> dict[str, Any]:
             "_draws": draws,
         }
     )
+
+
+def _signal(options: Any, *, credible_set: int, acts: Floats, **fields: Any) -> Signal:
+    if credible_set >= 0:
+        reason = ""
+    elif fields["presence"] < options.coverage:
+        reason = f"its presence is below {options.coverage:g}"
+    elif fields["purity"] < options.min_purity:
+        reason = f"its purity is below {options.min_purity:g}"
+    else:
+        reason = f"no pure set of its own reaches a probability of {options.coverage:g}"
+    return Signal(set=credible_set + 1, reason=reason, acts=_unless_empty(acts), **fields)
+
+
+def _unless_empty(values: Floats) -> Floats | None:
+    return values if len(values) else None
 
 
 class PosteriorSelector(Selector[PosteriorT]):
@@ -73,8 +94,8 @@ class SpikeSlab(PosteriorSelector[PosteriorResult], UncertainEstimator[Posterior
     gives each column a posterior inclusion probability (PIP), and groups correlated columns that
     the data cannot tell apart into credible sets.
 
-    With up to 12 columns, every model is enumerated. With more, Markov chains run until the PIPs
-    are precise, and the fit warns if they do not converge.
+    Markov chains run until the PIPs are precise, and the fit warns if they do not converge. The
+    default prior is the same for any number of columns.
 
     Parameters
     ----------
@@ -90,13 +111,15 @@ class SpikeSlab(PosteriorSelector[PosteriorResult], UncertainEstimator[Posterior
     min_purity : float, default 0.5
         The minimum absolute correlation between any two columns of a credible set.
     slab : {"auto", "each", "shared"}, default "auto"
-        Whether each effect has its own slab variance, or all share one. "auto" shares it up to 20
-        columns. A shared slab has no background.
+        With "auto", each effect has its own slab variance, whose prior has a tail heavy enough for
+        any ratio of signal to noise. "each" is that prior without the tail. With "shared", all
+        effects have one variance, and there is no background.
     background : {"auto", "on", "off"}, default "auto"
         Whether to allow for a polygenic background, in which every column has a small effect too.
         "auto" does so where the columns are correlated as in a genetic locus.
     algorithm : {"auto", "sample", "enumerate"}, default "auto"
-        "enumerate" takes up to 20 columns, with a shared slab.
+        "enumerate" takes up to 20 columns, and implies a shared slab. "auto" samples, unless `slab`
+        is "shared" and there are at most 12 columns.
     n_chains : int, default 4
         The number of Markov chains.
     tolerance : float, default 0.02
@@ -126,7 +149,8 @@ class SpikeSlab(PosteriorSelector[PosteriorResult], UncertainEstimator[Posterior
     coef_, intercept_
         Posterior means, averaged over the models, in the units of the data.
     result_ : PosteriorResult
-        All of the above, with intervals, the top models, a Bayes factor and the diagnostics.
+        All of the above, with the signals, intervals, the top models, a Bayes factor, the prior
+        and the diagnostics.
 
     Examples
     --------
@@ -165,5 +189,5 @@ class SpikeSlab(PosteriorSelector[PosteriorResult], UncertainEstimator[Posterior
         options = self._options(core.posterior.Options(), problem)
         fields = self._call(core.posterior.fit, problem, options, random_state=self.random_state)
         joint = fields.pop("joint", None)
-        result = PosteriorResult(**result_fields(fields, problem))
+        result = PosteriorResult(**result_fields(fields, problem, options))
         return result if problem.joint is None else joint_result(result, problem.joint, joint)

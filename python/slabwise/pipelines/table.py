@@ -59,7 +59,9 @@ def _with_categories(
         weights = np.repeat([prior[j].mean() for j in own], widths) / np.repeat(widths, widths)
         second = clone(estimator).set_params(prior_weights=weights)
         if second.get_params()["algorithm"] == "enumerate":
-            second.set_params(algorithm="auto")
+            # The further columns may be too many to enumerate, but the prior must stay the same.
+            slab = {"slab": "shared"} if "slab" in second.get_params() else {}
+            second.set_params(algorithm="auto", **slab)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             symmetric = _fit(second, np.hstack(blocks), data)

@@ -110,6 +110,14 @@ class JointResult(PosteriorResult):
         """The posterior mean correlation of a variant's effects in two studies where it has one."""
         return float(self.correlations @ self.correlation_probabilities)
 
+    def signals_to_frame(self) -> "pd.DataFrame":
+        """One row for each signal, with the probability that it acts in each study."""
+        acts = {
+            f"acts:{study.name}": [np.nan if s.acts is None else s.acts[k] for s in self.signals]
+            for k, study in enumerate(self.studies)
+        }
+        return super().signals_to_frame().assign(**acts)
+
     def effects_to_frame(self) -> "pd.DataFrame":
         """One row for each credible set in each study, with the lead's z-score there."""
         return pd.DataFrame(self._effect_rows(), columns=list(EFFECT_COLUMNS))

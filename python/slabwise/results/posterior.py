@@ -13,9 +13,11 @@ from slabwise.results.base import Scale
 from slabwise.results.diagnostics import Diagnostics
 from slabwise.results.draws import Draws
 from slabwise.results.record import Record
+from slabwise.results.signals import Prior, Signal, signals_of_sets
 from slabwise.results.uncertain import UncertainResult, require_proportion
 
 _REPORT_SETS = 30
+_REPORT_OTHER_SIGNALS = 5
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -106,6 +108,8 @@ class PosteriorResult(UncertainResult):
     ----------
     pip_error : ndarray of shape (p,)
         The Monte Carlo standard error of each PIP.
+    signals : tuple of Signal
+        The single effects, by falling presence, including those too doubtful for a credible set.
     credible_sets : tuple of CredibleSet
         Groups of correlated columns, each of which probably contains an effect.
     dropped_sets : tuple of DroppedSet
@@ -127,6 +131,10 @@ class PosteriorResult(UncertainResult):
         one.
     categories : tuple of Category
         For a fit to a table, the probability that each categorical column matters.
+    prior : Prior or None
+        The prior that was used: `n_candidates`, `inclusion_shape`, `max_size`, `weights`, `slab`,
+        `slab_variances` and `slab_weights`. It is None for a fit by release 0.3 or earlier, whose
+        signals are made from its sets.
     """
 
     _title = "Spike and slab posterior"
@@ -142,7 +150,15 @@ class PosteriorResult(UncertainResult):
     diagnostics: Diagnostics
     background: Background | None = None
     categories: tuple[Category, ...] = ()
+    signals: tuple[Signal, ...] = ()
+    prior: Prior | None = None
     _draws: Draws
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        # The saved fits and the pickles of earlier releases both come this way.
+        if self.prior is None and not self.signals:
+            vars(self)["signals"] = signals_of_sets(self.pip, self.credible_sets, self.dropped_sets)
 
     @property
     def pip(self) -> Floats:
@@ -169,6 +185,16 @@ class PosteriorResult(UncertainResult):
         return pd.DataFrame(
             rows, columns=["set", "lead", "size", "probability", "purity", "variables"]
         )
+
+    def signals_to_frame(self) -> "pd.DataFrame":
+        """One row for each signal, numbered from 1. Its `set` is 0 if it is no credible set."""
+        rows = [
+            (n, s.set, s.names[0], len(s.names), s.presence, s.purity, s.basis, s.reason)
+            for n, s in enumerate(self.signals, 1)
+        ]
+        columns = ["signal", "set", "lead", "size", "presence", "purity", "basis", "reason"]
+        listed = [", ".join(signal.names) for signal in self.signals]
+        return pd.DataFrame(rows, columns=columns).assign(variables=listed)
 
     @cached_property
     def set_numbers(self) -> Indices:
@@ -229,12 +255,7 @@ class PosteriorResult(UncertainResult):
             *([] if self.background is None else [repr(self.background)]),
             repr(self.diagnostics),
         ]
-        dropped = [
-            f"Not a credible set, as {s.reason}: {_listed(s, 4)} (probability "
-            f"{_rounded_down(s.probability, 3)}, purity {_rounded_down(s.purity, 2)})"
-            for s in self.dropped_sets
-        ]
-        return [self._set_lines(), text.shortened(dropped, 5), self._category_lines(), overall]
+        return [self._set_lines(), self._signal_lines(), self._category_lines(), overall]
 
     def _noise_text(self) -> str:
         return f"; noise sd {text.number(self.noise_sd)}"
@@ -258,11 +279,23 @@ class PosteriorResult(UncertainResult):
         }
         return text.shortened(text.table(cells, left=["variables"]), 1 + _REPORT_SETS)
 
+    def _signal_lines(self) -> list[str]:
+        if not (others := [signal for signal in self.signals if not signal.set]):
+            return []
+        why = "why it is not a credible set"
+        cells = {
+            "other signal": [_listed(s, 4) for s in others],
+            "presence": [_rounded_down(s.presence, 3) for s in others],
+            "purity": [_rounded_down(s.purity, 2) for s in others],
+            why: [s.reason for s in others],
+        }
+        return text.shortened(text.table(cells, left=[why]), 1 + _REPORT_OTHER_SIGNALS)
+
 
 def _rounded_down(value: float, digits: int) -> str:
     """So that what falls just short of a limit does not print as the limit."""
     return f"{np.floor(value * 10**digits + 1e-6) / 10**digits:.{digits}f}"
 
 
-def _listed(found: CredibleSet, limit: int) -> str:
+def _listed(found: CredibleSet | Signal, limit: int) -> str:
     return abridged([text.printable(name) for name in found.names], limit)

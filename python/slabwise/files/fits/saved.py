@@ -42,7 +42,11 @@ def _adding(defaults: dict[str, dict[str, Any]]) -> Callable[[Any], Any]:
 MIGRATIONS: list[Callable[[dict[str, Any]], dict[str, Any]]] = [
     _adding({"warnings": {"repairs": [], "ld_check": None}, "top_models": {"background": None}}),
     _adding({"top_models": {"categories": []}, "response": {"offset": None, "exposure": None}}),
+    # A result without a prior makes its signals from its sets.
+    _adding({"top_models": {"signals": [], "prior": None}}),
 ]
+# With more columns, the signals would be most of the file if it kept all their small values.
+_MOST_EXACT_COLUMNS = 10_000
 _DOCUMENT = "slabwise.json"
 
 
@@ -55,6 +59,8 @@ def current_version() -> int:
 
 
 def save(result: Result, path: str | os.PathLike[str]) -> None:
+    if isinstance(result, PosteriorResult) and len(result.coef) > _MOST_EXACT_COLUMNS:
+        result = replace(result, signals=tuple(signal._levelled() for signal in result.signals))
     arrays: dict[str, Any] = {}
     document = {
         "format": FORMAT,
@@ -131,6 +137,7 @@ def _require_consistent(result: Result) -> None:
         offsets = result._draws.offsets
         if (np.diff(offsets) < 0).any() or offsets[-1] != len(result._draws.coef):
             raise ValueError("its draws are out of order")
+        _require_consistent_signals(result)
     if result._preparation is not None:
         encodings = (result._preparation.candidates, result._preparation.covariates)
         for encoding, names in zip(encodings, (result.names, result.covariate_names), strict=True):
@@ -143,3 +150,18 @@ def _require_consistent(result: Result) -> None:
     if isinstance(result, UncertainResult):
         plain = replace(result, _preparation=None)
         plain.predict_sd(np.zeros((1, len(result.coef))), np.zeros((1, len(result.covariate_coef))))
+
+
+def _require_consistent_signals(result: PosteriorResult) -> None:
+    p, weights = len(result.coef), None if result.prior is None else result.prior.weights
+    if weights is not None and weights.shape != (p,):
+        raise ValueError("its prior weights do not match its columns")
+    for signal in result.signals:
+        if not (
+            signal.shares.shape == signal.log_bayes_factors.shape == (p,)
+            and np.isfinite([signal.shares, signal.log_bayes_factors]).all()
+            and signal.indices.shape == (len(signal.names),)
+            and 0 <= signal.indices.min() <= signal.indices.max() < p
+            and 0 <= signal.set <= len(result.credible_sets)
+        ):
+            raise ValueError("a signal does not match its columns or its sets")
