@@ -1,4 +1,4 @@
-"""A fit's lines in the tables of variants and of credible sets."""
+"""A fit's lines in the tables of variants, of credible sets and of signals."""
 
 from typing import Any
 
@@ -8,6 +8,8 @@ from slabwise._core.native import core
 from slabwise._core.types import Floats, Indices, Names
 from slabwise.data.variants import Variants
 from slabwise.files.folders.layout import line, text_cells
+from slabwise.files.folders.scan import PRIOR
+from slabwise.files.folders.signals import signal_lines
 from slabwise.results.base import Result
 
 
@@ -51,6 +53,17 @@ class Writer:
             evidence = result.scores[found.lead], len(names), found.probability, found.purity
             lines.append(line(trait, region, number, *lead, *evidence, ",".join(names), *more))
         return b"".join(lines)
+
+    def signals(
+        self, trait: str, region: str, columns: Indices, result: Result, *more: Any
+    ) -> bytes:
+        found = getattr(result, "signals", ())
+        return signal_lines((trait, region), found, self._names, self._variants, columns, *more)
+
+
+def prior_cells(result: Result | None) -> list[Any]:
+    prior = getattr(result, "prior", None)
+    return [getattr(prior, name, None) for name in PRIOR]
 
 
 def credible_sets(result: Result) -> tuple[Any, ...]:

@@ -13,7 +13,7 @@ from slabwise._core.types import Floats, Indices, Names, ProgressCallback
 from slabwise.data import settings as _settings
 from slabwise.data.problem import Problem
 from slabwise.estimators.base import Estimator
-from slabwise.estimators.posterior import SpikeSlab
+from slabwise.estimators.posterior import PosteriorSelector, SpikeSlab
 from slabwise.estimators.registry import ESTIMATORS, FAMILIES, METHODS
 
 # These may hold a value for each variant, of which a task needs its region's.
@@ -70,6 +70,10 @@ class Method:
     @property
     def family(self) -> str:
         return self.name if self.name in FAMILIES else "gaussian"
+
+    @property
+    def has_prior_weights(self) -> bool:
+        return "prior_weights" in self._vectors and isinstance(self._estimator, PosteriorSelector)
 
     def describe(self) -> dict[str, Any]:
         """Its part of a manifest's settings."""

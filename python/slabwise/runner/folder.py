@@ -6,6 +6,7 @@ import shutil
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from slabwise._core.errors import abridged
 from slabwise.files.folders.layout import MANIFEST, REPORT, Layout, read_manifest
@@ -21,8 +22,8 @@ _PARTIAL = ".*.partial"
 
 
 @contextmanager
-def claimed(folder: Path, manifest: Manifest) -> Iterator[bool]:
-    """Make the folder, or check that it is this run's. Tells whether work is left."""
+def claimed(folder: Path, manifest: Manifest) -> Iterator[Layout | None]:
+    """Make the folder, or check that it is this run's. Gives its layout if work is left."""
     if folder.exists() and not folder.is_dir():
         raise ValueError(f"{folder} is a file, and the results need a folder")
     if folder.exists() and not (folder / MANIFEST).exists():
@@ -41,23 +42,24 @@ def claimed(folder: Path, manifest: Manifest) -> Iterator[bool]:
                 text = json.dumps(manifest.document, indent=1, allow_nan=False)
                 file.write(f"{text}\n".encode())
         # Again, as another run may have come and gone since.
-        written_by = _require_same(folder, manifest)
+        existing = _require_same(folder, manifest)
+        written_by, layout = existing["written_by"], manifest.layout.of_folder(existing)
         scratch = folder / SCRATCH
-        has_tables = all((folder / name).exists() for name in manifest.layout.tables)
+        has_tables = all((folder / name).exists() for name in layout.tables)
         unfinished = (scratch / JOURNAL).exists() or not has_tables
         if unfinished and written_by != release():
             raise ValueError(
                 f"{written_by} began {folder}, and {release()} may give other results: "
                 "finish it with that release, or give another folder"
             )
-        for name in (MANIFEST, REPORT, *manifest.layout.tables):
+        for name in (MANIFEST, REPORT, *layout.tables):
             for partial in folder.glob(f".{name}.*.partial"):
                 partial.unlink()
         if unfinished:
             scratch.mkdir(exist_ok=True)
             for partial in scratch.glob(_PARTIAL):
                 partial.unlink(missing_ok=True)
-        yield unfinished
+        yield layout if unfinished else None
 
 
 def finish(
@@ -80,14 +82,14 @@ def finish(
         shutil.rmtree(folder / SCRATCH, ignore_errors=True)
 
 
-def _require_same(folder: Path, manifest: Manifest) -> str:
+def _require_same(folder: Path, manifest: Manifest) -> dict[str, Any]:
     existing = read_manifest(folder, manifest.layout)
     if changed := manifest.differences(existing):
         raise ValueError(
             f"{folder} holds another {manifest.layout.noun} ({abridged(changed, 3)}): give "
             "another folder, or remove this one"
         )
-    return str(existing["written_by"])
+    return existing
 
 
 @contextmanager

@@ -40,6 +40,7 @@ class Manifest:
             "format": layout.format,
             "version": layout.version,
             "written_by": release(),
+            "tables": list(layout.tables),
             "settings": _settings(described.settings),
             "inputs": {
                 name: {"path": described.paths.get(name), "sha256": _digest(parts)}

@@ -4,13 +4,14 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
-from itertools import chain
+from itertools import chain, compress
 from pathlib import Path
 from queue import SimpleQueue
 from typing import Any
 
 from slabwise._core.progress import progress_callback
 from slabwise._core.types import Progress, ProgressCallback
+from slabwise.files.folders.layout import Layout
 from slabwise.runner import folder
 from slabwise.runner.cluster import cluster, connected
 from slabwise.runner.journal import Journal
@@ -35,16 +36,16 @@ def run_plan(
     """Does the tasks that `out` lacks, by workers of this `kind`, and writes the tables."""
     if not os.fspath(out):
         raise ValueError("the output folder's name is empty")
-    path, layout, n_cores = Path(out), plan.layout, cores(n_threads)
+    path, n_cores = Path(out), cores(n_threads)
     scratch = path / folder.SCRATCH
     with ExitStack() as stack:
         callback = stack.enter_context(progress_callback(progress))
         report = (lambda *_: None) if callback is None else callback
         if client is not None:
             client = stack.enter_context(connected(client, say))
-        manifest = Manifest(layout, plan.describe(), plan.n_tasks)
-        if not stack.enter_context(folder.claimed(path, manifest)):
-            say(f"{path} holds this {layout.noun} already, and it is finished")
+        manifest = Manifest(plan.layout, plan.describe(), plan.n_tasks)
+        if (layout := stack.enter_context(folder.claimed(path, manifest))) is None:
+            say(f"{path} holds this {plan.layout.noun} already, and it is finished")
             return
         journal = Journal(scratch / folder.JOURNAL, plan.n_tasks, len(layout.tables))
         stack.callback(journal.close)
@@ -57,7 +58,7 @@ def run_plan(
                 if client is None
                 else cluster(kind, plan, scratch, client)
             ) as pool:
-                _Run(kind(plan, scratch), pool, journal, report).complete()
+                _Run(kind(plan, scratch), pool, journal, report).complete(layout)
         folder.finish(path, layout, journal, plan.conclude)
 
 
@@ -68,7 +69,9 @@ class _Run:
         self._n_done = int(journal.done.sum())
         self._unsent = self._plan.n_tasks - self._n_done
 
-    def complete(self) -> None:
+    def complete(self, layout: Layout) -> None:
+        # A folder keeps the tables that it began with, since its journal has a part for each.
+        kept = [name in layout.tables for name in self._plan.layout.tables]
         for stage in self._local.stages():
             self._prepare(stage)
         self._report("tasks", self._n_done, self._plan.n_tasks)
@@ -84,7 +87,9 @@ class _Run:
                         alone += [([task], shared) for task in tasks]
                         continue
                     outcomes = [self._local.failed(tasks[0], str(error))]
-                self._journal.append(outcomes)
+                self._journal.append(
+                    each._replace(parts=tuple(compress(each.parts, kept))) for each in outcomes
+                )
                 self._n_done += len(outcomes)
                 self._report("tasks", self._n_done, self._plan.n_tasks)
             jobs = alone

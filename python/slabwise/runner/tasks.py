@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from concurrent.futures import CancelledError
 from functools import cache
 from pathlib import Path
-from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
+from typing import Any, Generic, NamedTuple, Self, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
@@ -39,7 +39,7 @@ class Stage(NamedTuple):
 class Plan(ABC):
     """All that decides the results. A cluster gets it once, pickled. A task is a small value."""
 
-    layout: ClassVar[Layout]
+    layout: Layout
 
     @property
     @abstractmethod

@@ -1,11 +1,14 @@
 """The folder of a genome-wide fine-mapping: a scan's tables, with the checks of z against LD."""
 
+from dataclasses import replace
 from functools import cached_property
 
 from slabwise._core.lazy import pd
 from slabwise.files.folders import scan
-from slabwise.files.folders.layout import Layout
+from slabwise.files.folders.layout import Layout, without
 from slabwise.files.folders.result import read_rows
+from slabwise.files.folders.signals import SIGNALS
+from slabwise.results.signals import Signal
 from slabwise.results.text import printable
 
 VARIANTS, SETS, LOCI, ENRICHMENT = "variants.tsv", "sets.tsv", "loci.tsv", "enrichment.tsv"
@@ -17,12 +20,13 @@ _COLUMNS: dict[str, dict[str, type]] = {
         **{"expected_z": float, "set_aside": bool, "prior_weight": float},
     },
     SETS: {**_SCAN[scan.SETS], "verdict": str},
+    SIGNALS: {**_SCAN[SIGNALS], "verdict": str},
     LOCI: {
-        **{name: kind for name, kind in _SCAN[scan.TASKS].items() if name != "heritability"},
-        **{"verdict": str, "reasons": str, "mhc": bool, "notes": str},
+        **without(_SCAN[scan.TASKS], "heritability", *scan.PRIOR),
+        **{"verdict": str, "reasons": str, "mhc": bool, "notes": str, **scan.PRIOR},
     },
 }
-FINEMAP = Layout("fine-mapping", "slabwise finemap", 1, _COLUMNS)
+FINEMAP = Layout("fine-mapping", "slabwise finemap", 1, _COLUMNS, (SIGNALS, *scan.PRIOR))
 _BY_STUDY: dict[str, dict[str, type]] = {
     EFFECTS: {
         **{"trait": str, "region": str, "set": int, "lead": str, "study": str},
@@ -87,6 +91,13 @@ class FinemapResult(scan.ScanResult):
         with self._opened(name, columns) as file:
             table: pd.DataFrame = read_rows(file, columns)
         return table
+
+    def _with_studies(self, task: tuple[str, str], found: tuple[Signal, ...]) -> tuple[Signal, ...]:
+        if (effects := self.effects) is None:
+            return found
+        own = effects[(effects["trait"] == task[0]) & (effects["region"] == task[1])]
+        acts = {number: rows["acts"].to_numpy() for number, rows in own.groupby("set")}
+        return tuple(replace(signal, acts=acts.get(signal.set)) for signal in found)
 
     def _doubts(self) -> str:
         doubted = self.loci[self.loci["verdict"] == "unreliable"]

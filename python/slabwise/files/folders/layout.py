@@ -19,12 +19,12 @@ _SPECIAL = re.compile('"| [=+@-]')
 
 
 class Layout(NamedTuple):
-    """A kind of folder. Within one `version`, keys and columns may only be added.
+    """A kind of folder. Within one `version`, keys, columns and tables may only be added.
 
     `noun` names it in messages. `tables` has each file's columns with their types, in the order of
     writing, so a folder that has the last is finished. That one has a row for each task, with the
     columns status and error. The pieces of a table whose name ends in .gz are each `gzipped`.
-    Folders of earlier releases may lack the columns in `added`.
+    Folders of earlier releases may lack the columns and tables in `added`.
     """
 
     noun: str
@@ -33,9 +33,18 @@ class Layout(NamedTuple):
     tables: dict[str, dict[str, type]]
     added: tuple[str, ...] = ()
 
+    def of_folder(self, manifest: dict[str, Any]) -> "Layout":
+        """Without the tables that the release which began this folder did not write."""
+        lacking = set(self.added).difference(manifest.get("tables", ()))
+        return self._replace(tables={k: v for k, v in self.tables.items() if k not in lacking})
+
     def header(self, table: str) -> bytes:
         text = line(*self.tables[table])
         return gzipped(text) if table.endswith(".gz") else text
+
+
+def without(columns: dict[str, type], *names: str) -> dict[str, type]:
+    return {name: kind for name, kind in columns.items() if name not in names}
 
 
 def read_manifest(folder: Path, *layouts: Layout) -> dict[str, Any]:
@@ -54,6 +63,9 @@ def read_manifest(folder: Path, *layouts: Layout) -> dict[str, Any]:
     for key, kind in _SECTIONS.items():
         if not isinstance(document.get(key), kind):
             raise ValueError(f"{path} is damaged: it lacks {key!r}")
+    tables = document.get("tables", [])
+    if not isinstance(tables, list) or not all(isinstance(name, str) for name in tables):
+        raise ValueError(f"{path} is damaged: its 'tables' are not a list of names")
     return dict(document)
 
 

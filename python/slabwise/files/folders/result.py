@@ -27,7 +27,7 @@ class FolderResult:
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         self.folder = Path(folder).absolute()
         self.manifest = read_manifest(Path(folder), self._layout)
-        if lacking := [name for name in self._layout.tables if not (self.folder / name).is_file()]:
+        if lacking := [name for name in self._written if not (self.folder / name).is_file()]:
             raise ValueError(
                 f"the {self._layout.noun} in {os.fspath(folder)} is not finished, as it has no "
                 f"{lacking[-1]}: run the same command again to resume it"
@@ -37,6 +37,10 @@ class FolderResult:
     def notes(self) -> tuple[str, ...]:
         """How the inputs were read and joined."""
         return tuple(self.manifest["notes"])
+
+    @property
+    def _written(self) -> list[str]:
+        return list(self._layout.of_folder(self.manifest).tables)
 
     def _table(self, name: str) -> "pd.DataFrame":
         return pd.concat(self._chunks(name), ignore_index=True)

@@ -1,40 +1,55 @@
 """The folder of a scan: its tables, and reading them."""
 
+import io
 import os
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from functools import cached_property
+from itertools import groupby
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from slabwise._core.errors import suggestion
 from slabwise._core.lazy import pd
-from slabwise.files.folders.layout import REPORT, Layout
-from slabwise.files.folders.result import FolderResult
+from slabwise.data.variants import Variants
+from slabwise.files.folders import signals
+from slabwise.files.folders.layout import REPORT, Layout, without
+from slabwise.files.folders.result import FolderResult, read_rows
+from slabwise.files.folders.signals import SIGNALS, signal_lines
 from slabwise.results import text, upward
+from slabwise.results.posterior import CredibleSet
+from slabwise.results.signals import Signal, signals_of_sets
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 VARIANTS, SETS, TASKS = "variants.tsv.gz", "sets.tsv", "tasks.tsv"
 _TASK = {"trait": str, "region": str}
+# Floats, since a task without a posterior has none. The names are those of a fit's `prior`.
+PRIOR: dict[str, type] = {"n_candidates": float, "inclusion_shape": float, "max_size": float}
 _COLUMNS: dict[str, dict[str, type]] = {
     VARIANTS: {
         **_TASK,
         **{"variant": str, "chrom": str, "pos": int, "counted_allele": str, "other_allele": str},
         **{"score": float, "coef": float, "set": int, "selected": bool, "z": float},
+        "prior_weight": float,
     },
     SETS: {
         **_TASK,
         **{"set": int, "lead": str, "chrom": str, "pos": int, "score": float, "size": int},
         **{"probability": float, "purity": float, "variants": str},
     },
+    SIGNALS: signals.COLUMNS,
     TASKS: {
         **_TASK,
         **{"chrom": str, "first": int, "last": int, "status": str, "n": int, "n_variants": int},
         **{"n_selected": int, "n_sets": int, "log_bayes_factor": float, "heritability": float},
-        **{"time": float, "warnings": str, "error": str},
+        **{"time": float, "warnings": str, "error": str, **PRIOR},
     },
 }
-SCAN = Layout("scan", "slabwise scan", 1, _COLUMNS, added=("z",))
+WEIGHTED = Layout("scan", "slabwise scan", 1, _COLUMNS, ("z", "prior_weight", SIGNALS, *PRIOR))
+# Without prior weights, the largest table is spared a column of ones.
+SCAN = WEIGHTED._replace(tables=_COLUMNS | {VARIANTS: without(_COLUMNS[VARIANTS], "prior_weight")})
 
 _SHOWN_SETS = 20
 _SHOWN_FAILURES = 5
@@ -52,7 +67,7 @@ class ScanResult(FolderResult):
         The settings and the inputs.
     """
 
-    _layout, _task_name = SCAN, "{trait} in {region}"
+    _layout, _task_name = WEIGHTED, "{trait} in {region}"
 
     @cached_property
     def tasks(self) -> "pd.DataFrame":
@@ -63,6 +78,18 @@ class ScanResult(FolderResult):
     def sets(self) -> "pd.DataFrame":
         """One row for each credible set."""
         return self._table(SETS)
+
+    @cached_property
+    def signals(self) -> "pd.DataFrame":
+        """One row for each signal, whether or not it is a credible set.
+
+        A folder of release 0.3 or earlier has only those of its credible sets.
+        """
+        if SIGNALS in self._written:
+            return self._table(SIGNALS)
+        lines = b"".join([self._layout.header(SIGNALS), *self._signals_of_sets()])
+        table: pd.DataFrame = read_rows(io.BytesIO(lines), self._layout.tables[SIGNALS])
+        return table
 
     @cached_property
     def variants(self) -> "pd.DataFrame":
@@ -144,6 +171,50 @@ class ScanResult(FolderResult):
             for key, name in wanted.items():
                 chunk = chunk[chunk[key] == name]
             yield chunk
+
+    def _task_rows(self, wanted: Container[Any]) -> "Iterator[tuple[Any, pd.DataFrame]]":
+        """Each wanted pair of trait and region, with its variants. One is in memory at a time."""
+        pieces = (
+            piece
+            for chunk in self._variant_chunks(None, None)
+            for piece in chunk.groupby(["trait", "region"], sort=False)
+            if piece[0] in wanted
+        )
+        seen = set()
+        for key, own in groupby(pieces, lambda piece: piece[0]):
+            if key in seen:
+                raise ValueError(
+                    f"{self.folder} is damaged: the variants of {key[0]} in {key[1]} are not "
+                    "together"
+                )
+            seen.add(key)
+            yield key, pd.concat([rows for _, rows in own])
+
+    def _signals_of_sets(self) -> Iterator[bytes]:
+        of_task: dict[Any, list[Any]] = {}
+        for row in self.sets.sort_values("set", kind="stable").to_dict("records"):
+            of_task.setdefault((row["trait"], row["region"]), []).append(row)
+        further = [name for name in self._layout.tables[SIGNALS] if name not in signals.COLUMNS]
+        for task, rows in self._task_rows(of_task) if of_task else ():
+            names, pip = rows["variant"].tolist(), rows["score"].to_numpy()
+            sets = []
+            for row in of_task[task]:
+                members = np.flatnonzero(rows["set"] == row["set"])
+                if not len(members):
+                    raise ValueError(f"{self.folder} is damaged: a credible set has no variants")
+                # Rounding can tie the lead with others.
+                is_later = [names[j] != row["lead"] for j in members]
+                members = members[np.lexsort((-pip[members], is_later))]
+                listed = tuple(names[j] for j in members)
+                figures = {key: row[key] for key in ("probability", "purity")}
+                sets.append(CredibleSet(indices=members, names=listed, **figures))
+            found = self._with_studies(task, signals_of_sets(pip, sets))
+            variants = Variants(**{k: rows[k].to_numpy() for k in Variants.__dataclass_fields__})
+            more = (of_task[task][0][name] for name in further)
+            yield signal_lines(task, found, names, variants, np.arange(len(pip)), *more)
+
+    def _with_studies(self, task: tuple[str, str], found: tuple[Signal, ...]) -> tuple[Signal, ...]:
+        return found
 
     def _task_columns(self, numbers: Any) -> Iterator[tuple[int, dict[str, Any]]]:
         """The variants' IDs and figures for those of these tasks that have any."""

@@ -25,7 +25,7 @@ from slabwise.pipelines.finemap.locus import Aligned, usable, with_ld
 from slabwise.pipelines.finemap.plan import FinemapPlan, Task
 from slabwise.pipelines.finemap.remarks import SIGNIFICANT_Z
 from slabwise.pipelines.finemap.sharing import SharedLD, share_ld
-from slabwise.pipelines.lines import Writer, credible_sets
+from slabwise.pipelines.lines import Writer, credible_sets, prior_cells
 from slabwise.results.base import Result
 from slabwise.results.text import printable
 from slabwise.runner.journal import Parts
@@ -115,17 +115,19 @@ class FinemapWorker(Worker[FinemapPlan]):
             verdict=fit.verdict,
             reasons="; ".join([*fit.doubts, *result.reasons]),
             notes="; ".join(note for note in result.notes if note not in result.repairs),
+            result=result,
         )
         variants = writer.variants(
             *cells, found.z, expected, aside, fit.weights / fit.weights.mean()
         )
-        return variants, writer.sets(*cells, fit.verdict), *self._own_parts(task, fit), summary
+        sets, signals = writer.sets(*cells, fit.verdict), writer.signals(*cells, fit.verdict)
+        return variants, sets, signals, *self._own_parts(task, fit), summary
 
     def failure(self, task: Task, error: str, seconds: float) -> Parts:
         return self._unfitted(task, self._summary(task, "failed", seconds=seconds, error=error))
 
     def _unfitted(self, task: Task, summary: bytes) -> Parts:
-        return b"", b"", *self._own_parts(task, None), summary
+        return b"", b"", b"", *self._own_parts(task, None), summary
 
     def _own_parts(self, task: Task, fit: Fit | None) -> Parts:
         """The lines of any further tables."""
@@ -146,10 +148,11 @@ class FinemapWorker(Worker[FinemapPlan]):
         verdict: str = "",
         reasons: str = "",
         notes: str = "",
+        result: Result | None = None,
     ) -> bytes:
         locus = self.plan.loci[task.locus]
         names = self._trait(task), locus.name
-        remarks = warnings, error, verdict, reasons, int(locus.mhc), notes
+        remarks = warnings, error, verdict, reasons, int(locus.mhc), notes, *prior_cells(result)
         return line(*names, *locus.span, status, *figures, round(seconds, 4), *remarks)
 
     def _fit(self, task: Task, shared: SharedLD | None, *, annotated: bool) -> Fit:

@@ -14,8 +14,8 @@ from slabwise._core.errors import abridged
 from slabwise._core.types import Indices, Mask
 from slabwise.data.genotypes import Genotypes
 from slabwise.estimators.registry import ESTIMATORS
-from slabwise.files.folders.layout import REPORT
-from slabwise.files.folders.scan import SCAN, ScanResult
+from slabwise.files.folders.layout import REPORT, Layout
+from slabwise.files.folders.scan import SCAN, WEIGHTED, ScanResult
 from slabwise.files.genotypes.opening import read_genotypes
 from slabwise.files.regenie import read_list
 from slabwise.files.tables.form import Form
@@ -50,8 +50,6 @@ class Task(NamedTuple):
 @dataclass(frozen=True, kw_only=True)
 class ScanPlan(Plan):
     """With a `cis_window`, trait i has region i alone. Otherwise each has them all."""
-
-    layout = SCAN
 
     genotypes: Genotypes
     genome: Genome
@@ -141,6 +139,10 @@ class ScanPlan(Plan):
             counts={"n_samples": len(traits.samples)},
             notes=self.notes,
         )
+
+    @cached_property
+    def layout(self) -> Layout:  # type: ignore[override]
+        return WEIGHTED if self.method.has_prior_weights else SCAN
 
     def conclude(self, folder: Path) -> None:
         ScanResult(folder).report(folder / REPORT)

@@ -15,7 +15,7 @@ from slabwise.data.genotypes import Genotypes
 from slabwise.data.problem import Problem
 from slabwise.estimators.registry import FAMILIES
 from slabwise.files.folders.layout import gzipped, line
-from slabwise.pipelines.lines import Writer, credible_sets
+from slabwise.pipelines.lines import Writer, credible_sets, prior_cells
 from slabwise.pipelines.scan.kinship import Kinship
 from slabwise.pipelines.scan.mixed import MOST_HERITABILITY, Decomposition
 from slabwise.pipelines.scan.plan import ScanPlan, Task
@@ -110,13 +110,15 @@ class ScanWorker(Worker[ScanPlan]):
     ) -> Parts:
         plan, region = self.plan, self.plan.regions[task.region]
         names = plan.traits.names[task.trait], region.name
-        variants = sets = b""
+        variants = sets = signals = b""
         status, found, doubts = "failed" if error else "empty", (0, 0), []
         result, z = fitted or (None, None)
         if result is not None:
             columns = plan.genome.columns(region)
-            variants = gzipped(self._writer.variants(*names, columns, result, z))
+            weights = [_prior_weights(result)] if plan.method.has_prior_weights else []
+            variants = gzipped(self._writer.variants(*names, columns, result, z, *weights))
             sets = self._writer.sets(*names, columns, result)
+            signals = self._writer.signals(*names, columns, result)
             status, doubts = "ok", list(result.warnings)
             found = int(result.support.sum()), len(credible_sets(result))
         heritability = None if posed is None else posed.heritability
@@ -126,9 +128,9 @@ class ScanWorker(Worker[ScanPlan]):
             doubts.append(f"the heritability reached its upper limit of {MOST_HERITABILITY}")
         sizes = len(plan.traits.rows(task.trait)), len(region)
         figures = getattr(result, "log_bayes_factor", None), heritability, round(seconds, 4)
-        remarks = "; ".join(doubts), error
+        remarks = "; ".join(doubts), error, *prior_cells(result)
         summary = line(*names, *region.span, status, *sizes, *found, *figures, *remarks)
-        return variants, sets, summary
+        return variants, sets, signals, summary
 
     def _posed(self, task: Task, decomposition: Decomposition | None) -> Posed:
         if decomposition is not None:
@@ -190,3 +192,8 @@ class ScanWorker(Worker[ScanPlan]):
             if slot.value is None:
                 slot.value = make()
         return cast(Shared, slot.value)
+
+
+def _prior_weights(result: Any) -> Floats:
+    weights: Floats | None = result.prior.weights
+    return np.ones(len(result.coef)) if weights is None else weights
