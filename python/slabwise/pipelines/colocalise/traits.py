@@ -4,7 +4,6 @@ import math
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from slabwise.data.variants import Variants, chromosome_key
 from slabwise.estimators.posterior import SpikeSlab
 from slabwise.files.folders.scan import ScanResult
 from slabwise.results.posterior import PosteriorResult
+from slabwise.results.signals import Prior
 
 Spans = dict[str, tuple[int, int]]
 
@@ -80,22 +80,15 @@ class Trait:
 
 
 def of_fit(result: PosteriorResult, settings: dict[str, Any], name: str) -> Trait:
-    """`settings` are the estimator's, where that is at hand."""
+    """`settings` are the estimator's, where that is at hand. They stand in for a missing prior."""
     p, groups = len(result.pip), (*result.credible_sets, *result.dropped_sets)
     group = np.full(p, -1)
     for number, found in enumerate(groups):
         group[found.indices] = number
-    weights, is_candidate = np.empty(0), ~np.isin(np.arange(p), result.constant_columns)
-    if (given := settings.get("prior_weights")) is not None:
-        weights = np.array(_settings.numbers("prior_weights", given, result.column_names))
-        # The settings may have changed since the fit.
-        weights = weights if len(weights) == p else np.ones(p)
-        is_candidate &= weights > 0
     z = np.full(p, np.nan)
     if result.ld_check is not None:
         believed = ~np.isin(np.arange(p), result.ld_check.set_aside)
         z[believed] = result.ld_check.z[believed]
-    n_candidates = max(int(is_candidate.sum()), 1)
     return Trait(
         name=name,
         names=result.names,
@@ -107,7 +100,6 @@ def of_fit(result: PosteriorResult, settings: dict[str, Any], name: str) -> Trai
         pip=result.pip,
         coef=result.coef - (0 if result.background is None else result.background.coef),
         z=z,
-        weights=weights,
         group=group,
         group_probability=np.array([found.probability for found in groups]),
         n_sets=len(result.credible_sets),
@@ -117,8 +109,36 @@ def of_fit(result: PosteriorResult, settings: dict[str, Any], name: str) -> Trai
         draw_coef=result._draws.coef,
         size_probabilities=result.size_probabilities,
         log_bayes_factor=result.log_bayes_factor,
-        **_size_prior(settings or _implied_settings(result, n_candidates), n_candidates),
+        **(_rebuilt_prior(result, settings) if result.prior is None else _kept_prior(result.prior)),
     )
+
+
+def _kept_prior(prior: Prior) -> dict[str, Any]:
+    weights = np.empty(0) if prior.weights is None else prior.weights
+    return {"weights": weights, **_kept_sizes(vars(prior))}
+
+
+def _kept_sizes(kept: dict[str, Any]) -> dict[str, Any]:
+    """The core needs a proper prior even where no column could have an effect."""
+    return {
+        "prior_b": kept["inclusion_shape"] or 1.0,
+        "n_candidates": max(int(kept["n_candidates"]), 1),
+        "max_size": max(int(kept["max_size"]), 1),
+    }
+
+
+def _rebuilt_prior(result: PosteriorResult, settings: dict[str, Any]) -> dict[str, Any]:
+    """For a fit of a release that kept none."""
+    p = len(result.pip)
+    weights, is_candidate = np.empty(0), ~np.isin(np.arange(p), result.constant_columns)
+    if (given := settings.get("prior_weights")) is not None:
+        weights = np.array(_settings.numbers("prior_weights", given, result.column_names))
+        # The settings may have changed since the fit.
+        weights = weights if len(weights) == p else np.ones(p)
+        is_candidate &= weights > 0
+    n_candidates = max(int(is_candidate.sum()), 1)
+    settings = settings or _implied_settings(result, n_candidates)
+    return {"weights": weights, **_size_prior(settings, n_candidates)}
 
 
 def _size_prior(settings: dict[str, Any], p: int) -> dict[str, Any]:
@@ -131,7 +151,7 @@ def _size_prior(settings: dict[str, Any], p: int) -> dict[str, Any]:
 
 
 def _implied_settings(result: PosteriorResult, p: int) -> dict[str, Any]:
-    """A result does not keep its prior, which matters most when the empty model is probable.
+    """The prior matters most when the empty model is probable.
 
     That model's probability and the Bayes factor then give the prior odds against it.
     """
@@ -162,20 +182,7 @@ def of_folder(folder: ScanResult, wanted: Collection[int]) -> Iterator[tuple[int
         key: sets.sort_values("set")["probability"].to_numpy()
         for key, sets in folder.sets.groupby(["trait", "region"], sort=False)
     }
-    pieces = (
-        piece
-        for chunk in folder._variant_chunks(None, None)
-        for piece in chunk.groupby(["trait", "region"], sort=False)
-        if piece[0] in numbers
-    )
-    seen = set()
-    for key, own in groupby(pieces, lambda piece: piece[0]):
-        if key in seen:
-            raise ValueError(
-                f"{folder.folder} is damaged: the variants of {key[0]} in {key[1]} are not together"
-            )
-        seen.add(key)
-        rows = pd.concat([rows for _, rows in own])
+    for key, rows in folder._task_rows(numbers):
         sets = probabilities.get(key, np.empty(0))
         yield int(str(numbers[key])), _of_rows(folder, tasks[numbers[key]], rows, sets)
 
@@ -185,9 +192,13 @@ def _of_rows(folder: ScanResult, task: Any, rows: "pd.DataFrame", sets: Floats) 
     variants = Variants(**{name: columns[name] for name in Variants.__dataclass_fields__})
     z = columns.get("z", np.full(len(rows), np.nan))
     weights = columns.get("prior_weight", np.empty(0))
-    # A constant variant has a z of 0.
-    ruled_out = (columns["score"] == 0) & (weights == 0 if len(weights) else z == 0)
-    n_candidates = max(task["n_variants"] - int(ruled_out.sum()), 1)
+    if math.isnan(task.get("inclusion_shape", math.nan)):
+        # A constant variant has a z of 0.
+        ruled_out = (columns["score"] == 0) & (weights == 0 if len(weights) else z == 0)
+        n_candidates = max(task["n_variants"] - int(ruled_out.sum()), 1)
+        prior = _size_prior(folder.manifest["settings"].get("parameters", {}), n_candidates)
+    else:
+        prior = _kept_sizes(task)
     is_whole = len(rows) >= task["n_variants"]
     return Trait(
         name=task["trait"],
@@ -205,5 +216,5 @@ def _of_rows(folder: ScanResult, task: Any, rows: "pd.DataFrame", sets: Floats) 
         group_probability=sets,
         n_sets=len(sets),
         log_bayes_factor=task["log_bayes_factor"],
-        **_size_prior(folder.manifest["settings"].get("parameters", {}), n_candidates),
+        **prior,
     )
