@@ -9,6 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.special import logsumexp
 
 import slabwise
 from slabwise.estimators.registry import ESTIMATORS, METHODS, RESULT_TYPES, with_defaults
@@ -72,6 +73,38 @@ def test_files_of_every_version_load_and_predict(path):
     assert "1:5" in repr(result)
 
 
+@pytest.mark.parametrize("version", [1, 2, 3])
+def test_a_file_without_signals_gets_those_of_its_sets(version):
+    result = slabwise.load(make.FOLDER / f"v{version}" / "posterior.npz")
+    assert result.prior is None
+    assert len(result.signals) == len(result.credible_sets) + len(result.dropped_sets)
+    assert (result.signals[0].names, result.signals[0].set) == (("a",), 1)
+    assert result.signals[0].presence == result.credible_sets[0].probability
+    assert_array_equal(result.signals[0].shares, [1, 0, 0])
+
+
+def test_a_wide_fit_keeps_the_values_of_its_signals_that_matter(tmp_path, rng):
+    X = rng.normal(size=(200, 12_000))
+    X[:, 1], X[:, 2] = X[:, 0] + 0.03 * X[:, 1], 1
+    y = X[:, [0, 10, 20, 30, 40, 50]].sum(axis=1) + rng.normal(size=200)
+    result = slabwise.SpikeSlab(random_state=0).fit(X, y).result_
+    result.save(tmp_path / "fit")
+    replace(result, signals=()).save(tmp_path / "bare")
+    assert (tmp_path / "fit").stat().st_size < 1.2 * (tmp_path / "bare").stat().st_size
+
+    loaded = slabwise.load(tmp_path / "fit")
+    assert_same(replace(loaded, signals=()), replace(result, signals=()))
+    assert len(result.signals) >= 6
+    for now, was in zip(loaded.signals, result.signals, strict=True):
+        assert_same(replace(now, shares=was.shares, log_bayes_factors=was.log_bayes_factors), was)
+        matters = was.presence * was.shares >= 1e-4
+        assert_array_equal(now.shares[matters], was.shares[matters])
+        assert_array_equal(now.log_bayes_factors[matters], was.log_bayes_factors[matters])
+        assert (now.shares.sum(), now.shares[2]) == (pytest.approx(1), 0)
+        rests = (logsumexp(each.log_bayes_factors[~matters]) for each in (now, was))
+        assert_allclose(*rests)
+
+
 def test_numpy_alone_reads_it():
     with np.load(CURRENT / "em.npz", allow_pickle=False) as file:
         stored = json.loads(file["slabwise.json"])["result"]["fields"]
@@ -116,6 +149,9 @@ def test_an_edited_document_is_refused(tmp_path, edit, message):
         {"scores": np.zeros(2)},
         {"support": np.zeros(3)},
         {"draws/offsets": np.array([0, 10**9, 3])},
+        {"signals/0/shares": np.ones(2)},
+        {"signals/0/log_bayes_factors": np.full(3, np.nan)},
+        {"signals/0/indices": np.array([3])},
         {"preparation/candidates/fill": np.zeros(1)},
     ],
 )

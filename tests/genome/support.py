@@ -21,10 +21,11 @@ class Gwas:
 
 
 def contents(result):
-    """The bytes of the three tables, less the times."""
+    """The bytes of the tables, less the times."""
     folder = getattr(result, "folder", result)
     loci = pd.read_csv(folder / "loci.tsv", sep="\t", dtype=str).drop(columns="time").to_csv()
-    return (folder / "variants.tsv").read_bytes(), (folder / "sets.tsv").read_bytes(), loci
+    others = "variants.tsv", "sets.tsv", "signals.tsv"
+    return *((folder / name).read_bytes() for name in others), loci
 
 
 def swapped(table, rows):

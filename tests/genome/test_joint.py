@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 import slabwise
 from slabwise.cli import main
 from tests.genome.support import blocks, contents, write_panel, z_scores
+from tests.scan.support import numbers
 
 N = 100_000
 # Three loci of 40 variants. The first acts in both studies, the second is significant only in both
@@ -90,6 +91,9 @@ def test_every_locus(capsys, tmp_path):
         assert causal in members.split(",")
     assert list(result.effects["study"]) == list(result.studies["study"]) == ["eur", "afr"] * 3
     assert list(result.effects["acts"] > 0.5) == [True] * 5 + [False]
+    signals = result.signals.query("set > 0")
+    acts = np.concatenate([numbers(cell) for cell in signals["acts"]])
+    assert_allclose(acts, result.effects["acts"], atol=0.05)
     assert list(result.studies["n_variants"]) == [40, 38, 40, 40, 40, 40]
     assert result.variants.set_index("variant")["z"]["rs60"] == pytest.approx(
         4.7 * 2**0.5, abs=0.01

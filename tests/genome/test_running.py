@@ -16,7 +16,7 @@ from slabwise.files.folders.finemap import FINEMAP
 from slabwise.pipelines.method import task_seed
 from tests import plink
 from tests.genome.support import contents, swapped
-from tests.scan.support import Recorder, StopAfter, snapshot
+from tests.scan.support import Recorder, StopAfter, numbers, snapshot
 
 
 def test_it_finds_the_simulated_effects(whole, gwas):
@@ -141,6 +141,7 @@ def test_the_command_takes_several_files(gwas, tmp_path, capsys):
         "report.html",
         "loci.tsv",
         "sets.tsv",
+        "signals.tsv",
         "variants.tsv",
     }
 
@@ -204,12 +205,29 @@ def test_a_folder_of_version_1(whole, tmp_path):
     assert list(old.loci["verdict"]) == ["repaired"]
     assert list(old.select(min_score=0.9)["variant"]) == list(old.sets["lead"]) == ["snp180"]
     assert list(old.enrichment["annotation"]) == ["enhancers"]
-    for name in FINEMAP.tables:
+    assert list(old.signals) == list(whole.signals)
+    assert old.signals[["lead", "set", "verdict"]].to_numpy().tolist() == [
+        ["snp180", 1, "repaired"]
+    ]
+    for name in FINEMAP.of_folder(old.manifest).tables:
         was, now = (list(pd.read_csv(r.folder / name, sep="\t")) for r in (old, whole))
         assert now[: len(was)] == was
     (folder / "manifest.json").write_text(json.dumps(old.manifest | {"version": 2}))
     with pytest.raises(ValueError, match="upgrade slabwise"):
         slabwise.load(folder)
+
+
+def test_each_set_is_a_signal_whose_rows_are_those_of_its_task(whole):
+    task = ["trait", "region"]
+    both = whole.sets.merge(whole.signals, on=[*task, "set"], suffixes=("_of_set", ""))
+    assert len(both) == len(whole.sets) == (whole.signals["set"] > 0).sum() > 0
+    assert list(both["verdict"]) == list(both["verdict_of_set"])
+    for row in both.itertuples():
+        variants = whole.select(trait=row.trait, region=row.region).iloc[numbers(row.rows)]
+        assert row.variants.split(",") == list(variants["variant"][: row.size])
+        assert (variants["set"][: row.size] == row.set).all()
+        assert numbers(row.shares)[: row.size].sum() >= 0.95 - 1e-5
+        assert row.acts == ""
 
 
 def test_another_method_and_the_plot(run, gwas):

@@ -1,5 +1,6 @@
 """Credible sets, selection by false discovery rate, and intervals."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -74,7 +75,7 @@ def test_a_doubtful_effect_is_listed_as_dropped():
     dropped = {found.names[0]: found for found in result.dropped_sets}
     assert dropped["sex"].reason == "its probability is below 0.95"
     assert dropped["sex"].probability == result.pip[1]
-    assert "Not a credible set, as its probability is below 0.95: sex" in repr(result)
+    assert re.search(r"\nsex .* its presence is below 0.95\n", repr(result))
 
 
 def test_an_impure_set_is_listed_as_dropped(data):

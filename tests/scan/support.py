@@ -1,5 +1,6 @@
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 import slabwise
@@ -21,12 +22,18 @@ class Study:
 
 
 def contents(result):
-    """The bytes of the three tables, less the tasks' times."""
+    """The bytes of the tables, less the tasks' times."""
     folder = Path(getattr(result, "folder", result))
     lines = [line.split(b"\t") for line in (folder / "tasks.tsv").read_bytes().splitlines()]
     time = lines[0].index(b"time")
     tasks = [cells[:time] + cells[time + 1 :] for cells in lines]
-    return (folder / "variants.tsv.gz").read_bytes(), (folder / "sets.tsv").read_bytes(), tasks
+    others = "variants.tsv.gz", "sets.tsv", "signals.tsv"
+    return *((folder / name).read_bytes() for name in others), tasks
+
+
+def numbers(cell):
+    """Of a cell of signals.tsv."""
+    return np.array(cell.split(","), dtype=float)
 
 
 def snapshot(folder):

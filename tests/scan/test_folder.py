@@ -4,15 +4,18 @@ import gzip
 import io
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import slabwise
 from slabwise.cli import main
 from slabwise.files.folders.scan import SCAN
-from tests.scan.support import StopAfter, contents, snapshot
+from slabwise.files.folders.signals import signal_lines
+from tests.scan.support import StopAfter, contents, numbers, snapshot
 
 # Written by the first release. It must load for ever, so never write it again.
 VERSION_1 = Path(__file__).with_name("v1")
@@ -30,7 +33,7 @@ def test_a_folder_of_version_1(run):
 
     new = run()
     assert set(old.manifest) <= set(new.manifest)
-    for name in SCAN.tables:
+    for name in SCAN.of_folder(old.manifest).tables:
         was, now = (list(pd.read_csv(r.folder / name, sep="\t")) for r in (old, new))
         assert now[: len(was)] == was
 
@@ -41,6 +44,7 @@ def test_a_folder_of_version_1(run):
         (lambda d: json.dumps(d | {"version": 2}), "version 2.* upgrade slabwise"),
         (lambda d: json.dumps(d | {"version": "1"}), "damaged"),
         (lambda d: json.dumps(d | {"inputs": None}), "damaged: it lacks 'inputs'"),
+        (lambda d: json.dumps(d | {"tables": 4}), "damaged: its 'tables' are not"),
         (lambda d: json.dumps(d)[:50], "damaged"),
         (lambda d: "[]", "not the manifest of a scan"),
     ],
@@ -53,6 +57,32 @@ def test_a_later_or_damaged_manifest(run, tmp_path, change, message):
         with pytest.raises(ValueError, match=message):
             use()
     assert snapshot(tmp_path) == before
+
+
+def test_a_folder_that_lost_its_signals_is_not_taken_for_an_earlier_one(run, tmp_path):
+    options = {"estimator": slabwise.SpikeSlab(), "traits": ["trait1"], "out": tmp_path}
+    before = contents(run(**options))
+    (tmp_path / "signals.tsv").unlink()
+    with pytest.raises(ValueError, match=r"not finished, as it has no signals\.tsv"):
+        slabwise.load(tmp_path)
+    assert contents(run(**options)) == before
+
+
+def test_another_method_has_no_signals_and_no_prior(run):
+    result = run()
+    assert result.signals.empty
+    assert result.tasks["inclusion_shape"].isna().all()
+
+
+def test_a_list_that_starts_with_a_minus_stays_a_list_of_numbers(data):
+    result = slabwise.SpikeSlab(random_state=0).fit(*data).result_
+    signal = replace(result.signals[0], shares=np.full(30, 1 / 30), log_bayes_factors=-np.ones(30))
+    names = [f"-{j}a" for j in range(30)]
+    alleles = {"counted_allele": ["A"] * 30, "other_allele": ["G"] * 30}
+    variants = slabwise.Variants(chrom=["1"] * 30, pos=range(30), **alleles)
+    cells = signal_lines(("t", "r"), [signal], names, variants, np.arange(30)).decode().split("\t")
+    assert cells[4] == f"'-{signal.lead}a"
+    assert list(numbers(cells[-1])) == [-1] * 30
 
 
 def test_a_damaged_table(tmp_path):

@@ -19,7 +19,7 @@ from slabwise.estimators.registry import METHODS
 from slabwise.pipelines.method import task_seed
 from slabwise.runner import folder
 from slabwise.runner.journal import Journal, Outcome
-from tests.scan.support import Recorder, StopAfter, contents, snapshot
+from tests.scan.support import Recorder, StopAfter, contents, numbers, snapshot
 
 SAMPLER = {"estimator": slabwise.SpikeSlab(), "window": "2500kb"}
 
@@ -56,6 +56,19 @@ def test_a_task_can_be_repeated_by_one_fit(run, study):
     assert list(result.sets["variants"]) == list(sets["variables"].str.replace(" ", ""))
     figures = ["set", "size", "probability", "purity"]
     assert_allclose(result.sets[figures], sets[figures], rtol=1e-5)
+    signals, figures = fit.signals_to_frame(), ["signal", "set", "size", "presence", "purity"]
+    assert_allclose(result.signals[figures], signals[figures], rtol=1e-5)
+    for words in ("lead", "basis", "reason"):
+        assert list(result.signals[words]) == list(signals[words])
+    for row, signal in zip(result.signals.itertuples(), fit.signals, strict=True):
+        rows = numbers(row.rows).astype(int)
+        assert_allclose(numbers(row.shares), signal.shares[rows], rtol=1e-5)
+        assert_allclose(numbers(row.log_bayes_factors), signal.log_bayes_factors[rows], rtol=1e-5)
+        assert signal.presence * np.delete(signal.shares, rows).max() < 1e-4
+        assert row.variants.split(",") == list(signal.names[: len(rows)])
+        assert row.pos == result.variants["pos"][rows[0]]
+    for name in ("n_candidates", "inclusion_shape", "max_size"):
+        assert list(result.tasks[name]) == [getattr(fit.prior, name)]
     assert len({task_seed(s, t, r) for s in (0, 1) for t in ("a", "a1") for r in ("1", "11")}) == 8
 
 
@@ -154,7 +167,7 @@ def test_a_killed_command_resumes(study, tmp_path, capsys):
     main(study.command(tmp_path / "whole"))
     assert contents(tmp_path / "out") == contents(tmp_path / "whole")
     left = sorted(path.name for path in (tmp_path / "out").iterdir())
-    tables = ["sets.tsv", "tasks.tsv", "variants.tsv.gz"]
+    tables = ["sets.tsv", "signals.tsv", "tasks.tsv", "variants.tsv.gz"]
     assert left == [".lock", "manifest.json", "report.html", *tables]
 
 
