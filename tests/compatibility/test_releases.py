@@ -18,9 +18,12 @@ from sklearn.base import clone
 import slabwise
 from slabwise.runner import folder
 from tests.compatibility import surface
-from tests.scan.support import Recorder, snapshot
+from tests.scan.support import Recorder, numbers, snapshot
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/program.py"))
+# What a release stored differs only by the rounding of another processor.
+STORED = {"rel": 1e-9, "abs": 1e-12}
+FITTED = {"rel": 1e-3, "abs": 1e-4}
 
 
 def only(release):
@@ -44,17 +47,17 @@ def unpickled(name):
     return pickle.loads(Path(f"pickles/{name}.pickle").read_bytes())
 
 
-def assert_holds(now, was, place=""):
-    """Numbers agree to the tolerances of the fits, and a table may have gained columns."""
+def assert_holds(now, was, place="", tolerance=FITTED):
+    """Numbers agree to the `tolerance`, and a table may have gained columns."""
     if isinstance(was, dict):
         for key in was:
-            assert_holds(now[key], was[key], f"{place}/{key}")
+            assert_holds(now[key], was[key], f"{place}/{key}", tolerance)
     elif isinstance(was, list):
         assert len(now) == len(was), place
         for pair in zip(now, was, strict=True):
-            assert_holds(*pair, place)
+            assert_holds(*pair, place, tolerance)
     elif isinstance(was, float):
-        assert now == pytest.approx(was, rel=1e-3, abs=1e-4), place
+        assert now == pytest.approx(was, **tolerance), place
     else:
         assert (now, type(now)) == (was, type(was)), place
 
@@ -91,7 +94,7 @@ def test_its_names_parameters_and_options_remain(old):
 def test_its_saved_fits_open(old):
     for name, was in old.expected["stored"].items():
         result = slabwise.load(f"fits/{name}.npz")
-        assert_holds(old.plain(old.read_back(result)), was, name)
+        assert_holds(old.plain(old.read_back(result)), was, name, STORED)
         assert "2 selected" in repr(result)
 
 
@@ -100,9 +103,48 @@ def test_its_pickled_estimators_predict_save_and_fit_again(old):
         assert model.get_params() == old.estimators()[name].get_params()
         model.result_.save("again.npz")
         for result in (model.result_, slabwise.load("again.npz")):
-            assert_holds(old.plain(old.read_back(result)), old.expected["stored"][name], name)
+            assert_holds(
+                old.plain(old.read_back(result)), old.expected["stored"][name], name, STORED
+            )
         assert "2 selected" in repr(model.result_)
         assert clone(model).fit(*old.table()).result_.selected == model.result_.selected
+
+
+def test_its_posteriors_get_their_signals_from_their_sets(old):
+    results = [slabwise.load(path) for path in Path("fits").iterdir()]
+    results += [model.result_ for model in unpickled("estimators").values()]
+    results = [each for each in results if isinstance(each, slabwise.PosteriorResult)]
+    assert len(results) >= 2
+    for result in results:
+        result.save("again.npz")
+        for each in (result, slabwise.load("again.npz")):
+            assert each.prior is None
+            assert len(each.signals) == len(each.credible_sets) + len(each.dropped_sets)
+            signals = {signal.set: signal for signal in each.signals}
+            for number, found in enumerate(each.credible_sets, 1):
+                signal, pip = signals[number], each.pip[found.indices]
+                assert (signal.names, signal.presence) == (found.names, found.probability)
+                assert_allclose(signal.shares[found.indices], pip / pip.sum())
+                assert_array_equal(signal.acts, getattr(found, "acts", None))
+
+
+def test_its_folders_get_their_signals_from_their_sets(old):
+    before = snapshot(Path())
+    for path in Path().glob("*/sets.tsv"):
+        result = slabwise.load(path.parent)
+        same = ["trait", "region", "set", "lead", "chrom", "pos", "size", "purity", "variants"]
+        signals = result.signals.sort_values(same[:3], ignore_index=True)
+        sets = result.sets.sort_values(same[:3], ignore_index=True)
+        pd.testing.assert_frame_equal(signals[same], sets[same])
+        assert list(signals["presence"]) == list(sets["probability"])
+        for row in signals.itertuples():
+            own = result.select(trait=row.trait, region=row.region).iloc[numbers(row.rows)]
+            assert list(own["variant"]) == row.variants.split(",")
+            assert_allclose(numbers(row.shares), own["score"] / own["score"].sum(), rtol=1e-5)
+            if (effects := getattr(result, "effects", None)) is not None:
+                acts = effects[(effects["region"] == row.region) & (effects["set"] == row.set)]
+                assert list(numbers(row.acts)) == list(acts["acts"])
+    assert snapshot(Path()) == before
 
 
 def test_its_pickled_classes_and_functions_are_ours(old):
@@ -146,6 +188,16 @@ def test_its_finished_scan_opens_and_counts_as_finished(old):
 
 
 @only("0.1.0")
+def test_its_unfinished_scan_is_refused_and_left_for_it_to_finish(old):
+    before = snapshot(Path("interrupted"))
+    with pytest.raises(ValueError, match="finish it with that release"):
+        slabwise.scan(*old.STUDY, out="interrupted", **old.SCANS["interrupted"])
+    with pytest.raises(ValueError, match=r"not finished, as it has no tasks\.tsv"):
+        slabwise.load("interrupted")
+    assert snapshot(Path("interrupted")) == before
+
+
+@only("0.1.0")
 def test_its_journal_is_understood(old, monkeypatch):
     """Users must finish a scan with the release that began it, but the format is the same."""
     written_by = json.loads(Path("interrupted/manifest.json").read_text())["written_by"]
@@ -158,6 +210,8 @@ def test_its_journal_is_understood(old, monkeypatch):
     tables = (each.variants.drop(columns="z") for each in (scan, whole))
     pd.testing.assert_frame_equal(*tables, atol=1e-4, rtol=1e-3)
     assert np.all(scan.tasks["status"] == "ok")
+    assert not Path("interrupted/signals.tsv").exists()
+    assert list(scan.signals) == list(whole.signals)
 
 
 @only("0.2.0")
