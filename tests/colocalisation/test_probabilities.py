@@ -1,3 +1,4 @@
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +13,9 @@ from tests.reference import colocalisation as reference
 
 
 def small_fits(X, *responses, **options):
-    return [slabwise.SpikeSlab(random_state=0, n_threads=1, **options).fit(X, y) for y in responses]
+    """The references have a shared slab."""
+    options = {"slab": "shared", "random_state": 0, "n_threads": 1} | options
+    return [slabwise.SpikeSlab(**options).fit(X, y) for y in responses]
 
 
 def test_hypotheses_and_pairs_agree_with_enumeration():
@@ -83,14 +86,19 @@ def test_the_fits_own_prior_is_undone(rng):
     assert 0.1 < exact[4] < 0.9
     for size in (0.05, 1, 3):
         a, b = small_fits(X[:, :8], strong, weak, expected_size=size)
-        for second in (b, b.result_):
+        # A fit of an earlier release has no prior, with or without its estimator's settings.
+        earlier = copy(b)
+        earlier.result_ = replace(b.result_, prior=None)
+        for second in (b, b.result_, earlier, earlier.result_):
             assert_allclose(hypotheses(a, second, p1=1e-3, p2=1e-3, p12=1e-4), exact, atol=0.02)
 
 
 def test_weights_that_both_traits_have_do_not_raise_the_mean_of_p12():
     weights = np.where(np.arange(P) < 30, 20.0, 1)
     a, b = (fit({20: 14}, seed, prior_weights=weights) for seed in (0, 1))
-    known, unknown = (hypotheses(*each, p12=1e-8) for each in ((a, b), (a.result_, b.result_)))
+    forgotten = [replace(each.result_, prior=None) for each in (a, b)]
+    known, unknown = (hypotheses(*each, p12=1e-8) for each in ((a.result_, b.result_), forgotten))
+    assert_allclose(hypotheses(a, b, p12=1e-8), known)
     excess = np.mean(weights**2) / weights.mean() ** 2
     assert unknown[4] / unknown[3] == pytest.approx(excess * known[4] / known[3], rel=0.02)
 
@@ -108,7 +116,8 @@ def test_sensitivity_is_the_answer_under_other_priors():
 
 def test_many_signals_neither_overflow_nor_mix(rng):
     X = rng.normal(size=(1500, 200))
-    a, b = small_fits(X, *(X[:, k : k + 40].sum(axis=1) + rng.normal(size=1500) for k in (0, 10)))
+    responses = (X[:, k : k + 40].sum(axis=1) + rng.normal(size=1500) for k in (0, 10))
+    a, b = small_fits(X, *responses, slab="auto")
     pairs = slabwise.colocalise(a, b, p1=1e-8, p2=1e-8, p12=1e-4).to_frame()
     pairs = pairs.query("set_a > 0 and set_b > 0")
     assert len(pairs) == 1600
