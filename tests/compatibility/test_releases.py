@@ -24,6 +24,20 @@ RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/program.
 # What a release stored differs only by the rounding of another processor.
 STORED = {"rel": 1e-9, "abs": 1e-12}
 FITTED = {"rel": 1e-3, "abs": 1e-4}
+# Up to 20 columns, the default was a shared slab, which was enumerated. Now each effect has its own
+# slab and is sampled. These results of the programs show that, and may move by so much.
+MOVED = {
+    "posterior": 0.2,
+    "posterior predicts": 0.1,
+    "from stats": 0.06,
+    "scan variants": 0.06,
+    "scan tasks": 0.3,
+    "fit table.csv --response y --covariates age --drop c..d --format tsv --save fit.npz": 0.1,
+    "predict fit.npz table.csv --level 0.9": 0.1,
+    "variants.tsv.gz": 0.06,
+}
+# These list the sets of a scan that has two variants with PIPs near the coverage.
+MAY_GAIN_ROWS = ("ridge", "pairs")
 
 
 def only(release):
@@ -40,7 +54,7 @@ def old(request, tmp_path, monkeypatch):
     records = {
         name: json.loads(Path(f"{name}.json").read_text()) for name in ("expected", "surface")
     }
-    return SimpleNamespace(**runpy.run_path("program.py"), **records)
+    return SimpleNamespace(name=request.param.name, **runpy.run_path("program.py"), **records)
 
 
 def unpickled(name):
@@ -64,6 +78,19 @@ def assert_holds(now, was, place="", tolerance=FITTED):
 
 @pytest.mark.parametrize("part", ["library", "commands"])
 def test_its_program_finds_the_same(old, part):
+    found = old.plain(getattr(old, part)())
+    for key, was in old.expected[part].items():
+        now = found[key]
+        if key in MAY_GAIN_ROWS:
+            now = {column: now[column][: len(cells)] for column, cells in was.items()}
+        is_moved = old.name == "0.1.0" and key in MOVED
+        assert_holds(now, was, key, {"abs": MOVED[key]} if is_moved else FITTED)
+
+
+@only("0.1.0")
+@pytest.mark.parametrize("part", ["library", "commands"])
+def test_with_a_shared_slab_its_program_finds_the_same_digits(old, part, monkeypatch):
+    monkeypatch.setitem(slabwise.SpikeSlab.__init__.__kwdefaults__, "slab", "shared")
     assert_holds(old.plain(getattr(old, part)()), old.expected[part])
 
 
@@ -163,7 +190,7 @@ def test_a_pickle_gets_the_settings_that_it_lacks():
 @only("0.1.0")
 def test_its_other_pickles_load(old):
     assert unpickled("comparison").agreed == ("a", "b")
-    model = slabwise.SpikeSlab()
+    model = slabwise.SpikeSlab(slab="shared")
     assert_allclose(model.fit_stats(unpickled("stats")).pip_, old.expected["library"]["from stats"])
     assert model.fit_stats(unpickled("z")).result_.selected == ("x0",)
     calls = slabwise.read_plink("genotypes").to_numpy()[:9, 3:]
