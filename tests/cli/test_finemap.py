@@ -12,7 +12,7 @@ from slabwise.cli import main
 from slabwise.estimators.registry import METHODS
 from tests.reference.marginal import linked_genotypes, regressions
 
-# With up to 12 columns the posterior is exact, so the order of the variants cannot matter.
+# Enumeration is exact, so the order of the variants cannot matter.
 N, P = 500, 12
 _rng = np.random.default_rng(0)
 X = linked_genotypes(_rng, N, P, 0.03)
@@ -22,7 +22,7 @@ IDS = [f"rs{j}" for j in range(P)]
 STUDY = pd.DataFrame(
     {"SNP": IDS, "CHR": 7, "BP": 100 * np.arange(1, P + 1), "A1": "A", "A2": "G", "N": N}
 ).assign(**dict(zip(["BETA", "SE"], regressions(X, Y), strict=True)))
-EXPECTED = SpikeSlab().fit(X, Y)
+EXPECTED = SpikeSlab(algorithm="enumerate").fit(X, Y)
 LISTED = ("--ld", "ld.txt", "--ld-variants", "ld.tsv")
 
 
@@ -47,7 +47,8 @@ def files(monkeypatch, tmp_path):
 @pytest.fixture
 def finemap(capsys):
     def run(*arguments):
-        main(["finemap", "--sumstats", "s.tsv", *arguments, "--format", "tsv"])
+        exact = [] if "--method" in arguments else ["--set", "algorithm=enumerate"]
+        main(["finemap", "--sumstats", "s.tsv", *arguments, *exact, "--format", "tsv"])
         printed = capsys.readouterr()
         return pd.read_csv(io.StringIO(printed.out), sep="\t"), printed.err
 

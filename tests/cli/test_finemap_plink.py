@@ -54,8 +54,8 @@ def sets(frame):
     return sorted(sorted(group.index) for number, group in frame.groupby("set") if number)
 
 
-def individual(X, y, covariates=None):
-    model = SpikeSlab(random_state=0).fit(X, y, covariates)
+def individual(X, y, covariates=None, **settings):
+    model = SpikeSlab(random_state=0, **settings).fit(X, y, covariates)
     return model.result_.to_frame().set_index("variable")
 
 
@@ -83,9 +83,11 @@ def test_the_sets_are_those_of_the_individual_data(capsys, monkeypatch, tmp_path
             "plink1.9", "--bfile", "g", "--chr", 1, "--r", "square", "--make-just-bim", *order
         )
         source = ["--ld", "plink.ld", *(["--ld-variants", "plink.bim"] * (ld == "matrix"))]
+    # The PIP of rs20 is 0.95, so at that coverage chance would decide its set.
+    source += ["--set", "coverage=0.9"]
     found, notes = finemap(capsys, "--sumstats", f"out.{test.split()[0]}", *source)
 
-    expected = individual(X, y)
+    expected = individual(X, y, coverage=0.9)
     assert len(sets(expected)) == 2
     assert sets(found) == sets(expected)
     assert "dropped 1 variant without a result: rs5" in notes

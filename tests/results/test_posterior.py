@@ -128,7 +128,7 @@ def test_intervals_are_those_of_least_squares_when_the_model_is_clear(rng, algor
 
 def test_coefficient_intervals_count_the_chance_of_zero(rng):
     X, y, _ = simulations.sparse_normal(rng, 80, 8, (0.6, -0.35, 0.25))
-    result = SpikeSlab(random_state=0).fit(X, y).result_
+    result = SpikeSlab(slab="shared", random_state=0).fit(X, y).result_
     draws = result._draws
     dense = np.zeros((len(draws.noise_sd), 8))
     dense[np.repeat(np.arange(len(dense)), np.diff(draws.offsets)), draws.indices] = draws.coef

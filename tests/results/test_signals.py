@@ -96,11 +96,11 @@ def test_every_kind_of_fit_keeps_its_signals_and_its_prior(rng, model, response)
     X = rng.normal(size=(500, 12))
     X[:, 0], X[:, 5] = 1, X[:, 4]
     weights = np.r_[5, 0, 3, [1] * 9]
-    model.set_params(prior_weights=weights, expected_size=2, max_size=6, random_state=0)
+    model.set_params(prior_weights=weights, expected_size=2, max_size=9, random_state=0)
     result = model.fit(X, response(X[:, 4] - X[:, 9], rng)).result_
 
     prior = result.prior
-    assert (prior.n_candidates, prior.inclusion_shape, prior.max_size) == (10, 10 / 2 - 1, 6)
+    assert (prior.n_candidates, prior.inclusion_shape, prior.max_size) == (10, 10 / 2 - 1, 9)
     assert_allclose(prior.weights, np.r_[0, 0, 3, [1] * 9] / 1.2)
     assert prior.slab_weights.sum() == pytest.approx(1)
 

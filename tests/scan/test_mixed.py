@@ -133,7 +133,8 @@ def test_a_scan_is_generalised_least_squares(run, study, rng, small_contig):
     calls = np.where(rng.random(g.shape) < 0.02, np.nan, g.to_numpy())
     labels = {"names": g.names, "variants": g.variants, "samples": g.samples}
     genotypes = slabwise.Genotypes.from_array(calls, missing=np.nan, **labels)
-    options = {"traits": ["trait2"], "covariate_names": ["age"], "estimator": slabwise.SpikeSlab()}
+    model = slabwise.SpikeSlab(algorithm="enumerate")
+    options = {"traits": ["trait2"], "covariate_names": ["age"], "estimator": model}
     region = "4:1-100000" if small_contig else "2:4460000-4550000"
     result = run(
         study.traits, study.covariates, genotypes, regions=[region], relatedness=True, **options
@@ -154,7 +155,7 @@ def test_a_scan_is_generalised_least_squares(run, study, rng, small_contig):
     white = np.linalg.solve(root, np.c_[fixed, y, X])
     bases = [np.linalg.qr(v, "complete")[0] for v in (white[:, :1], np.ones((len(y), 1)))]
     white = bases[1] @ bases[0].T @ white
-    exact = slabwise.SpikeSlab().fit(white[:, 3:], white[:, 2], white[:, 1])
+    exact = model.fit(white[:, 3:], white[:, 2], white[:, 1])
     assert_allclose(result.variants["score"], exact.pip_, atol=1e-4)
     assert_allclose(result.variants["coef"], exact.coef_, atol=1e-4)
 

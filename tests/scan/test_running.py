@@ -60,12 +60,12 @@ def test_a_task_can_be_repeated_by_one_fit(run, study):
     assert_allclose(result.signals[figures], signals[figures], rtol=1e-5)
     for words in ("lead", "basis", "reason"):
         assert list(result.signals[words]) == list(signals[words])
-    for row, signal in zip(result.signals.itertuples(), fit.signals, strict=True):
+    for row, own in zip(result.signals.itertuples(), fit.signals, strict=True):
         rows = numbers(row.rows).astype(int)
-        assert_allclose(numbers(row.shares), signal.shares[rows], rtol=1e-5)
-        assert_allclose(numbers(row.log_bayes_factors), signal.log_bayes_factors[rows], rtol=1e-5)
-        assert signal.presence * np.delete(signal.shares, rows).max() < 1e-4
-        assert row.variants.split(",") == list(signal.names[: len(rows)])
+        assert_allclose(numbers(row.shares), own.shares[rows], rtol=1e-5)
+        assert_allclose(numbers(row.log_bayes_factors), own.log_bayes_factors[rows], rtol=1e-5)
+        assert own.presence * np.delete(own.shares, rows).max() < 1e-4
+        assert row.variants.split(",") == list(own.names[: len(rows)])
         assert row.pos == result.variants["pos"][rows[0]]
     for name in ("n_candidates", "inclusion_shape", "max_size"):
         assert list(result.tasks[name]) == [getattr(fit.prior, name)]
