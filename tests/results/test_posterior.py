@@ -1,5 +1,6 @@
 """Credible sets, selection by false discovery rate, and intervals."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -74,7 +75,7 @@ def test_a_doubtful_effect_is_listed_as_dropped():
     dropped = {found.names[0]: found for found in result.dropped_sets}
     assert dropped["sex"].reason == "its probability is below 0.95"
     assert dropped["sex"].probability == result.pip[1]
-    assert "Not a credible set, as its probability is below 0.95: sex" in repr(result)
+    assert re.search(r"\nsex .* its presence is below 0.95\n", repr(result))
 
 
 def test_an_impure_set_is_listed_as_dropped(data):
@@ -127,7 +128,7 @@ def test_intervals_are_those_of_least_squares_when_the_model_is_clear(rng, algor
 
 def test_coefficient_intervals_count_the_chance_of_zero(rng):
     X, y, _ = simulations.sparse_normal(rng, 80, 8, (0.6, -0.35, 0.25))
-    result = SpikeSlab(random_state=0).fit(X, y).result_
+    result = SpikeSlab(slab="shared", random_state=0).fit(X, y).result_
     draws = result._draws
     dense = np.zeros((len(draws.noise_sd), 8))
     dense[np.repeat(np.arange(len(dense)), np.diff(draws.offsets)), draws.indices] = draws.coef
