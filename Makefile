@@ -41,8 +41,10 @@ build: $(VENV)/built-$(SIMD)
 
 test: build $(VENV)/dev
 	$(BIN)/ctest --test-dir $(BUILD) --output-on-failure
-	SLABWISE_BUILD=$(abspath $(BUILD)) $(BIN)/pytest -n auto --dist worksteal -m "$(MARKS)" $(ARGS)
+	SLABWISE_BUILD=$(abspath $(BUILD)) $(BIN)/pytest -m "$(MARKS)" $(ARGS) \
+		--numprocesses auto --maxprocesses 8 --dist worksteal
 
+# With the slow tests, and those that compare the levels of vector code.
 test-all: sanitize
 	$(MAKE) test SIMD=auto MARKS=
 
