@@ -30,7 +30,10 @@ constexpr double largest_log_tilt = 4;
 class Corrector final : public sampler::Corrector {
  public:
   Corrector(const Model& model, const sampler::State& state)
-      : model_(model), ladders_(model.stand_in()), settings_(state.settings), level_(model.start_level()) {
+      : model_(model),
+        ladders_(model.stand_in()),
+        settings_(state.settings),
+        level_(model.start_level()) {
     Columns members = state.members;
     std::ranges::sort(members);
     current_ = point_at(std::move(members), sampler::empty);
@@ -77,7 +80,8 @@ class Corrector final : public sampler::Corrector {
   }
 
   Point point_at(Columns members, Index newcomer) {
-    Point point{.members = std::move(members), .weighed = {}, .log_background = gaussian::ByLevel::Zero()};
+    Point point{
+        .members = std::move(members), .weighed = {}, .log_background = gaussian::ByLevel::Zero()};
     point.weighed = model_.weigh(point.members, level_);
     if (settings_[gaussian::level] > 0) {
       point.log_background = log_background(point.members, newcomer);
@@ -144,7 +148,7 @@ Model::Weighed Model::weigh(const Columns& model, Index level) const {
 }
 
 double Model::for_levels(const Columns& model,
-                                   const std::function<void(Index, const Weighed&)>& visit) const {
+                         const std::function<void(Index, const Weighed&)>& visit) const {
   const Index best = marginals_.best_level(model, start_level_);
   double total = -std::numeric_limits<double>::infinity();
   for (const Index step : {1, -1}) {
@@ -168,7 +172,8 @@ void Model::set_tilts(const sampler::State& state) {
   const Index p = tilts_.size();
   // A column that could take several slots is tilted for the one where it is likeliest.
   Vector log_chances = Vector::Constant(p, -std::numeric_limits<double>::infinity());
-  const auto linear = stand_in_.scorer(sampler::state_of(start, Columns(gaussian::n_settings)), prior_.weights(), {});
+  const auto linear = stand_in_.scorer(sampler::state_of(start, Columns(gaussian::n_settings)),
+                                       prior_.weights(), {});
   const auto conditional = linear->conditional();
   const Index sound_run = std::max(least_sound_run, sound_rows / stand_in_.design().n_rows());
   const auto log_posterior = [&](const Columns& model) {

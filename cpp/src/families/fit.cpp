@@ -5,11 +5,11 @@
 
 #include "core/require.hpp"
 #include "core/scalar.hpp"
-#include "models/workspace.hpp"
-#include "gaussian/start.hpp"
-#include "sampler/enumerate.hpp"
 #include "families/corrector.hpp"
 #include "families/stand_in.hpp"
+#include "gaussian/start.hpp"
+#include "models/workspace.hpp"
+#include "sampler/enumerate.hpp"
 #include "slabwise/families.hpp"
 
 namespace slabwise::families {
@@ -39,8 +39,8 @@ Slabs slabs_for(double information) {
 /// A good model and its level, at which the marginal likelihoods and the stand-in are anchored.
 class Anchor {
  public:
-  Anchor(const Observations& data, const Design& base, const SizePrior& prior,
-         Marginals& marginals, Runtime& runtime)
+  Anchor(const Observations& data, const Design& base, const SizePrior& prior, Marginals& marginals,
+         Runtime& runtime)
       : prior_(prior), marginals_(marginals) {
     move_to({});
     marginals.set_slabs(slabs_for(marginals.information() * base.n()));
@@ -78,8 +78,7 @@ class Anchor {
       }
     }
     for (const Index j : Columns(all)) {
-      if (Columns fewer = exchanged(all, j);
-          log_posterior(fewer) > log_posterior(all)) {
+      if (Columns fewer = exchanged(all, j); log_posterior(fewer) > log_posterior(all)) {
         all = std::move(fewer);
       }
     }
@@ -99,7 +98,9 @@ class Anchor {
 /// Sums over the fits of several models.
 struct Averages {
   Averages(Index p, Index n_fixed, double coef_unit)
-      : moments(Matrix::Zero(p, sampler::n_moments)), fixed(Vector::Zero(n_fixed)), unit(coef_unit) {}
+      : moments(Matrix::Zero(p, sampler::n_moments)),
+        fixed(Vector::Zero(n_fixed)),
+        unit(coef_unit) {}
 
   void add(const Columns& model, const Fit& fit, double weight) {
     fixed += weight * fit.mean.head(fixed.size());
@@ -146,8 +147,8 @@ Posterior sample_family(const sampler::Target& target, Model& family, Averages& 
 
 /// The fit has the fixed terms beside columns that are free of them. This gives the intercept and
 /// the covariates' coefficients that go with the caller's own columns.
-void add_fixed(const Design& design, double centre, const Vector& mean, const std::vector<Vector>& drawn,
-               FamilyResult& result) {
+void add_fixed(const Design& design, double centre, const Vector& mean,
+               const std::vector<Vector>& drawn, FamilyResult& result) {
   const Adjustment& adjustment = result.adjustment;
   const Matrix whitening =
       to_matrix(adjustment.whitening) * std::sqrt(static_cast<double>(design.n_rows()));

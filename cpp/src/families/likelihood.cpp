@@ -125,7 +125,7 @@ void check_outcome(std::span<const double> y, const FamilyKind& kind) {
 }
 
 RowLikelihood::RowLikelihood(const Observations& data, std::span<const double> offset,
-                       const FamilyKind& kind, const Design& design)
+                             const FamilyKind& kind, const Design& design)
     : rows_(design.rows("a binary outcome or a count")),
       columns_(std::max(least_cached_columns,
                         cached_column_bytes / (design.n_rows() * Index{sizeof(float)}))) {

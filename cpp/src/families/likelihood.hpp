@@ -40,7 +40,7 @@ class RowLikelihood {
  public:
   /// Checks y and the offset. `design` must be that of `data`.
   RowLikelihood(const Observations& data, std::span<const double> offset, const FamilyKind& kind,
-             const Design& design);
+                const Design& design);
 
   [[nodiscard]] const Family& family() const { return *family_; }
   [[nodiscard]] Index n_rows() const { return root_weights_.size(); }

@@ -21,8 +21,7 @@ constexpr Index most_suspects = 200;
 constexpr double tolerated_excess = 4;
 
 /// The score of the same sign as `score` that gives this Bayes factor.
-double score_with(double log_bayes_factor, double score, double information,
-                  const Slabs& slabs) {
+double score_with(double log_bayes_factor, double score, double information, const Slabs& slabs) {
   double low = 0;
   double high = std::sqrt(information + slabs.ridges[0]);
   while (slabs.log_bayes_factor(high, information) < log_bayes_factor) {
@@ -54,9 +53,8 @@ WorkingDesign::WorkingDesign(const Observations& data, const Design& base,
   }
 
   const Rows& space = base.rows("");
-  const Vector response =
-      space.to_all_rows(from_strips(rows.predictor, n) +
-                        (from_strips(rows.slope, n) / (given * weights)));
+  const Vector response = space.to_all_rows(from_strips(rows.predictor, n) +
+                                            (from_strips(rows.slope, n) / (given * weights)));
   Observations working = data;
   working.y = {response.data(), static_cast<std::size_t>(response.size())};
   const Vector all_weights = space.to_all_rows(given * weights);
@@ -87,8 +85,7 @@ void StandIn::set_known_noise(double explained) { yty_ = std::max({yty(), 1e7, 1
 
 void StandIn::calibrate(const Columns& anchor, Index level, const Marginals& marginals,
                         Runtime& runtime) {
-  const Slabs slabs{.weights = marginals.slabs().weights,
-                              .ridges = ridges(marginals.slabs())};
+  const Slabs slabs{.weights = marginals.slabs().weights, .ridges = ridges(marginals.slabs())};
   const double at_anchor = marginals.laplace(anchor, level)->log_marginal;
   const auto change = [&](Index j) {
     return marginals.laplace(exchanged(anchor, j), level)->log_marginal - at_anchor;

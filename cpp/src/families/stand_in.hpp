@@ -30,8 +30,7 @@ class StandIn final : public Design {
 
   /// Moves X'y until the anchor's members, and the outsiders that look best, have about their true
   /// Bayes factors. The normal approximation is far off for a rare variant among few cases.
-  void calibrate(const Columns& anchor, Index level, const Marginals& marginals,
-                 Runtime& runtime);
+  void calibrate(const Columns& anchor, Index level, const Marginals& marginals, Runtime& runtime);
 
   /// Of slabs on the log scale, for coefficients on this design's.
   [[nodiscard]] Eigen::Array4d ridges(const Slabs& slabs) const {

@@ -38,7 +38,8 @@ class BackgroundLevels {
   [[nodiscard]] ByLevel taken(const double* a, const double* b) const;
 
   /// Adds the background's mean, in the basis, given a level and the few effects.
-  void add_mean(Index level, const Columns& columns, const Vector& coef, Eigen::Ref<Vector> sum) const;
+  void add_mean(Index level, const Columns& columns, const Vector& coef,
+                Eigen::Ref<Vector> sum) const;
   /// Such a mean as one standardised coefficient for each column.
   [[nodiscard]] Vector to_coef(const Vector& mean) const;
 

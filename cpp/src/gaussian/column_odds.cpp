@@ -108,7 +108,8 @@ double ColumnOdds::find_active_blocks(const Vacated& model) {
   least_rss_ = checked_rss(model.rss - best_gain, scorer_.regression().design().yty());
 
   // No column's variance exceeds g, which bounds its weight given its gain alone.
-  const double best_weight = scorer_.regression().slabs().weights[0] * scorer_.prior()[best] * std::sqrt(variance_[best]);
+  const double best_weight =
+      scorer_.regression().slabs().weights[0] * scorer_.prior()[best] * std::sqrt(variance_[best]);
   const double reach = scorer_.largest_prior() * static_cast<double>(weights_.size()) /
                        (std::sqrt(scorer_.ridges()[0]) * best_weight * sampler::skipped_share);
   const double least_gain =
@@ -166,7 +167,8 @@ void ColumnOdds::weigh_slabs(const Exponent& exponent) {
   const Eigen::Array4d ridges = scorer_.ridges();
   const Eigen::Array4f extras = (ridges - ridges[0]).cast<float>();
   const Eigen::Array4f factors =
-      (Eigen::Array4d(scorer_.regression().slabs().weights) * (ridges / ridges[0]).sqrt()).cast<float>();
+      (Eigen::Array4d(scorer_.regression().slabs().weights) * (ridges / ridges[0]).sqrt())
+          .cast<float>();
   alignas(32) BySlabAndColumn shrinkages;
   alignas(32) BySlabAndColumn parts;
   for (const Index first : active_) {
@@ -209,7 +211,8 @@ void ColumnOdds::weigh_slabs(const Exponent& exponent) {
         twice += parts[slab][j] * shrinkages[slab][j] * shrinkages[slab][j];
       }
       weights[j] = prior[j] * std::sqrt(variance[j]) * sum;
-      // A true division gives exactly 1 for a huge effect, whose variance is all but nothing beside it.
+      // A true division gives exactly 1 for a huge effect, whose variance is all but nothing beside
+      // it.
       mean[j] = once / sum;
       mean_square[j] = twice / sum;
     }

@@ -1,5 +1,6 @@
-// A partner is well correlated with its column. So where columns are many, one product of X with the sum of a group of
-// columns shows the possible partners of all of them, and only those few are then tried exactly.
+// A partner is well correlated with its column. So where columns are many, one product of X with
+// the sum of a group of columns shows the possible partners of all of them, and only those few are
+// then tried exactly.
 #include "gaussian/pairs.hpp"
 
 #include <algorithm>
@@ -64,7 +65,8 @@ class PairFinder {
   [[nodiscard]] Columns most_promising_columns(Index count) const {
     const Eigen::ArrayXd gains = start_.score().array().square() / start_.unexplained().array();
     return most_promising(
-        gains.size(), count, [&](Index j) { return gains[j]; }, [&](Index j) { return is_free(j); });
+        gains.size(), count, [&](Index j) { return gains[j]; },
+        [&](Index j) { return is_free(j); });
   }
 
   /// With the signs of their scores, near copies in a group add up and do not cancel.
@@ -130,10 +132,11 @@ class PairFinder {
           // What is left of a duplicate is rounding.
           if (left[b] > 100 * start_.ridge() && gains[b] >= least_gain) {
             const double gain = gains[b] + (scores[a] * scores[a] / norms[a]);
-            pairs.push_back({.first = near[a],
-                             .second = near[b],
-                             .log_odds = log_odds(gain, norms[a], left[b]) +
-                                         std::log(prior_.weights()[near[a]] * prior_.weights()[near[b]])});
+            pairs.push_back(
+                {.first = near[a],
+                 .second = near[b],
+                 .log_odds = log_odds(gain, norms[a], left[b]) +
+                             std::log(prior_.weights()[near[a]] * prior_.weights()[near[b]])});
           }
         }
       }
@@ -193,7 +196,8 @@ std::vector<Pair> pairs_by_groups(const PairFinder& finder, Index n_rows, Runtim
     const Index count = std::min(groups_a_pass, std::ssize(groups) - first);
     std::vector<Vector> sums(count);
     runtime.parallel_for(count, [&](Index g) { sums[g] = finder.sum_of(groups[first + g]); });
-    const std::vector<Vector> products = finder.rows().rough_transposed_times(std::move(sums), runtime);
+    const std::vector<Vector> products =
+        finder.rows().rough_transposed_times(std::move(sums), runtime);
     std::vector<std::vector<Pair>> found(count);
     runtime.parallel_for(
         count, [&](Index g) { found[g] = finder.pairs_near(groups[first + g], products[g]); });

@@ -89,9 +89,9 @@ BySlab Scorer::slab_probabilities(double unexplained, double score, double rss) 
   BySlab values(ridges_.size());
   for (Index slab = 0; slab < values.size(); ++slab) {
     using One = Eigen::Array<double, 1, 1>;
-    values[slab] = std::log(regression_.slabs().weights[slab]) +
-                   log_factor(One(left), One(score), ridges_[slab], rss,
-                              regression_.degrees_of_freedom())[0];
+    values[slab] =
+        std::log(regression_.slabs().weights[slab]) +
+        log_factor(One(left), One(score), ridges_[slab], rss, regression_.degrees_of_freedom())[0];
   }
   sampler::normalise(values);
   return values;
@@ -160,7 +160,8 @@ Scorer::Ending Scorer::end_sweep(Index n_draws, Random& random, sampler::Record&
   } else if (regression_.slabs().n_widths > 1) {
     log_over_settings += redraw(width, random, probabilities);
   }
-  if (changes_since_reset_ > most_changes || regression_.ridges(settings_[width])[0] != ridges_[0]) {
+  if (changes_since_reset_ > most_changes ||
+      regression_.ridges(settings_[width])[0] != ridges_[0]) {
     reset(model_.members());
   }
   if (background.rank() > 0) {
@@ -169,7 +170,8 @@ Scorer::Ending Scorer::end_sweep(Index n_draws, Random& random, sampler::Record&
   }
 
   const Vector coef = Vector::NullaryExpr(model_.size(), [&](Index i) { return model_.coef(i); });
-  background.add_mean(settings_[level], model_.members(), coef, record.sums.tail(background.rank()));
+  background.add_mean(settings_[level], model_.members(), coef,
+                      record.sums.tail(background.rank()));
   add_draws(model_.members(), model_.cholesky(), coef, model_.rss(),
             regression_.degrees_of_freedom(), n_draws, random, record.draws);
   return {.log_bayes_factor = log_bayes_factor_over_slabs() + log_over_settings,

@@ -14,9 +14,9 @@ namespace slabwise::sampler {
 struct History {
   explicit History(const Target& target)
       : tally(target.n_units(), target.likelihood.moments_width()),
-        record{.draws = {},
-               .other_draws = {},
-               .sums = Vector::Zero(target.likelihood.sums_length())} {}
+        record{
+            .draws = {}, .other_draws = {}, .sums = Vector::Zero(target.likelihood.sums_length())} {
+  }
 
   Tally tally;
   Record record;

@@ -107,8 +107,8 @@ class Claimer {
   /// well correlated one does. Units nearer the first case join, the closest first.
   void found_claim(Index lead) {
     const Index j = units_[lead];
-    const double least =
-        least_correlation(found_.expected(j, effect) / std::sqrt(found_.effect_variance(j) + 1e-300));
+    const double least = least_correlation(found_.expected(j, effect) /
+                                           std::sqrt(found_.effect_variance(j) + 1e-300));
     Eigen::ArrayXd sizes = correlations_.of(j);
     sizes[lead] = 2;
     Columns& relatives = relatives_.emplace_back(units_.size());

@@ -51,7 +51,8 @@ class Conditional {
 
   /// A unit or `empty`, for the slot that holds `own`.
   [[nodiscard]] virtual Index draw(Index own, Random& random);
-  /// Puts `unit` in the place of `own`, with a kind drawn for it. Returns whether that changed anything.
+  /// Puts `unit` in the place of `own`, with a kind drawn for it. Returns whether that changed
+  /// anything.
   virtual bool fill(Index own, Index unit, Random& random) = 0;
 
   /// Adds the units' probabilities and moments, `times` over.

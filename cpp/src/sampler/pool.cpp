@@ -45,7 +45,7 @@ VisitMap count_visits(const Chains& chains) {
 /// models that fall in it, estimates the mass of all. For each chain the set is what the other
 /// chains saw, and every model with one unit if their mass is known.
 void estimate_mass(Index n_chains, const VisitMap& visits, std::optional<double> singles,
- Posterior& posterior) {
+                   Posterior& posterior) {
   const std::size_t largest_known = singles ? 1 : 0;
   double seen = singles.value_or(minus_infinity);
   for (const auto& [model, entry] : visits) {
@@ -117,9 +117,8 @@ Columns commonest_settings(const Chains& chains) {
       ++counts[settings];
     }
   }
-  return std::ranges::max_element(counts, {}, [](const auto& entry) {
-           return entry.second;
-         })->first;
+  return std::ranges::max_element(counts, {}, [](const auto& entry) { return entry.second; })
+      ->first;
 }
 
 }  // namespace

@@ -27,9 +27,8 @@ struct Posterior {
       : pips(Vector::Zero(target.n_units())),
         pip_error(pips),
         moments(Matrix::Zero(pips.size(), target.likelihood.moments_width())),
-        record{.draws = {},
-               .other_draws = {},
-               .sums = Vector::Zero(target.likelihood.sums_length())},
+        record{
+            .draws = {}, .other_draws = {}, .sums = Vector::Zero(target.likelihood.sums_length())},
         settings(target.start.state.settings) {}
 
   /// Of a column of `moments`, given that the unit is in the model.

@@ -92,7 +92,8 @@ class SignalFinder {
     const Index k = std::ssize(reference_.members);
     const std::unique_ptr<Scorer> scorer = target_.likelihood.scorer(reference_, weights_, {});
     vacant_.log_bayes_factors = scorer->log_bayes_factors(empty);
-    const Array odds = weights_ * (vacant_.log_bayes_factors + log_prior_odds(k)).min(100.0).max(-600.0).exp();
+    const Array odds =
+        weights_ * (vacant_.log_bayes_factors + log_prior_odds(k)).min(100.0).max(-600.0).exp();
     vacant_.chances = odds / (1 + odds);
     vacant_.chances(reference_.members).setZero();
     all_chances_ = vacant_.chances + 1e-300;
@@ -105,7 +106,8 @@ class SignalFinder {
       const Array logs = (correlations(claim.lead) >= claim.least_correlation && weights_ > 0)
                              .select(slot.log_bayes_factors + log_prior_odds(k - 1), ruled_out);
       const double largest = std::max(logs.maxCoeff(), 0.0);
-      slot.chances = (logs > largest - 600).select(weights_ * (logs - largest).max(-600.0).exp(), 0);
+      slot.chances =
+          (logs > largest - 600).select(weights_ * (logs - largest).max(-600.0).exp(), 0);
       const double total = slot.chances.sum() + std::exp(-largest);
       slot.chances /= total;
       slot.absence = std::exp(-largest) / total;
@@ -123,7 +125,8 @@ class SignalFinder {
   /// Lists the claim's signal if its presence is above `least`.
   void add(const Claim& claim, double least) {
     const Array sizes = correlations(claim.lead);
-    const Index place = std::ranges::find(reference_.members, claim.lead) - reference_.members.begin();
+    const Index place =
+        std::ranges::find(reference_.members, claim.lead) - reference_.members.begin();
     const bool is_probable = place < std::ssize(slots_);
     Slot slot = is_probable ? std::move(slots_[place]) : vacant_;
     if (!is_probable) {

@@ -16,9 +16,10 @@ using posterior::Result;
 
 constexpr Index most_top_models = 20;
 
-/// Each unit's mean is precise by itself, but their errors are unrelated. Where large effects cancel,
-/// that ruins the fitted values, which the draws have right. So the means move towards that of the
-/// draws, until the two fits are within one standard deviation of the noise in all rows together.
+/// Each unit's mean is precise by itself, but their errors are unrelated. Where large effects
+/// cancel, that ruins the fitted values, which the draws have right. So the means move towards that
+/// of the draws, until the two fits are within one standard deviation of the noise in all rows
+/// together.
 void keep_near_draws(const Target& target, const Duplicates& duplicates, const Draws& draws,
                      Vector& coef) {
   Vector drawn = Vector::Zero(coef.size());
@@ -49,8 +50,9 @@ void add_coefficients(const Target& target, const Duplicates& duplicates, Poster
     // Given that the unit is in the model; the noise in its PIP cancels from these.
     const double mean = found.expected(j, effect);
     coef[j] = pips[j] * mean;
-    result.coef_sd[j] = design.unit(j) * std::sqrt(pips[j] * (found.effect_variance(j) +
-                                                              ((1 - pips[j]) * mean * mean)));
+    result.coef_sd[j] =
+        design.unit(j) *
+        std::sqrt(pips[j] * (found.effect_variance(j) + ((1 - pips[j]) * mean * mean)));
   }
   if (found.resolution > 0) {
     keep_near_draws(target, duplicates, found.record.draws, coef);

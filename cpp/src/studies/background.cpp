@@ -45,8 +45,9 @@ class StackedDesign final : public ProductsDesign {
 
 }  // namespace
 
-SharedBackground::SharedBackground(const Studies& studies, const sampler::Slabs& slabs, const Columns& start,
-                                   posterior::Polygenic choice, Runtime& runtime) {
+SharedBackground::SharedBackground(const Studies& studies, const sampler::Slabs& slabs,
+                                   const Columns& start, posterior::Polygenic choice,
+                                   Runtime& runtime) {
   if (choice == posterior::Polygenic::off) {
     return;
   }

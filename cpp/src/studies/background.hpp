@@ -18,8 +18,8 @@ namespace slabwise::joint {
 class SharedBackground {
  public:
   /// It is left out unless it may be there, given the model `start`.
-  SharedBackground(const Studies& studies, const sampler::Slabs& slabs, const Columns& start, posterior::Polygenic choice,
-                   Runtime& runtime);
+  SharedBackground(const Studies& studies, const sampler::Slabs& slabs, const Columns& start,
+                   posterior::Polygenic choice, Runtime& runtime);
 
   [[nodiscard]] bool exists() const { return shares_.rows() > 0; }
   /// Variants by the entries of a `Quadratic`: what a level takes from each.

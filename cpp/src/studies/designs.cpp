@@ -53,7 +53,7 @@ class PlacedDesign final : public ProductsDesign {
 }  // namespace
 
 StudyData::StudyData(const summary::Locus& locus, const VariantMap& map, Index study,
-                       posterior::Slab slab, posterior::Polygenic background, Runtime& runtime)
+                     posterior::Slab slab, posterior::Polygenic background, Runtime& runtime)
     : locus_(locus),
       own_design_(locus.design()),
       design_(std::make_unique<PlacedDesign>(*own_design_, map, study, runtime)),

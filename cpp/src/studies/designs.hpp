@@ -6,9 +6,9 @@
 
 #include "core/active_cholesky.hpp"
 #include "design/products_design.hpp"
+#include "gaussian/regression.hpp"
 #include "models/gram_cache.hpp"
 #include "studies/variant_map.hpp"
-#include "gaussian/regression.hpp"
 #include "summary/locus.hpp"
 
 namespace slabwise::joint {
@@ -24,8 +24,8 @@ struct InconsistentStudy : InconsistentProducts {
 /// One study's likelihood and background. A variant without a carrier in it is a constant column.
 class StudyData {
  public:
-  StudyData(const summary::Locus& locus, const VariantMap& map, Index study,
-             posterior::Slab slab, posterior::Polygenic background, Runtime& runtime);
+  StudyData(const summary::Locus& locus, const VariantMap& map, Index study, posterior::Slab slab,
+            posterior::Polygenic background, Runtime& runtime);
   StudyData(const StudyData&) = delete;
   StudyData& operator=(const StudyData&) = delete;
 

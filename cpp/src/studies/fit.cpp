@@ -6,8 +6,8 @@
 #include "core/scalar.hpp"
 #include "gaussian/accounting.hpp"
 #include "gaussian/start.hpp"
-#include "studies/scorer.hpp"
 #include "slabwise/joint.hpp"
+#include "studies/scorer.hpp"
 
 namespace slabwise::joint {
 namespace {
@@ -25,8 +25,8 @@ posterior::Result seen_by(const Model& model, Index s, const posterior::Result& 
   for (Index j = 0; j < std::ssize(carriers); ++j) {
     if (carriers[j].exists()) {
       result.selection.coef[carriers[j].variant] += carriers[j].sign * study.coef[j] *
-                                                  own.unit(carriers[j].variant) /
-                                                  model.studies[s]->design().unit(j);
+                                                    own.unit(carriers[j].variant) /
+                                                    model.studies[s]->design().unit(j);
     }
   }
   const auto carried = [&](posterior::CredibleSet set) {
@@ -52,7 +52,8 @@ posterior::Result seen_by(const Model& model, Index s, const posterior::Result& 
 }
 
 /// Also adds to each of `all`'s signals whether it acts in the study.
-StudyResult study_result(const Model& model, Index s, const sampler::Posterior& means, posterior::Result& all) {
+StudyResult study_result(const Model& model, Index s, const sampler::Posterior& means,
+                         posterior::Result& all) {
   const StudyData& study = *model.studies[s];
   const std::vector<double>& pips = all.selection.scores;
   const auto unit = [&](Index j) {
@@ -88,12 +89,13 @@ StudyResult study_result(const Model& model, Index s, const sampler::Posterior& 
         {.probability = acts / total,
          .effect = unit(lead) * mean,
          .effect_sd =
-             unit(lead) * std::sqrt(std::max(expected(lead, Model::squared_effect) - (mean * mean), 0.0))});
+             unit(lead) *
+             std::sqrt(std::max(expected(lead, Model::squared_effect) - (mean * mean), 0.0))});
   }
   result.background_probability = std::clamp(means.record.sums[n_correlations + s], 0.0, 1.0);
   result.report = study.locus().report();
-  gaussian::account_for_signals(study.locus(), study.own_design(),
-                                 seen_by(model, s, all, result), result.report);
+  gaussian::account_for_signals(study.locus(), study.own_design(), seen_by(model, s, all, result),
+                                result.report);
   return result;
 }
 
@@ -111,12 +113,15 @@ Result fit_likelihoods(const VariantMap& map, const Studies& studies,
   GramCache correlations(pooled, runtime);
   const auto strength = [](const auto& study) { return study->locus().effects().strength; };
   const auto filtered = [](const auto& study) { return study->locus().n_filtered(); };
-  const auto patience = [](const auto& study) { return gaussian::ordinary_size(study->locus().report()); };
+  const auto patience = [](const auto& study) {
+    return gaussian::ordinary_size(study->locus().report());
+  };
   const sampler::SizePrior prior(pooled, options,
                                  filtered(*std::ranges::min_element(studies, {}, filtered)));
   const Columns members = prior.allowed((*std::ranges::max_element(studies, {}, strength))->start(),
                                         gaussian::largest_start);
-  const Model model(map, studies, slabs_for(studies, pooled.n(), options.slab), members, shared, runtime);
+  const Model model(map, studies, slabs_for(studies, pooled.n(), options.slab), members, shared,
+                    runtime);
   const sampler::Target target{
       .options = options,
       .prior = prior,
@@ -139,7 +144,8 @@ Result fit_likelihoods(const VariantMap& map, const Studies& studies,
     result.studies.push_back(study_result(model, s, means, result.posterior));
   }
   result.correlations.assign(joint::correlations.begin(), joint::correlations.end());
-  result.correlation_probabilities.assign(means.record.sums.begin(), means.record.sums.begin() + n_correlations);
+  result.correlation_probabilities.assign(means.record.sums.begin(),
+                                          means.record.sums.begin() + n_correlations);
   result.per_allele = map.per_allele();
   return result;
 }
@@ -153,8 +159,8 @@ Result fit_studies(std::span<const Study> studies, const posterior::Options& opt
   const auto likelihood = [&](Index s, bool with_background) {
     try {
       return std::make_unique<const StudyData>(
-          *studies[s].locus, map, s, options.slab, with_background ? options.background : Polygenic::off,
-          runtime);
+          *studies[s].locus, map, s, options.slab,
+          with_background ? options.background : Polygenic::off, runtime);
     } catch (const InconsistentProducts& error) {
       throw InconsistentStudy(s, error.what());
     }
@@ -205,8 +211,8 @@ Result fit(std::span<const Study> given, const posterior::Options& options,
       if (std::exchange(control.threads, 1) != 1) {
         continue;
       }
-      require(++retries[error.study] <= gaussian::most_retries, "the LD of study ",
-              error.study + 1, " is far from positive definite");
+      require(++retries[error.study] <= gaussian::most_retries, "the LD of study ", error.study + 1,
+              " is far from positive definite");
       Study& study = studies[error.study];
       study.locus = std::make_shared<const summary::Locus>(study.locus->with_more_noise(runtime));
     }

@@ -49,7 +49,8 @@ std::vector<Kind> all_kinds(Index n_studies, const sampler::Slabs& slabs) {
       kind.log_prior = std::log(slabs.weights[slab] *
                                 pattern_probability(n_studies - size, n_studies) / acts_somewhere);
       for (int c = 0; c < n_correlations; ++c) {
-        kind.precisions[c] = precision_of(slabs.variances[slab], correlations[c], static_cast<double>(size));
+        kind.precisions[c] =
+            precision_of(slabs.variances[slab], correlations[c], static_cast<double>(size));
       }
       kinds.push_back(kind);
     }

@@ -57,8 +57,8 @@ Effects::Effects(const Model& model, const Position& state, Index correlation, I
         precision(b, a) += a == b ? prior.diagonal : prior.off_diagonal;
       }
     }
-    scores[a] = scale * level_design(model, state, study).xty()[column] /
-                model.studies[study]->noise_sd();
+    scores[a] =
+        scale * level_design(model, state, study).xty()[column] / model.studies[study]->noise_sd();
     if (member->taken) {
       scores[a] -= model.background.taken(state.levels.shared)(column, Quadratic::score(study));
     }

@@ -102,7 +102,7 @@ std::vector<bool> VariantMap::place_own(const Study& study, Index s) {
 // would win with confidence. So the variant gets the benefit of the doubt: of its close relatives
 // in the largest study that has it, the one with the largest z-score here.
 void VariantMap::place_stand_ins(std::span<const Study> studies, Index s,
-                             const std::vector<bool>& monomorphic, Runtime& runtime) {
+                                 const std::vector<bool>& monomorphic, Runtime& runtime) {
   const summary::Locus& locus = *studies[s].locus;
   const auto samples = [&](Index t) { return studies[t].locus->scores().n(); };
   for (Index j = 0; j < size(); ++j) {
@@ -124,9 +124,9 @@ void VariantMap::place_stand_ins(std::span<const Study> studies, Index s,
         largest = std::abs(locus.z()[here.variant]);
         const double r = ld[v] * carriers_[home][j].sign * carriers_[home][relative].sign;
         carriers_[s][j] = {.variant = here.variant,
-                         .sign = r > 0 ? here.sign : -here.sign,
-                         .link = std::min(std::abs(r), 1.0),
-                         .is_own = false};
+                           .sign = r > 0 ? here.sign : -here.sign,
+                           .link = std::min(std::abs(r), 1.0),
+                           .is_own = false};
       }
     }
   }
@@ -154,7 +154,8 @@ std::pair<Vector, double> VariantMap::spreads(const Study& study, Index s) const
       if (carrier.is_own) {
         own.push_back(measured[j]);
       }
-      if (std::ranges::all_of(carriers_, [&](const auto& carriers) { return carriers[j].is_own; })) {
+      if (std::ranges::all_of(carriers_,
+                              [&](const auto& carriers) { return carriers[j].is_own; })) {
         shared.push_back(measured[j]);
       }
     }

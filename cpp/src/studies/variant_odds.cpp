@@ -11,7 +11,8 @@
 namespace slabwise::joint {
 namespace {
 
-// The bounds are loose, so the variants that they skip hold far less than this share of a conditional.
+// The bounds are loose, so the variants that they skip hold far less than this share of a
+// conditional.
 constexpr double bounded_share = 10 * sampler::skipped_share;
 // The effects of improbable variants are many and matter little, so they are computed in one sweep
 // of so many.
@@ -128,7 +129,8 @@ void VariantOdds::score_variants(const Position& state, const Effects& others) {
     for (Index s = 0; s < n_studies; ++s) {
       const StudyData& study = *model_.studies[s];
       const Design& design = study.background().gram(levels_.own[s]).design();
-      alone_.col(Quadratic::score(s)) = study.scales().cwiseProduct(design.xty()) / study.noise_sd();
+      alone_.col(Quadratic::score(s)) =
+          study.scales().cwiseProduct(design.xty()) / study.noise_sd();
       alone_.col(Quadratic::product(s, s)) =
           study.scales().cwiseAbs2().cwiseProduct(design.squared_norms());
     }
@@ -241,12 +243,14 @@ bool VariantOdds::fill(Index own, Index column, Random& random) {
 }
 
 void VariantOdds::add_moments(double scale, double times, Matrix& moments) {
-  const double factor_if_improbable = scorer_.recorded_sweeps() % sweeps_apart == 0 ? sweeps_apart : 0;
+  const double factor_if_improbable =
+      scorer_.recorded_sweeps() % sweeps_apart == 0 ? sweeps_apart : 0;
   Columns counted;
   std::vector<double> chances;
   for (const Index j : contenders_) {
     const double chance = scale * weights_[j];
-    if (const double count = chance < times * improbable_chance ? factor_if_improbable : 1; count > 0) {
+    if (const double count = chance < times * improbable_chance ? factor_if_improbable : 1;
+        count > 0) {
       counted.push_back(j);
       chances.push_back(count * chance);
     }
@@ -256,8 +260,7 @@ void VariantOdds::add_moments(double scale, double times, Matrix& moments) {
     const std::span<const Index> columns = group_at(counted, first);
     const Lanes totals = weigh_kinds(columns).first;
     Eigen::Array<double, width, most_studies> shares = decltype(shares)::Zero();
-    shares.topLeftCorner(std::ssize(columns), pooled) =
-        model_.map.shares()(columns, Eigen::all);
+    shares.topLeftCorner(std::ssize(columns), pooled) = model_.map.shares()(columns, Eigen::all);
     using Sums = Eigen::Array<double, width, most_studies + 1>;
     Sums acts = Sums::Zero();
     Sums means = Sums::Zero();
