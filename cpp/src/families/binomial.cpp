@@ -21,7 +21,7 @@ class Binomial final : public Family {
 
   [[nodiscard]] double centre() const override { return centre_; }
 
-  [[nodiscard]] double evaluate(Index /*level*/, Index strip, const Strip& predictor,
+  [[nodiscard]] double evaluate(Index /*rung*/, Index strip, const Strip& predictor,
                                 Derivatives* derivatives) const override {
     // Beyond this the odds would be subnormal numbers, which are slow.
     constexpr float least_exponent = -60;

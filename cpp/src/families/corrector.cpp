@@ -2,219 +2,272 @@
 
 #include <algorithm>
 #include <cmath>
-#include <limits>
 #include <utility>
 
-#include "core/promising.hpp"
 #include "core/scalar.hpp"
-#include "families/stand_in.hpp"
 
 namespace slabwise::families {
 namespace {
 
-// A model this far below the start holds under 1% of the posterior, and an error of a tenth in that
-// does not matter.
-constexpr double refined_range = 5;
-// A level this far below the best adds nothing.
-constexpr double level_range = 8;
-// A slot's likeliest columns are weighed until several in a row need next to no tilt. With few rows
-// it takes more, as each costs little and the stand-in errs column by column.
-constexpr Index most_tilted = 100;
-constexpr double least_tilted_share = 1e-4;
-constexpr Index least_sound_run = 6;
-constexpr Index sound_rows = 30'000;
-constexpr double negligible_log_tilt = 0.4;
-// A tilt also acts in models far from the start, where a larger one could do more harm than good.
-constexpr double largest_log_tilt = 4;
+using sampler::empty;
 
-class Corrector final : public sampler::Corrector {
- public:
-  Corrector(const Model& model, const sampler::State& state)
-      : model_(model),
-        ladders_(model.stand_in()),
-        settings_(state.settings),
-        level_(model.start_level()) {
-    Columns members = state.members;
-    std::ranges::sort(members);
-    current_ = point_at(std::move(members), sampler::empty);
-  }
+constexpr int most_line_steps = 12;
+constexpr double most_caution = 0.3;
+// Half a swing of the Hamiltonian motion would reach the opposite point, and a quarter an unrelated
+// one.
+constexpr double swing = 1.6;
+constexpr double wanted_acceptance = 0.75;
+constexpr Index moves_in_warm_up = 4;
 
-  double propose(Index own, Index chosen, Random& /*random*/) override {
-    proposed_ = point_at(exchanged(exchanged(current_.members, own), chosen), chosen);
-    return log_bayes_factor(proposed_) - log_bayes_factor(current_);
-  }
-
-  void accept() override { current_ = std::move(proposed_); }
-
-  double end_sweep(const Columns& settings, Index n_draws, Random& random,
-                   sampler::Record& record) override {
-    settings_ = settings;
-    current_.log_background = log_background(current_.members, sampler::empty);
-    update_level(random);
-    for (Index d = 0; d < n_draws; ++d) {
-      model_.draw(current_.members, level_, *current_.weighed.fit, random, record);
-    }
-    gaussian::ByLevel logs = model_.stand_in().log_level_weights() + current_.log_background;
-    return model_.rough_log_bayes_factor(current_.members) + sampler::normalise(logs);
-  }
-
- private:
-  struct Point {
-    /// Sorted.
-    Columns members;
-    Model::Weighed weighed;
-    gaussian::ByLevel log_background;
-  };
-
-  /// What each level of the background adds to the log Bayes factor, as the stand-in has it.
-  gaussian::ByLevel log_background(const Columns& members, Index newcomer) {
-    const gaussian::Regression& stand_in = model_.stand_in();
-    if (stand_in.background().rank() == 0) {
-      return gaussian::ByLevel::Zero();
-    }
-    const gaussian::ByLevel logs =
-        ladders_.over(gaussian::level, sampler::state_of(members, Columns(gaussian::n_settings)),
-                      stand_in.gram().block(members, newcomer)) -
-        stand_in.log_level_weights();
-    return logs - logs[0];
-  }
-
-  Point point_at(Columns members, Index newcomer) {
-    Point point{
-        .members = std::move(members), .weighed = {}, .log_background = gaussian::ByLevel::Zero()};
-    point.weighed = model_.weigh(point.members, level_);
-    if (settings_[gaussian::level] > 0) {
-      point.log_background = log_background(point.members, newcomer);
-    }
-    return point;
-  }
-
-  [[nodiscard]] double log_bayes_factor(const Point& point) const {
-    return point.weighed.log_bayes_factor + point.log_background[settings_[gaussian::level]];
-  }
-
-  void update_level(Random& random) {
-    const Index distance = 1 + random.below(2);
-    const Index level = level_ + (random.below(2) == 0 ? -distance : distance);
-    if (level < 0 || level >= model_.family().n_levels()) {
-      return;
-    }
-    Model::Weighed weighed = model_.weigh(current_.members, level);
-    if (weighed.log_bayes_factor > current_.weighed.log_bayes_factor - random.exponential()) {
-      level_ = level;
-      current_.weighed = std::move(weighed);
+Columns all_but(Index size, Index place) {
+  Columns kept;
+  for (Index a = 0; a < size; ++a) {
+    if (a != place) {
+      kept.push_back(a);
     }
   }
-
-  const Model& model_;
-  gaussian::Ladders ladders_;
-  Columns settings_;
-  Index level_;
-  Point current_;
-  Point proposed_;
-};
+  return kept;
+}
 
 }  // namespace
 
-Model::Model(const gaussian::Regression& stand_in, const sampler::SizePrior& prior,
-             const Marginals& marginals, const Columns& start, Index level)
-    : stand_in_(stand_in),
-      prior_(prior),
-      marginals_(marginals),
-      tilts_(Vector::Ones(prior.weights().size())),
-      start_level_(level),
-      least_refined_(marginals.laplace(start, level)->log_marginal + prior.log_prior(start) -
-                     refined_range) {
-  log_empty_ = for_levels({});
-  log_other_levels_ = for_levels(start) - weigh(start, level).log_bayes_factor;
+Corrector::Corrector(const Model& model, const sampler::State& state)
+    : model_(model),
+      rows_(model.marginals().likelihood()),
+      slabs_(model.marginals().slabs()),
+      ladders_(model.stand_in()),
+      background_level_(state.settings[gaussian::level]),
+      dispersion_(model.start_dispersion()),
+      members_(state.members) {
+  std::ranges::sort(members_);
+  terms_ = rows_.terms(members_);
+  ridges_.setConstant(std::ssize(terms_), fixed_ridge);
+  ridges_.tail(std::ssize(members_)).setConstant(slabs_.ridges[0]);
+  information_ = RowLikelihood::expand(terms_, model.marginals().working_rows()).information;
+  cholesky_.reset(information_ + Matrix(ridges_.asDiagonal()), fixed_ridge);
+  current_.coef = model.marginals().laplace(members_, dispersion_)->mode;
+  Vector gradient;
+  current_.value = rows_.predict(terms_, dispersion_, current_.coef, current_.predictor, gradient);
+  log_background_ = log_background(members_, empty);
 }
 
-std::unique_ptr<sampler::Scorer> Model::scorer(const sampler::State& state, const Vector& weights,
-                                               const Columns& scope) const {
-  return stand_in_.scorer(state, weights.cwiseProduct(tilts_), scope);
-}
+double Corrector::penalty(const Vector& coef) const { return ridges_.dot(coef.cwiseAbs2()) / 2; }
 
-std::unique_ptr<sampler::Corrector> Model::corrector(const sampler::State& state) const {
-  return std::make_unique<Corrector>(*this, state);
-}
-
-Model::Weighed Model::weigh(const Columns& model, Index level) const {
-  const double log_prior = prior_.log_prior(model);
-  FitPointer fit = marginals_.laplace(model, level);
-  if (fit->log_marginal + log_prior > least_refined_) {
-    fit = marginals_.refined(model, level);
-  }
-  return {.fit = fit, .log_bayes_factor = fit->log_marginal - log_empty_};
-}
-
-double Model::for_levels(const Columns& model,
-                         const std::function<void(Index, const Weighed&)>& visit) const {
-  const Index best = marginals_.best_level(model, start_level_);
-  double total = -std::numeric_limits<double>::infinity();
-  for (const Index step : {1, -1}) {
-    for (Index level = step > 0 ? best : best - 1; level >= 0 && level < family().n_levels();
-         level += step) {
-      const Weighed weighed = weigh(model, level);
-      if (weighed.log_bayes_factor < total - level_range) {
-        break;
-      }
-      total = log_add(total, weighed.log_bayes_factor);
-      if (visit) {
-        visit(level, weighed);
-      }
+void Corrector::survey(const Term& term, Line& line) {
+  const double prior_slope = line.shifts.dot(ridges_.cwiseProduct(base_.coef));
+  const double prior_curvature = 2 * penalty(line.shifts);
+  double at = 0;
+  double next = 0;
+  double best = 0;
+  double ridge = slabs_.ridges[0];
+  for (int step = 0; step < most_line_steps; ++step) {
+    const auto [value, slope, curvature] =
+        rows_.along(dispersion_, base_.predictor, line.direction, next);
+    const double height = value - (next * (prior_slope + (next * prior_curvature / 2)));
+    if (step == 0) {
+      base_.value = value;
+    } else if (!(height - (ridge * next * next / 2) >= best - (ridge * at * at / 2))) {
+      next = (next + at) / 2;
+      continue;
+    }
+    best = height;
+    at = next;
+    line.information = curvature + prior_curvature;
+    line.score = slope - prior_slope + (curvature * at);
+    ridge = slabs_.update(line.score, line.information, ridge).ridge;
+    next = line.score / (line.information + ridge);
+    if (std::pow(next - at, 2) * (line.information + ridge) < 1) {
+      break;
     }
   }
-  return total;
+  line.caution = std::min(term.kurtosis / (line.information + ridge), most_caution);
 }
 
-void Model::set_tilts(const sampler::State& state) {
-  const Columns& start = state.members;
-  const Index p = tilts_.size();
-  // A column that could take several slots is tilted for the one where it is likeliest.
-  Vector log_chances = Vector::Constant(p, -std::numeric_limits<double>::infinity());
-  const auto linear = stand_in_.scorer(sampler::state_of(start, Columns(gaussian::n_settings)),
-                                       prior_.weights(), {});
-  const auto conditional = linear->conditional();
-  const Index sound_run = std::max(least_sound_run, sound_rows / stand_in_.design().n_rows());
-  const auto log_posterior = [&](const Columns& model) {
-    return weigh(model, start_level_).log_bayes_factor + prior_.log_prior(model);
+double Corrector::log_weight(const Line& line, double step, const Point& point) const {
+  const double log_quadratic = (step * (line.score - (step * line.information / 2))) -
+                               slabs_.log_bayes_factor(line.score, line.information);
+  const Vector others = base_.coef + (step * line.shifts);
+  return point.value - penalty(others) - (base_.value - penalty(base_.coef)) -
+         log_add(std::log1p(-line.caution) + log_quadratic, std::log(line.caution));
+}
+
+gaussian::ByLevel Corrector::log_background(const Columns& members, Index newcomer) {
+  const gaussian::Regression& stand_in = model_.stand_in();
+  if (stand_in.background().rank() == 0) {
+    return gaussian::ByLevel::Zero();
+  }
+  const gaussian::ByLevel logs =
+      ladders_.over(gaussian::level, sampler::state_of(members, Columns(gaussian::n_settings)),
+                    stand_in.gram().block(members, newcomer)) -
+      stand_in.log_level_weights();
+  return logs - logs[0];
+}
+
+double Corrector::propose(Index own, Index chosen, Random& random) {
+  const Index size = std::ssize(terms_);
+  place_ = rows_.n_fixed() + (std::ranges::find(members_, own) - members_.begin());
+  chosen_ = chosen;
+  base_ = current_;
+  double rise = 0;
+  if (own != empty) {
+    const double step = current_.coef[place_];
+    cholesky_.inverse_column(place_, leaving_.shifts);
+    leaving_.shifts = (leaving_.shifts.head(size) / leaving_.shifts[place_]).eval();
+    RowLikelihood::combine(terms_, leaving_.shifts, leaving_.direction);
+    base_.coef -= step * leaving_.shifts;
+    add_multiple(-step, leaving_.direction, base_.predictor);
+    leaving_.shifts[place_] = 0;
+    survey(*terms_[place_], leaving_);
+    rise -= log_weight(leaving_, step, current_);
+  }
+  proposed_ = base_;
+  if (chosen != empty) {
+    chosen_term_ = chosen == own ? terms_[place_] : rows_.term(chosen);
+    Terms terms = terms_;
+    terms.push_back(chosen_term_);
+    products_ = RowLikelihood::products(terms, model_.marginals().working_rows().curvature);
+    if (chosen != own) {
+      Vector shifts = -products_;
+      cholesky_.solve(shifts);
+      if (own != empty) {
+        const double freed = std::exchange(shifts[place_], 0);
+        shifts.head(size) -= freed * leaving_.shifts;
+      }
+      shifts[size] = 1;
+      RowLikelihood::combine(terms, shifts, entering_.direction);
+      entering_.shifts = shifts.head(size);
+      survey(*chosen_term_, entering_);
+    }
+    const Line& line = chosen == own ? leaving_ : entering_;
+    const bool is_cautious = random.uniform() < line.caution;
+    step_ = is_cautious ? slabs_.draw(0, 0, random) : slabs_.draw(line.score, line.information, random);
+    chosen_ridge_ = slabs_.draw_ridge(step_, random);
+    proposed_.coef += step_ * line.shifts;
+    add_multiple(step_, line.direction, proposed_.predictor);
+    proposed_.value = rows_.value(dispersion_, proposed_.predictor);
+    rise += log_weight(line, step_, proposed_);
+  }
+  proposed_background_ = log_background_;
+  if (background_level_ > 0 && chosen != own) {
+    Columns members = members_;
+    std::erase(members, own);
+    members.insert(members.end(), chosen == empty ? 0 : 1, chosen);
+    proposed_background_ = log_background(members, chosen);
+  }
+  return rise + (proposed_background_ - log_background_)[background_level_];
+}
+
+void Corrector::accept() {
+  const Columns kept = all_but(std::ssize(terms_), place_);
+  const Index size = std::ssize(kept);
+  if (size < std::ssize(terms_)) {
+    members_.erase(members_.begin() + (place_ - rows_.n_fixed()));
+    terms_.erase(terms_.begin() + place_);
+    cholesky_.remove(place_);
+  }
+  const Index grown = size + (chosen_ == empty ? 0 : 1);
+  const auto keep = [&](Vector& values, double last) {
+    Vector next = Vector::Constant(grown, last);
+    next.head(size) = values(kept);
+    values.swap(next);
   };
-  Columns slots = start;
-  slots.push_back(sampler::empty);
-  for (const Index& slot : slots) {
-    const Columns rest = exchanged(start, slot);
-    conditional->compute({&slot, 1}, prior_.addition_odds(std::ssize(rest)), 1);
-    const Eigen::ArrayXf& weights = conditional->weights();
-    Index run = 0;
-    for (const Index j : most_promising(
-             p, most_tilted, [&](Index i) { return weights[i]; }, [](Index) { return true; })) {
-      const double truth = log_posterior(exchanged(rest, j));
-      const double error = truth - log_posterior(rest) - conditional->log_odds(j);
-      if (truth > log_chances[j]) {
-        log_chances[j] = truth;
-        tilts_[j] = std::exp(std::clamp(error, -largest_log_tilt, largest_log_tilt));
-      }
-      run = std::abs(error) < negligible_log_tilt ? run + 1 : 0;
-      if (run == sound_run || weights[j] < least_tilted_share * conditional->total_weight() ||
-          conditional->probability_alone(j) < least_tilted_share) {
-        break;
-      }
-    }
+  Matrix information(grown, grown);
+  information.topLeftCorner(size, size) = information_(kept, kept);
+  keep(proposed_.coef, step_);
+  keep(ridges_, chosen_ridge_);
+  if (chosen_ != empty) {
+    keep(products_, products_[products_.size() - 1]);
+    information.row(size) = information.col(size) = products_;
+    cholesky_.add(products_, products_[size] + chosen_ridge_);
+    members_.push_back(chosen_);
+    terms_.push_back(chosen_term_);
+  }
+  information_.swap(information);
+  std::swap(current_, proposed_);
+  log_background_ = proposed_background_;
+}
+
+void Corrector::redraw_slabs(Random& random) {
+  for (Index a = rows_.n_fixed(); a < ridges_.size(); ++a) {
+    ridges_[a] = slabs_.draw_ridge(current_.coef[a], random);
+  }
+  cholesky_.reset(information_ + Matrix(ridges_.asDiagonal()), fixed_ridge);
+}
+
+// Hamiltonian Monte Carlo, in units in which the anchor's posterior is the standard normal.
+void Corrector::move_together(bool adapting, Random& random) {
+  const Index size = ridges_.size();
+  const double longest = std::pow(static_cast<double>(size), -0.25);
+  const double step = longest * step_size_ * (1 - (random.uniform() / 3));
+  Point& point = proposed_;
+  point.coef = current_.coef;
+  Vector force;
+  const auto find_force = [&] {
+    point.value = rows_.predict(terms_, dispersion_, point.coef, point.predictor, force);
+    force -= ridges_.cwiseProduct(point.coef);
+    cholesky_.solve_lower(force);
+  };
+  Vector momentum(size);
+  std::ranges::generate(momentum, [&] { return random.normal(); });
+  const auto energy = [&] { return penalty(point.coef) - point.value + (momentum.squaredNorm() / 2); };
+  find_force();
+  const double before = energy();
+  for (Index left = std::lround(swing / longest); left > 0; --left) {
+    momentum += (step / 2) * force;
+    Vector change = step * momentum;
+    cholesky_.solve_upper(change);
+    point.coef += change;
+    find_force();
+    momentum += (step / 2) * force;
+  }
+  const bool accepted = before - energy() > -random.exponential();
+  if (accepted) {
+    std::swap(current_, point);
+  }
+  if (adapting) {
+    step_size_ = std::min(step_size_ * std::exp(((accepted ? 1 : 0) - wanted_acceptance) / 4), 1.0);
   }
 }
 
-void Model::draw(const Columns& model, Index level, const Fit& fit, Random& random,
-                 sampler::Record& record) const {
-  const Vector coef = fit.draw(random);
-  const Index n_fixed = marginals_.likelihood().n_fixed();
-  sampler::Draws& draws = record.draws;
-  draws.indices.insert(draws.indices.end(), model.begin(), model.end());
-  for (const double value : coef.tail(std::ssize(model))) {
-    draws.coef.push_back(value / stand_in_.design().y_scale());
+void Corrector::redraw_dispersion(Random& random) {
+  const Index distance = 1 + random.below(2);
+  const Index next = dispersion_ + (random.below(2) == 0 ? -distance : distance);
+  if (next < 0 || next >= rows_.family().n_dispersions()) {
+    return;
   }
-  draws.offsets.push_back(std::ssize(draws.coef));
-  draws.noise_sd.push_back(1);
-  record.other_draws.emplace_back(n_fixed + 1) << coef.head(n_fixed), family().dispersion(level);
+  const Marginals& marginals = model_.marginals();
+  const double value = rows_.value(next, current_.predictor);
+  if (value + marginals.log_weight(next) >
+      current_.value + marginals.log_weight(dispersion_) - random.exponential()) {
+    dispersion_ = next;
+    current_.value = value;
+  }
+}
+
+double Corrector::end_sweep(const Columns& settings, Index n_draws, Random& random,
+                            sampler::Record& record) {
+  background_level_ = settings[gaussian::level];
+  log_background_ = log_background(members_, empty);
+  // A coefficient that rests on few events is far from normal, and only its line can move it far.
+  Columns sorted = members_;
+  std::ranges::sort(sorted);
+  for (const Index j : sorted) {
+    const Index a = rows_.n_fixed() + (std::ranges::find(members_, j) - members_.begin());
+    const double doubt = terms_[a]->kurtosis / (information_(a, a) + slabs_.ridges.maxCoeff());
+    if (random.uniform() < doubt && propose(j, j, random) > -random.exponential()) {
+      accept();
+    }
+  }
+  redraw_slabs(random);
+  for (Index d = 0; d < (n_draws > 0 ? n_draws : moves_in_warm_up); ++d) {
+    move_together(n_draws == 0, random);
+    redraw_dispersion(random);
+    if (n_draws > 0) {
+      model_.add_draw(members_, current_.coef, dispersion_, record);
+    }
+  }
+  gaussian::ByLevel logs = model_.stand_in().log_level_weights() + log_background_;
+  return *model_.log_bayes_factor(sorted) + sampler::normalise(logs);
 }
 
 }  // namespace slabwise::families

@@ -1,66 +1,88 @@
+// The true likelihood of a binary outcome or a count, at explicit coefficients.
+//
+// A slot's column enters along a line: its own coefficient rises, and the others give way as its
+// regression on them says. A move exchanges one line and a point on it for another, so it costs a
+// few passes over the rows, and needs no marginal likelihood.
 #pragma once
 
-#include <functional>
-#include <memory>
-
-#include "families/marginals.hpp"
+#include "core/active_cholesky.hpp"
+#include "families/model.hpp"
 #include "gaussian/ladders.hpp"
 
 namespace slabwise::families {
 
-/// The likelihood of a binary outcome or a count. A linear model scores the columns, and the true
-/// marginal likelihoods correct it.
-///
-/// A record's other draws hold the fixed terms' coefficients, and then the dispersion.
-class Model final : public sampler::Likelihood {
+class Corrector final : public sampler::Corrector {
  public:
-  struct Weighed {
-    FitPointer fit;
-    /// Without the background, and against the empty model over all levels.
-    double log_bayes_factor = 0;
-  };
+  /// The coefficients start at their mode.
+  Corrector(const Model& model, const sampler::State& state);
 
-  /// `level` is the best one for the model `start`.
-  Model(const gaussian::Regression& stand_in, const sampler::SizePrior& prior,
-        const Marginals& marginals, const Columns& start, Index level);
-
-  [[nodiscard]] std::unique_ptr<sampler::Scorer> scorer(const sampler::State& state,
-                                                        const Vector& weights,
-                                                        const Columns& scope) const override;
-  [[nodiscard]] std::unique_ptr<sampler::Corrector> corrector(
-      const sampler::State& state) const override;
-  [[nodiscard]] const sampler::Slabs& slabs() const override { return stand_in_.slabs(); }
-  [[nodiscard]] Index sums_length() const override { return stand_in_.sums_length(); }
-
-  [[nodiscard]] const gaussian::Regression& stand_in() const { return stand_in_; }
-  [[nodiscard]] const Family& family() const { return marginals_.likelihood().family(); }
-  [[nodiscard]] Index start_level() const { return start_level_; }
-
-  /// Gives each column a factor that takes the stand-in's odds to the true ones near the start.
-  void set_tilts(const sampler::State& start);
-
-  /// `model` is sorted.
-  [[nodiscard]] Weighed weigh(const Columns& model, Index level) const;
-  /// Calls `visit` for each level that holds any of the model's probability, and returns the log of
-  /// their sum.
-  double for_levels(const Columns& model,
-                    const std::function<void(Index, const Weighed&)>& visit = {}) const;
-  /// `for_levels`, from one level. It takes the dispersion to be about that of the start.
-  [[nodiscard]] double rough_log_bayes_factor(const Columns& model) const {
-    return weigh(model, start_level_).log_bayes_factor + log_other_levels_;
-  }
-  void draw(const Columns& model, Index level, const Fit& fit, Random& random,
-            sampler::Record& record) const;
+  /// The rise is an unbiased estimate, on its natural scale, given where the lines begin.
+  [[nodiscard]] double propose(Index own, Index chosen, Random& random) override;
+  void accept() override;
+  [[nodiscard]] double end_sweep(const Columns& settings, Index n_draws, Random& random,
+                                 sampler::Record& record) override;
 
  private:
-  const gaussian::Regression& stand_in_;
-  const sampler::SizePrior& prior_;
-  const Marginals& marginals_;
-  Vector tilts_;
-  Index start_level_;
-  double least_refined_;
-  double log_empty_ = 0;
-  double log_other_levels_ = 0;
+  /// Coefficients in the order of `terms_`, with their linear predictor and log likelihood.
+  struct Point {
+    Vector coef;
+    Strips predictor;
+    double value = 0;
+  };
+
+  /// For a unit step of a column's coefficient.
+  struct Line {
+    Vector shifts;
+    Strips direction;
+    /// A quadratic that matches the log posterior near its mode, without the column's own prior.
+    double score = 0;
+    double information = 0;
+    /// The share of proposals that come from the prior, in case that match is poor.
+    double caution = 0;
+  };
+
+  /// Sets `line`'s direction, and its quadratic from `base_`, whose value it sets as well.
+  void survey(const Term& term, Line& line);
+  [[nodiscard]] double penalty(const Vector& coef) const;
+  /// The log posterior at `step` on the line over that at its base, and over the proposal's density.
+  [[nodiscard]] double log_weight(const Line& line, double step, const Point& point) const;
+  [[nodiscard]] gaussian::ByLevel log_background(const Columns& members, Index newcomer);
+
+  void redraw_slabs(Random& random);
+  void move_together(bool adapting, Random& random);
+  void redraw_dispersion(Random& random);
+
+  const Model& model_;
+  const RowLikelihood& rows_;
+  const Slabs& slabs_;
+  gaussian::Ladders ladders_;
+  Index background_level_;
+  Index dispersion_;
+
+  Columns members_;
+  Terms terms_;
+  /// Each term's prior precision.
+  Vector ridges_;
+  /// At the anchor's weights; and its factor, with the ridges.
+  Matrix information_;
+  ActiveCholesky cholesky_;
+  Point current_;
+  gaussian::ByLevel log_background_;
+  double step_size_ = 1;
+
+  /// The last proposal. `place_` is that of the slot's own term, or past the last.
+  Index place_ = 0;
+  Index chosen_ = sampler::empty;
+  std::shared_ptr<const Term> chosen_term_;
+  /// The chosen term's information with each term, and then with itself.
+  Vector products_;
+  double step_ = 0;
+  double chosen_ridge_ = 0;
+  Point base_;
+  Point proposed_;
+  gaussian::ByLevel proposed_background_;
+  Line leaving_;
+  Line entering_;
 };
 
 }  // namespace slabwise::families

@@ -1,4 +1,4 @@
-// The negative binomial with the variance mu + a mu^2. Its levels are a grid on u = log(1 + a m),
+// The negative binomial with the variance mu + a mu^2. Its rungs are a grid on u = log(1 + a m),
 // where m is the root mean square of y, since the data fix u about equally well everywhere. The
 // grid is even but for its first steps, which are short: there it meets the Poisson distribution, u
 // = 0.
@@ -41,9 +41,9 @@ class Count final : public Family {
 
   [[nodiscard]] double centre() const override { return centre_; }
 
-  [[nodiscard]] double evaluate(Index level, Index strip, const Strip& predictor,
+  [[nodiscard]] double evaluate(Index rung, Index strip, const Strip& predictor,
                                 Derivatives* derivatives) const override {
-    const double a = dispersion(level);
+    const double a = dispersion(rung);
     const Wide& y = y_[strip];
     const Wide log_mean = predictor.cast<double>().min(largest_predictor);
     const Wide mean = log_mean.max(-largest_predictor).exp();
@@ -58,20 +58,20 @@ class Count final : public Family {
     return (weights * ((y * log_mean) - ((y + (1 / a)) * inflation.log()))).sum();
   }
 
-  [[nodiscard]] Index n_levels() const override {
+  [[nodiscard]] Index n_dispersions() const override {
     return 3 + static_cast<Index>(std::log1p(largest_dispersion * typical_count_) / spacing_);
   }
 
-  [[nodiscard]] double dispersion(Index level) const override {
-    return std::expm1(inflation_at(level)) / typical_count_;
+  [[nodiscard]] double dispersion(Index rung) const override {
+    return std::expm1(inflation_at(rung)) / typical_count_;
   }
 
-  [[nodiscard]] double log_level_weight(Index level) const override {
-    const double size = 1 / dispersion(level);
+  [[nodiscard]] double log_weight(Index rung) const override {
+    const double size = 1 / dispersion(rung);
     const double at_zero = log_gamma(size);
-    const double place = static_cast<double>(level) + 0.5;
+    const double place = static_cast<double>(rung) + 0.5;
     const double log_width = std::log(place / std::hypot(place, grid_bend));
-    double sum = log_width - (inflation_at(level) / typical_inflation);
+    double sum = log_width - (inflation_at(rung) / typical_inflation);
     for (const auto& [y, weight] : weight_of_value_) {
       sum += weight * (log_gamma(y + size) - at_zero - (y * std::log(size)));
     }
@@ -81,8 +81,8 @@ class Count final : public Family {
  private:
   using Wide = Eigen::Array<double, strip_rows, 1>;
 
-  [[nodiscard]] double inflation_at(Index level) const {
-    return spacing_ * (std::hypot(static_cast<double>(level) + 0.5, grid_bend) - grid_bend);
+  [[nodiscard]] double inflation_at(Index rung) const {
+    return spacing_ * (std::hypot(static_cast<double>(rung) + 0.5, grid_bend) - grid_bend);
   }
 
   Strips weights_;

@@ -17,6 +17,12 @@ using Strips = std::vector<Strip>;
 [[nodiscard]] Strips to_strips(const Vector& values);
 [[nodiscard]] Eigen::ArrayXd from_strips(const Strips& strips, Index size);
 
+inline void add_multiple(double factor, const Strips& added, Strips& sum) {
+  for (Index strip = 0; strip < std::ssize(sum); ++strip) {
+    sum[strip] += static_cast<float>(factor) * added[strip];
+  }
+}
+
 /// The rows in use. Their weights have mean 1.
 struct Outcome {
   Vector y;
@@ -31,21 +37,21 @@ struct Derivatives {
   Strip curvature;
 };
 
-/// A dispersion, if there is one, takes its values on a grid of levels.
+/// A dispersion, if there is one, takes its values on the rungs of a ladder.
 class Family {
  public:
   virtual ~Family() = default;
 
   /// An intercept that fits the mean of y, or nearly.
   [[nodiscard]] virtual double centre() const = 0;
-  /// A strip's log likelihood, up to terms in y and the level. `derivatives` may be null.
-  [[nodiscard]] virtual double evaluate(Index level, Index strip, const Strip& predictor,
+  /// A strip's log likelihood, up to terms in y and the rung. `derivatives` may be null.
+  [[nodiscard]] virtual double evaluate(Index rung, Index strip, const Strip& predictor,
                                         Derivatives* derivatives) const = 0;
 
-  [[nodiscard]] virtual Index n_levels() const { return 1; }
-  [[nodiscard]] virtual double dispersion(Index /*level*/) const { return 0; }
-  /// The level's log prior, and its terms that `evaluate` leaves out.
-  [[nodiscard]] virtual double log_level_weight(Index /*level*/) const { return 0; }
+  [[nodiscard]] virtual Index n_dispersions() const { return 1; }
+  [[nodiscard]] virtual double dispersion(Index /*rung*/) const { return 0; }
+  /// The rung's log prior, and its terms that `evaluate` leaves out.
+  [[nodiscard]] virtual double log_weight(Index /*rung*/) const { return 0; }
 };
 
 struct FamilyKind {

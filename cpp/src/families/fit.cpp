@@ -5,10 +5,11 @@
 
 #include "core/require.hpp"
 #include "core/scalar.hpp"
-#include "families/corrector.hpp"
+#include "families/model.hpp"
 #include "families/stand_in.hpp"
 #include "gaussian/start.hpp"
 #include "models/workspace.hpp"
+#include "sampler/chain.hpp"
 #include "sampler/enumerate.hpp"
 #include "slabwise/families.hpp"
 
@@ -25,7 +26,10 @@ using sampler::SizePrior;
 // Each model costs passes over the rows, so sampling overtakes enumeration sooner than it does for
 // the linear model.
 constexpr Index families_enumerated_by_default = 8;
-constexpr int most_anchors = 6;
+constexpr int most_anchors = 8;
+constexpr Index pilot_sweeps = 8;
+// As a log ratio.
+constexpr double settled_information = 0.1;
 
 /// The linear model's slabs, whose scale is that of a z-score, but none wider than makes sense.
 Slabs slabs_for(double information) {
@@ -36,64 +40,93 @@ Slabs slabs_for(double information) {
   return {.weights = linear.weights, .ridges = ridges.max(widest_slab_sd.square().inverse())};
 }
 
-/// A good model and its level, at which the marginal likelihoods and the stand-in are anchored.
-class Anchor {
- public:
-  Anchor(const Observations& data, const Design& base, const SizePrior& prior, Marginals& marginals,
-         Runtime& runtime)
-      : prior_(prior), marginals_(marginals) {
-    move_to({});
-    marginals.set_slabs(slabs_for(marginals.information() * base.n()));
-    working = std::make_unique<WorkingDesign>(data, base, marginals, runtime);
-    std::unique_ptr<WorkingDesign> last;
-    for (int round = 0; round < most_anchors && (round == 0 || working->reweighted); ++round) {
-      runtime.report("finding a start", round);
-      GramCache gram(*working->design, runtime);
-      Columns found = pruned(gaussian::search_for_start(gram, prior));
-      if (log_posterior(found) <= log_posterior(model)) {
-        break;
-      }
-      move_to(std::move(found));
-      // `gram` still refers to the last design.
-      last =
-          std::exchange(working, std::make_unique<WorkingDesign>(data, base, marginals, runtime));
-    }
-  }
-
-  Columns model;
-  Index level = 0;
-  std::unique_ptr<WorkingDesign> working;
-
- private:
-  [[nodiscard]] double log_posterior(const Columns& columns) const {
-    return prior_.log_prior(columns) + marginals_.laplace(columns, level)->log_marginal;
-  }
-
-  /// The members and the linear model's start, less those that the true likelihood has no use for.
-  [[nodiscard]] Columns pruned(const Columns& linear) const {
-    Columns all = model;
-    for (const Index j : linear) {
-      if (std::ssize(all) < prior_.max_size() && !std::ranges::binary_search(all, j)) {
-        all = exchanged(all, j);
-      }
-    }
-    for (const Index j : Columns(all)) {
-      if (Columns fewer = exchanged(all, j); log_posterior(fewer) > log_posterior(all)) {
-        all = std::move(fewer);
-      }
-    }
-    return all;
-  }
-
-  void move_to(Columns columns) {
-    model = std::move(columns);
-    level = marginals_.best_level(model, level);
-    marginals_.anchor(model, level);
-  }
-
-  const SizePrior& prior_;
-  Marginals& marginals_;
+/// What all parts of a fit share.
+struct Setting {
+  const Observations& data;
+  Workspace& base;
+  const Options& options;
+  const SizePrior& prior;
+  Marginals& marginals;
 };
+
+/// The linear model's start, less the columns that the true likelihood has no use for.
+Columns first_anchor(const Setting& fit, Index rung) {
+  const WorkingDesign working(fit.data, *fit.base.design, fit.marginals, fit.base.runtime);
+  GramCache gram(*working.design, fit.base.runtime);
+  Columns model = gaussian::search_for_start(gram, fit.prior);
+  std::ranges::sort(model);
+  const auto log_posterior = [&](const Columns& columns) {
+    return fit.prior.log_prior(columns) + fit.marginals.laplace(columns, rung)->log_marginal;
+  };
+  for (const Index j : Columns(model)) {
+    if (Columns fewer = exchanged(model, j); log_posterior(fewer) > log_posterior(model)) {
+      model = std::move(fewer);
+    }
+  }
+  return model;
+}
+
+sampler::Slabs on_scale_of(const StandIn& stand_in, const Slabs& slabs) {
+  const Eigen::Array4d variances = stand_in.n() / stand_in.ridges(slabs);
+  sampler::Slabs scaled = sampler::Slabs::with_width(variances[0]);
+  scaled.variances = variances;
+  return scaled;
+}
+
+/// The stand-in for the model at which the marginal likelihoods are anchored.
+struct Anchored {
+  Anchored(const Setting& fit, const Columns& anchor, Index rung)
+      : working(fit.data, *fit.base.design, fit.marginals, fit.base.runtime),
+        stand_in(working, *fit.base.design, anchor, rung, fit.marginals, fit.base.runtime),
+        gram(stand_in, fit.base.runtime),
+        linear(gram, on_scale_of(stand_in, fit.marginals.slabs()), /*draws_slabs=*/false),
+        model(linear, fit.prior, fit.marginals, anchor, rung),
+        target{.options = fit.options,
+               .prior = fit.prior,
+               .likelihood = model,
+               .design = stand_in,
+               .correlations = fit.base.gram,
+               .z = sampler::z_scores(stand_in),
+               .start = {.state = sampler::state_of(anchor, Columns(gaussian::n_settings))}} {}
+
+  WorkingDesign working;
+  StandIn stand_in;
+  GramCache gram;
+  gaussian::Regression linear;
+  Model model;
+  sampler::Target target;
+};
+
+/// Each effect changes the rows' weights, and a typical model may have many more than the best one.
+/// So the anchor follows a short chain, until the information in the rows stays as it is.
+std::unique_ptr<Anchored> settle_anchor(const Setting& fit, bool follows_chain) {
+  Marginals& marginals = fit.marginals;
+  Index rung = marginals.best_dispersion({}, 0);
+  marginals.anchor({}, rung);
+  marginals.set_slabs(slabs_for(marginals.information() * fit.base.design->n()));
+  Columns anchor = first_anchor(fit, rung);
+  std::unique_ptr<Anchored> anchored;
+  for (int round = 0; round < most_anchors; ++round) {
+    fit.base.runtime.report("finding a start", round);
+    rung = marginals.best_dispersion(anchor, rung);
+    if (anchored && std::abs(std::log(marginals.information_at(anchor, rung) / marginals.information())) <
+                        settled_information) {
+      break;
+    }
+    marginals.anchor(anchor, rung);
+    anchored.reset();
+    anchored = std::make_unique<Anchored>(fit, anchor, rung);
+    if (!follows_chain) {
+      break;
+    }
+    const sampler::Target& target = anchored->target;
+    sampler::Chain pilot(target, nullptr, Random(0, round), target.start.state);
+    pilot.restart_history(/*warming_up=*/true);
+    pilot.run(pilot_sweeps);
+    anchor = pilot.history().models.back();
+  }
+  return anchored;
+}
 
 /// Sums over the fits of several models.
 struct Averages {
@@ -102,7 +135,7 @@ struct Averages {
         fixed(Vector::Zero(n_fixed)),
         unit(coef_unit) {}
 
-  void add(const Columns& model, const Fit& fit, double weight) {
+  void add(const Columns& model, const ModelFit& fit, double weight) {
     fixed += weight * fit.mean.head(fixed.size());
     for (Index i = 0; i < std::ssize(model); ++i) {
       const double mean = fit.mean[fixed.size() + i] / unit;
@@ -116,31 +149,37 @@ struct Averages {
   double unit;
 };
 
-Posterior enumerate_family(const sampler::Target& target, const Model& family, Averages& averages) {
+Posterior enumerate_family(const sampler::Target& target, Model& family, Averages& averages) {
+  family.refine_near(target.start.state.members);
   Posterior found = weigh_all(
-      target, [&] { return [&](const Columns& model) { return family.for_levels(model); }; });
+      target, [&] { return [&](const Columns& model) { return family.for_dispersions(model); }; });
   const double log_total = log_add(0, found.log_mass);
 
   Random random(target.runtime().seed(), 0);
   sampler::DrawQuota quota(random);
   for (const sampler::WeightedModel& model : found.models) {
-    family.for_levels(model.units, [&](Index level, const Model::Weighed& weighed) {
-      const double share =
-          std::exp(weighed.log_bayes_factor + target.prior.log_prior(model.units) - log_total);
-      averages.add(model.units, *weighed.fit, share);
+    const double log_weight = target.prior.log_prior(model.units) - log_total;
+    family.for_dispersions(model.units, [&](Index rung, const ModelFit& fit, double log_factor) {
+      const double share = std::exp(log_factor + log_weight);
+      averages.add(model.units, fit, share);
       for (Index due = quota.take(share); due > 0; --due) {
-        family.draw(model.units, level, *weighed.fit, random, found.record);
+        family.add_draw(model.units, fit.draw(random), rung, found.record);
       }
     });
   }
   return found;
 }
 
-Posterior sample_family(const sampler::Target& target, Model& family, Averages& averages) {
-  family.set_tilts(target.start.state);
+Posterior sample_family(const sampler::Target& target, Averages& averages) {
   Posterior found = sample(target);
-  for (const sampler::WeightedModel& model : found.models) {
-    averages.add(model.units, *family.weigh(model.units, family.start_level()).fit, model.weight);
+  const sampler::Record& record = found.record;
+  const double weight = 1 / static_cast<double>(record.other_draws.size());
+  for (const Vector& drawn : record.other_draws) {
+    averages.fixed += weight * drawn.head(averages.fixed.size());
+  }
+  for (Index i = 0; i < std::ssize(record.draws.coef); ++i) {
+    const double coef = record.draws.coef[i];
+    averages.moments.row(record.draws.indices[i]) += weight * Eigen::RowVector3d(1, coef, coef * coef);
   }
   return found;
 }
@@ -205,31 +244,19 @@ FamilyResult fit(const Observations& data, const FamilyKind& kind, std::span<con
   const RowLikelihood likelihood(shared, offset, kind, *base.design);
   Marginals marginals(likelihood, runtime);
 
-  const Anchor anchor(shared, *base.design, prior, marginals, runtime);
-  StandIn stand_in(*anchor.working, *base.design);
-  stand_in.calibrate(anchor.model, anchor.level, marginals, runtime);
-  GramCache gram(stand_in, runtime);
-  const Eigen::Array4d variances = stand_in.n() / stand_in.ridges(marginals.slabs());
-  sampler::Slabs slabs = sampler::Slabs::with_width(variances[0]);
-  slabs.variances = variances;
-  gaussian::Regression linear(gram, slabs, /*draws_slabs=*/false);
   const bool must_enumerate = options.algorithm == Algorithm::enumerate || p == 0;
-  sampler::State start = linear.begin_at(anchor.model, prior.candidates(),
-                                         must_enumerate ? Polygenic::off : options.background);
-  Model model(linear, prior, marginals, anchor.model, anchor.level);
-  const sampler::Target target{.options = options,
-                               .prior = prior,
-                               .likelihood = model,
-                               .design = stand_in,
-                               .correlations = base.gram,
-                               .z = sampler::z_scores(stand_in),
-                               .start = {.state = std::move(start)}};
-  const bool enumerates =
-      must_enumerate || (options.algorithm == Algorithm::automatic &&
-                         p <= families_enumerated_by_default && linear.background().rank() == 0);
+  const bool may_enumerate = must_enumerate || (options.algorithm == Algorithm::automatic &&
+                                                p <= families_enumerated_by_default);
+  const std::unique_ptr<Anchored> anchored = settle_anchor(
+      {.data = shared, .base = base, .options = options, .prior = prior, .marginals = marginals},
+      !may_enumerate);
+  auto& [working, stand_in, gram, linear, model, target] = *anchored;
+  target.start.state = linear.begin_at(target.start.state.members, prior.candidates(),
+                                       must_enumerate ? Polygenic::off : options.background);
+  const bool enumerates = may_enumerate && linear.background().rank() == 0;
   Averages averages(stand_in.n_columns(), likelihood.n_fixed(), stand_in.y_scale());
   Posterior found = enumerates ? enumerate_family(target, model, averages)
-                               : sample_family(target, model, averages);
+                               : sample_family(target, averages);
   // A column that no sampled model holds keeps the stand-in's moments.
   for (const Index j : prior.candidates()) {
     if (averages.moments(j, sampler::chance) > 0) {

@@ -70,7 +70,7 @@ Index point_count(const RowLikelihood& likelihood, double doubt) {
   return 2 * (doubt < mild_doubt ? affordable / 2 : affordable);
 }
 
-Fit refine(const Fit& laplace, const Columns& model, Index level, const RowLikelihood& likelihood,
+ModelFit refine(const ModelFit& laplace, const Columns& model, Index rung, const RowLikelihood& likelihood,
            const Slabs& slabs, Runtime& runtime) {
   const Index size = 1 + std::ssize(model);
   const Index count = point_count(likelihood, laplace.doubt);
@@ -82,14 +82,14 @@ Fit refine(const Fit& laplace, const Columns& model, Index level, const RowLikel
   Matrix points = lattice.points;
   double log_stretch = 0;
   const Matrix identity = Matrix::Identity(size, size);
-  Fit fit = laplace;
+  ModelFit fit = laplace;
   Vector coef(laplace.mode.size());
   for (Index round = 1;; ++round) {
     Eigen::ArrayXd weights = -lattice.log_densities;
     for (Index m = 0; m < count; ++m) {
       runtime.poll();
       coef = laplace.mode + directions.lazyProduct(points.col(m));
-      weights[m] += likelihood.value(terms, level, coef);
+      weights[m] += likelihood.value(terms, rung, coef);
       for (Index a = 0; a < coef.size(); ++a) {
         weights[m] += a > coef.size() - size ? slabs.log_density(coef[a])
                                              : -fixed_ridge * coef[a] * coef[a] / 2;

@@ -10,7 +10,7 @@ namespace slabwise::families {
 /// Corrects Laplace's approximation by importance sampling, over the intercept and the members. The
 /// covariates follow those as the approximation has it. The points are always the same, so the
 /// result is a function of the model.
-[[nodiscard]] Fit refine(const Fit& laplace, const Columns& model, Index level,
+[[nodiscard]] ModelFit refine(const ModelFit& laplace, const Columns& model, Index rung,
                          const RowLikelihood& likelihood, const Slabs& slabs, Runtime& runtime);
 
 }  // namespace slabwise::families

@@ -13,6 +13,55 @@ constexpr Index least_cached_columns = 48;
 // A factor of 5e21 between two rows' exposures or odds.
 constexpr double widest_offset = 50;
 
+// On a diagonal, more than single precision can have taken from a positive definite matrix.
+constexpr double rounding_margin = 1 + 2e-6;
+constexpr Index n_lanes = 8;
+constexpr Index strips_a_flush = 16;
+using Lanes = Eigen::Array<float, n_lanes, 1>;
+
+EIGEN_ALWAYS_INLINE Lanes products(const Strip& a, const Strip& b) {
+  Lanes sum = a.head<n_lanes>() * b.head<n_lanes>();
+  for (Index first = n_lanes; first < strip_rows; first += n_lanes) {
+    sum += a.segment<n_lanes>(first) * b.segment<n_lanes>(first);
+  }
+  return sum;
+}
+
+/// Of each term with the rows that `values_of` gives for each strip.
+template <class ValuesOf>
+Vector products_with(const Terms& terms, const ValuesOf& values_of) {
+  const Index n_strips = std::ssize(terms.front()->values);
+  Vector sums = Vector::Zero(std::ssize(terms));
+  std::array<Strip, strips_a_flush> values;
+  for (Index first = 0; first < n_strips; first += strips_a_flush) {
+    const Index count = std::min(strips_a_flush, n_strips - first);
+    for (Index i = 0; i < count; ++i) {
+      values[i] = values_of(first + i);
+    }
+    for (Index a = 0; a < sums.size(); ++a) {
+      Lanes lanes = Lanes::Zero();
+      for (Index i = 0; i < count; ++i) {
+        lanes += products(terms[a]->values[first + i], values[i]);
+      }
+      sums[a] += lanes.sum();
+    }
+  }
+  return sums;
+}
+
+Strip combination(const Terms& terms, const Vector& coef, Index strip) {
+  Strip sum = Strip::Zero();
+  for (Index a = 0; a < coef.size(); ++a) {
+    const auto factor = static_cast<float>(coef[a]);
+    const float* values = terms[a]->values[strip].data();
+#pragma omp simd
+    for (Index i = 0; i < strip_rows; ++i) {
+      sum[i] += factor * values[i];
+    }
+  }
+  return sum;
+}
+
 /// The gradient and information, summed in vector lanes, and every few strips in double precision.
 class Sums {
  public:
@@ -47,24 +96,11 @@ class Sums {
         result.information(a, b) = result.information(b, a) = totals_[next++];
       }
     }
-    // More than single precision can have taken from a positive definite matrix.
-    result.information.diagonal() *= 1 + 2e-6;
+    result.information.diagonal() *= rounding_margin;
     return result;
   }
 
  private:
-  static constexpr Index width = 8;
-  static constexpr Index strips_a_flush = 16;
-  using Lanes = Eigen::Array<float, width, 1>;
-
-  EIGEN_ALWAYS_INLINE static Lanes products(const Strip& a, const Strip& b) {
-    Lanes sum = a.head<width>() * b.head<width>();
-    for (Index first = width; first < strip_rows; first += width) {
-      sum += a.segment<width>(first) * b.segment<width>(first);
-    }
-    return sum;
-  }
-
   void flush() {
     for (Index i = 0; i < totals_.size(); ++i) {
       totals_[i] += lanes_[i].sum();
@@ -148,49 +184,97 @@ std::shared_ptr<const Term> RowLikelihood::to_term(const Vector& weighted) const
            .kurtosis = (weighted.array() * values.array()).square().mean()});
 }
 
+std::shared_ptr<const Term> RowLikelihood::term(Index column) const {
+  return columns_.get(column, 1, [&] { return to_term(rows_.column(column)); });
+}
+
 Terms RowLikelihood::terms(const Columns& model) const {
   Terms terms;
   terms.reserve(fixed_.size() + model.size());
   terms = fixed_;
   for (const Index j : model) {
-    terms.push_back(columns_.get(j, 1, [&] { return to_term(rows_.column(j)); }));
+    terms.push_back(term(j));
   }
   return terms;
 }
 
 Strip RowLikelihood::predictor(const Terms& terms, const Vector& coef, Index strip) const {
-  Strip sum = offset_[strip];
-  for (Index a = 0; a < coef.size(); ++a) {
-    sum += static_cast<float>(coef[a]) * terms[a]->values[strip];
+  return offset_[strip] + combination(terms, coef, strip);
+}
+
+void RowLikelihood::combine(const Terms& terms, const Vector& coef, Strips& sum) {
+  sum.resize(terms.front()->values.size());
+  for (Index strip = 0; strip < std::ssize(sum); ++strip) {
+    sum[strip] = combination(terms, coef, strip);
+  }
+}
+
+Vector RowLikelihood::products(const Terms& terms, const Strips& weights) {
+  const Term& other = *terms.back();
+  Vector sums = products_with(terms, [&](Index strip) { return other.values[strip] * weights[strip]; });
+  sums[sums.size() - 1] *= rounding_margin;
+  return sums;
+}
+
+double RowLikelihood::predict(const Terms& terms, Index rung, const Vector& coef, Strips& fitted,
+                              Vector& gradient) const {
+  fitted.resize(offset_.size());
+  double sum = 0;
+  Derivatives rows;
+  gradient = products_with(terms, [&](Index strip) {
+    fitted[strip] = predictor(terms, coef, strip);
+    sum += family_->evaluate(rung, strip, fitted[strip], &rows);
+    return rows.slope;
+  });
+  return sum;
+}
+
+double RowLikelihood::value(Index rung, const Strips& fitted) const {
+  double sum = 0;
+  for (Index strip = 0; strip < std::ssize(fitted); ++strip) {
+    sum += family_->evaluate(rung, strip, fitted[strip], nullptr);
   }
   return sum;
 }
 
-double RowLikelihood::value(const Terms& terms, Index level, const Vector& coef) const {
+std::array<double, 3> RowLikelihood::along(Index rung, const Strips& base, const Strips& direction,
+                                           double step) const {
+  std::array<double, 3> sums{};
+  Derivatives rows;
+  for (Index strip = 0; strip < std::ssize(base); ++strip) {
+    const Strip& line = direction[strip];
+    sums[0] += family_->evaluate(rung, strip, base[strip] + (static_cast<float>(step) * line), &rows);
+    sums[1] += (line * rows.slope).sum();
+    sums[2] += (line.square() * rows.curvature).sum();
+  }
+  return sums;
+}
+
+double RowLikelihood::value(const Terms& terms, Index rung, const Vector& coef) const {
   double sum = 0;
   for (Index strip = 0; strip < std::ssize(offset_); ++strip) {
-    sum += family_->evaluate(level, strip, predictor(terms, coef, strip), nullptr);
+    sum += family_->evaluate(rung, strip, predictor(terms, coef, strip), nullptr);
   }
   return sum;
 }
 
-Expansion RowLikelihood::expand(const Terms& terms, Index level, const Vector& coef) const {
+Expansion RowLikelihood::expand(const Terms& terms, Index rung, const Vector& coef) const {
   Sums sums(terms);
   double value = 0;
   Derivatives rows;
   for (Index strip = 0; strip < std::ssize(offset_); ++strip) {
-    value += family_->evaluate(level, strip, predictor(terms, coef, strip), &rows);
+    value += family_->evaluate(rung, strip, predictor(terms, coef, strip), &rows);
     sums.add(strip, rows.slope, rows.curvature);
   }
   return sums.expansion(value);
 }
 
-WorkingRows RowLikelihood::working_rows(const Terms& terms, Index level, const Vector& coef) const {
+WorkingRows RowLikelihood::working_rows(const Terms& terms, Index rung, const Vector& coef) const {
   WorkingRows rows;
   Derivatives derivatives;
   for (Index strip = 0; strip < std::ssize(offset_); ++strip) {
     const Strip fitted = predictor(terms, coef, strip);
-    static_cast<void>(family_->evaluate(level, strip, fitted, &derivatives));
+    static_cast<void>(family_->evaluate(rung, strip, fitted, &derivatives));
     rows.predictor.emplace_back(fitted - offset_[strip]);
     rows.slope.push_back(derivatives.slope);
     rows.curvature.push_back(derivatives.curvature);

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <memory>
 #include <span>
 #include <vector>
@@ -47,11 +48,23 @@ class RowLikelihood {
   /// The covariates and the intercept.
   [[nodiscard]] Index n_fixed() const { return std::ssize(fixed_); }
   [[nodiscard]] const Vector& root_weights() const { return root_weights_; }
+  [[nodiscard]] std::shared_ptr<const Term> term(Index column) const;
   [[nodiscard]] Terms terms(const Columns& model) const;
 
-  [[nodiscard]] double value(const Terms& terms, Index level, const Vector& coef) const;
-  [[nodiscard]] Expansion expand(const Terms& terms, Index level, const Vector& coef) const;
-  [[nodiscard]] WorkingRows working_rows(const Terms& terms, Index level, const Vector& coef) const;
+  /// Sets `sum` to a combination of the terms.
+  static void combine(const Terms& terms, const Vector& coef, Strips& sum);
+  /// Of each of `terms` with the last, under the rows' `weights`.
+  [[nodiscard]] static Vector products(const Terms& terms, const Strips& weights);
+  /// Sets the linear predictor and the gradient, and returns the log likelihood.
+  double predict(const Terms& terms, Index rung, const Vector& coef, Strips& fitted, Vector& gradient) const;
+  [[nodiscard]] double value(Index rung, const Strips& fitted) const;
+  /// The log likelihood, its slope and minus its second derivative, at `step` along a line.
+  [[nodiscard]] std::array<double, 3> along(Index rung, const Strips& base, const Strips& direction,
+                                            double step) const;
+
+  [[nodiscard]] double value(const Terms& terms, Index rung, const Vector& coef) const;
+  [[nodiscard]] Expansion expand(const Terms& terms, Index rung, const Vector& coef) const;
+  [[nodiscard]] WorkingRows working_rows(const Terms& terms, Index rung, const Vector& coef) const;
   /// Of the quadratic that matches the likelihood at `rows`: at zero coefficients, and without a
   /// value. It takes no exp or log, and so costs less.
   [[nodiscard]] static Expansion expand(const Terms& terms, const WorkingRows& rows);

@@ -65,7 +65,7 @@ class Quadratic {
 Marginals::Marginals(const RowLikelihood& likelihood, Runtime& runtime)
     : likelihood_(likelihood),
       runtime_(runtime),
-      levels_(likelihood.family().n_levels()),
+      dispersions_(likelihood.family().n_dispersions()),
       modes_(cached_fit_bytes),
       refined_(cached_fit_bytes) {
   const Terms terms = likelihood.terms({});
@@ -78,42 +78,45 @@ void Marginals::set_slabs(const Slabs& slabs) {
   refined_.clear();
 }
 
-void Marginals::anchor(const Columns& model, Index level) {
-  working_rows_ =
-      likelihood_.working_rows(likelihood_.terms(model), level, laplace(model, level)->mean);
+WorkingRows Marginals::rows_at(const Columns& model, Index rung) const {
+  return likelihood_.working_rows(likelihood_.terms(model), rung, laplace(model, rung)->mean);
+}
+
+void Marginals::anchor(const Columns& model, Index rung) {
+  working_rows_ = rows_at(model, rung);
   modes_.clear();
   refined_.clear();
 }
 
-double Marginals::information() const {
-  return std::max(from_strips(working_rows_.curvature, likelihood_.n_rows()).mean(), 1e-30);
+double Marginals::mean_curvature(const WorkingRows& rows) const {
+  return std::max(from_strips(rows.curvature, likelihood_.n_rows()).mean(), 1e-30);
 }
 
-FitPointer Marginals::laplace(const Columns& model, Index level) const {
+FitPointer Marginals::laplace(const Columns& model, Index rung) const {
   const Index size = likelihood_.n_fixed() + std::ssize(model) + 5;
-  return modes_.get({level, model}, size * size * Index{sizeof(double)},
-                    [&] { return std::make_shared<const Fit>(find_mode(model, level)); });
+  return modes_.get({rung, model}, size * size * Index{sizeof(double)},
+                    [&] { return std::make_shared<const ModelFit>(find_mode(model, rung)); });
 }
 
-FitPointer Marginals::refined(const Columns& model, Index level) const {
-  FitPointer mode = laplace(model, level);
+FitPointer Marginals::refined(const Columns& model, Index rung) const {
+  FitPointer mode = laplace(model, rung);
   if (mode->doubt < least_refined_doubt) {
     return mode;
   }
   const Index bytes =
       point_count(likelihood_, mode->doubt) * (std::ssize(model) + 3) * Index{sizeof(float)};
-  return refined_.get({level, model}, bytes, [&] {
-    return std::make_shared<const Fit>(refine(*mode, model, level, likelihood_, slabs_, runtime_));
+  return refined_.get({rung, model}, bytes, [&] {
+    return std::make_shared<const ModelFit>(refine(*mode, model, rung, likelihood_, slabs_, runtime_));
   });
 }
 
-Index Marginals::best_level(const Columns& model, Index start) const {
-  const Index count = likelihood_.family().n_levels();
+Index Marginals::best_dispersion(const Columns& model, Index start) const {
+  const Index count = likelihood_.family().n_dispersions();
   Index best = start;
   for (Index step = count / 2; step > 0;) {
-    const auto improves = [&](Index level) {
-      return level != best &&
-             laplace(model, level)->log_marginal > laplace(model, best)->log_marginal;
+    const auto improves = [&](Index rung) {
+      return rung != best &&
+             laplace(model, rung)->log_marginal > laplace(model, best)->log_marginal;
     };
     if (const Index higher = std::min(best + step, count - 1); improves(higher)) {
       best = higher;
@@ -126,14 +129,18 @@ Index Marginals::best_level(const Columns& model, Index start) const {
   return best;
 }
 
-Fit Marginals::find_mode(const Columns& model, Index level) const {
+std::shared_ptr<const Marginals::Dispersion> Marginals::dispersion(Index rung) const {
+  return dispersions_.get(rung, 1, [&] {
+    return std::make_shared<const Dispersion>(
+        Dispersion{.log_weight = likelihood_.family().log_weight(rung),
+                   .at_zero = likelihood_.value({}, rung, Vector())});
+  });
+}
+
+ModelFit Marginals::find_mode(const Columns& model, Index rung) const {
   const Index k = std::ssize(model);
   const Terms terms = likelihood_.terms(model);
-  const std::shared_ptr<const Level> own = levels_.get(level, 1, [&] {
-    return std::make_shared<const Level>(
-        Level{.log_weight = likelihood_.family().log_level_weight(level),
-              .at_zero = likelihood_.value(terms, level, Vector())});
-  });
+  const std::shared_ptr<const Dispersion> own = dispersion(rung);
   const Index size = std::ssize(terms);
   Vector ridges = Vector::Constant(size, fixed_ridge);
   ridges.tail(k).setConstant(slabs_.ridges[1]);
@@ -158,12 +165,12 @@ Fit Marginals::find_mode(const Columns& model, Index level) const {
     }
   };
 
-  Fit fit;
+  ModelFit fit;
   solve(true);
   Vector next = posterior.mean;
   for (Index step = 0; step < most_newton_steps; ++step) {
     runtime_.poll();
-    Expansion there = likelihood_.expand(terms, level, next);
+    Expansion there = likelihood_.expand(terms, rung, next);
     if (!(there.value - penalty(next) >= expansion.value - penalty(at) - step_slack)) {
       next = (next + at) / 2;
       continue;
@@ -194,7 +201,7 @@ Fit Marginals::find_mode(const Columns& model, Index level) const {
   return fit;
 }
 
-Vector Fit::draw(Random& random) const {
+Vector ModelFit::draw(Random& random) const {
   Vector noise = Vector::NullaryExpr(mean.size(), [&] { return random.normal(); });
   if (points.size() > 0) {
     const double chosen = random.uniform() * cumulative.back();

@@ -16,11 +16,11 @@ namespace slabwise::families {
 /// the log scale it leaves them free, but a covariate that separates the classes stays finite.
 constexpr double fixed_ridge = 0.01;
 
-/// One model's posterior at one level. Coefficients are in the order of `Terms`.
-struct Fit {
+/// One model's posterior at one rung. Coefficients are in the order of `Terms`.
+struct ModelFit {
   [[nodiscard]] Vector draw(Random& random) const;
 
-  /// With the level's weight.
+  /// With the rung's weight.
   double log_marginal = 0;
   Vector mean;
   Vector variances;
@@ -39,9 +39,9 @@ struct Fit {
   std::vector<double> cumulative;
 };
 
-using FitPointer = std::shared_ptr<const Fit>;
+using FitPointer = std::shared_ptr<const ModelFit>;
 
-/// A fit depends on the model, the level and the anchor alone, so threads can share them.
+/// A fit depends on the model, the rung and the anchor alone, so threads can share them.
 class Marginals {
  public:
   Marginals(const RowLikelihood& likelihood, Runtime& runtime);
@@ -51,17 +51,23 @@ class Marginals {
   void set_slabs(const Slabs& slabs);
 
   /// Every search for a mode starts one Newton step from this model's.
-  void anchor(const Columns& model, Index level);
+  void anchor(const Columns& model, Index rung);
   [[nodiscard]] const WorkingRows& working_rows() const { return working_rows_; }
   /// The mean of their curvatures.
-  [[nodiscard]] double information() const;
+  [[nodiscard]] double information() const { return mean_curvature(working_rows_); }
+  /// The same, were the anchor moved there.
+  [[nodiscard]] double information_at(const Columns& model, Index rung) const {
+    return mean_curvature(rows_at(model, rung));
+  }
 
   /// By Laplace's approximation. `model` is sorted.
-  [[nodiscard]] FitPointer laplace(const Columns& model, Index level) const;
+  [[nodiscard]] FitPointer laplace(const Columns& model, Index rung) const;
   /// By importance sampling, where that approximation is in doubt.
-  [[nodiscard]] FitPointer refined(const Columns& model, Index level) const;
-  /// The most probable level, if there is one peak.
-  [[nodiscard]] Index best_level(const Columns& model, Index start) const;
+  [[nodiscard]] FitPointer refined(const Columns& model, Index rung) const;
+  /// `Family::log_weight`, which is slow.
+  [[nodiscard]] double log_weight(Index rung) const { return dispersion(rung)->log_weight; }
+  /// The most probable rung, if there is one peak.
+  [[nodiscard]] Index best_dispersion(const Columns& model, Index start) const;
 
  private:
   using Key = std::pair<Index, Columns>;
@@ -75,21 +81,24 @@ class Marginals {
     }
   };
 
-  struct Level {
+  struct Dispersion {
     double log_weight;
     /// `RowLikelihood::value` at zero coefficients.
     double at_zero;
   };
 
-  [[nodiscard]] Fit find_mode(const Columns& model, Index level) const;
+  [[nodiscard]] std::shared_ptr<const Dispersion> dispersion(Index rung) const;
+  [[nodiscard]] WorkingRows rows_at(const Columns& model, Index rung) const;
+  [[nodiscard]] double mean_curvature(const WorkingRows& rows) const;
+  [[nodiscard]] ModelFit find_mode(const Columns& model, Index rung) const;
 
   const RowLikelihood& likelihood_;
   Runtime& runtime_;
   Slabs slabs_;
   WorkingRows working_rows_;
-  mutable Memo<Index, Level> levels_;
-  mutable Memo<Key, Fit, KeyHash> modes_;
-  mutable Memo<Key, Fit, KeyHash> refined_;
+  mutable Memo<Index, Dispersion> dispersions_;
+  mutable Memo<Key, ModelFit, KeyHash> modes_;
+  mutable Memo<Key, ModelFit, KeyHash> refined_;
 };
 
 }  // namespace slabwise::families

@@ -2,6 +2,7 @@
 
 #include <cmath>
 
+#include "core/random.hpp"
 #include "core/types.hpp"
 
 namespace slabwise::families {
@@ -39,11 +40,28 @@ struct Slabs {
            (((score * score / precision) + std::log(ridges[0] / precision)) / 2);
   }
 
+  /// A coefficient from its posterior under such a likelihood.
+  [[nodiscard]] double draw(double score, double information, Random& random) const {
+    const Eigen::Array4d variances = (ridges + information).inverse();
+    const Eigen::Array4d exponents = (score * score / 2) * (variances - variances[0]);
+    const double variance = variances[random.pick(
+        Eigen::Array4d(weights * exponents.max(-500.0).exp() * (ridges * variances).sqrt()))];
+    return (score * variance) + (std::sqrt(variance) * random.normal());
+  }
+
+  /// Of the slab that a coefficient came from.
+  [[nodiscard]] double draw_ridge(double coef, Random& random) const {
+    return ridges[random.pick(densities(coef))];
+  }
+
   /// Times sqrt(2 pi).
   [[nodiscard]] double log_density(double coef) const {
-    const Eigen::Array4d exponents = (-coef * coef / 2) * (ridges - ridges[0]);
-    return std::log((weights * ridges.sqrt() * exponents.max(-500.0).exp()).sum()) -
-           (coef * coef * ridges[0] / 2);
+    return std::log(densities(coef).sum()) - (coef * coef * ridges[0] / 2);
+  }
+
+  /// Over a common factor.
+  [[nodiscard]] Eigen::Array4d densities(double coef) const {
+    return weights * ridges.sqrt() * ((-coef * coef / 2) * (ridges - ridges[0])).max(-500.0).exp();
   }
 };
 

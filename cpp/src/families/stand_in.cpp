@@ -17,7 +17,7 @@ constexpr double least_row_weight = 0.05;
 // Outsiders with a smaller z-score are proposed too seldom to hold up a chain.
 constexpr double least_suspect_z = 4;
 constexpr Index most_suspects = 200;
-// In log Bayes factors. A smaller excess is left to the tilts, which keep columns in LD consistent.
+// In log Bayes factors. A smaller excess is left alone, which keeps columns in LD consistent.
 constexpr double tolerated_excess = 4;
 
 /// The score of the same sign as `score` that gives this Bayes factor.
@@ -65,7 +65,7 @@ WorkingDesign::WorkingDesign(const Observations& data, const Design& base,
   design = Design::create(working, runtime);
 }
 
-StandIn::StandIn(const WorkingDesign& working, const Design& base)
+StandIn::StandIn(const WorkingDesign& working, const Design& base, const Columns& anchor, Index rung, const Marginals& marginals, Runtime& runtime)
     : Design(base), working_(*working.design) {
   const double noise_sd = 1 / std::sqrt(working.information);
   gram_store_ = {std::shared_ptr<GramStore>(), &working_.gram_store()};
@@ -77,18 +77,19 @@ StandIn::StandIn(const WorkingDesign& working, const Design& base)
     xty_[j] = varies(j) ? xty_[j] : 0;
   }
   set_known_noise(working_.yty() * std::pow(working_.y_scale() / noise_sd, 2));
+  calibrate(anchor, rung, marginals, runtime);
 }
 
 // The sampler estimates the noise variance as y'y less the fit, over y'y less 1. So a y'y that
 // dwarfs any fit fixes it at 1.
 void StandIn::set_known_noise(double explained) { yty_ = std::max({yty(), 1e7, 1e3 * explained}); }
 
-void StandIn::calibrate(const Columns& anchor, Index level, const Marginals& marginals,
+void StandIn::calibrate(const Columns& anchor, Index rung, const Marginals& marginals,
                         Runtime& runtime) {
   const Slabs slabs{.weights = marginals.slabs().weights, .ridges = ridges(marginals.slabs())};
-  const double at_anchor = marginals.laplace(anchor, level)->log_marginal;
+  const double at_anchor = marginals.laplace(anchor, rung)->log_marginal;
   const auto change = [&](Index j) {
-    return marginals.laplace(exchanged(anchor, j), level)->log_marginal - at_anchor;
+    return marginals.laplace(exchanged(anchor, j), rung)->log_marginal - at_anchor;
   };
   GramCache gram(*this, runtime);
   RidgeModel model(gram, xty_);

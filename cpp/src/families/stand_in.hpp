@@ -26,11 +26,7 @@ struct WorkingDesign {
 /// Bayes factors are this model's.
 class StandIn final : public Design {
  public:
-  StandIn(const WorkingDesign& working, const Design& base);
-
-  /// Moves X'y until the anchor's members, and the outsiders that look best, have about their true
-  /// Bayes factors. The normal approximation is far off for a rare variant among few cases.
-  void calibrate(const Columns& anchor, Index level, const Marginals& marginals, Runtime& runtime);
+  StandIn(const WorkingDesign& working, const Design& base, const Columns& anchor, Index rung, const Marginals& marginals, Runtime& runtime);
 
   /// Of slabs on the log scale, for coefficients on this design's.
   [[nodiscard]] Eigen::Array4d ridges(const Slabs& slabs) const {
@@ -55,6 +51,9 @@ class StandIn final : public Design {
   }
 
  private:
+  /// Moves X'y until the anchor's members, and the outsiders that look best, have about their true
+  /// Bayes factors. The normal approximation is far off for a rare variant among few cases.
+  void calibrate(const Columns& anchor, Index rung, const Marginals& marginals, Runtime& runtime);
   void set_known_noise(double explained);
 
   const Design& working_;

@@ -173,11 +173,12 @@ class SignalFinder {
       }
     }
     log_sum = largest + std::log(log_sum / share);
-    State others = state_of(reference_.members, reference_.settings);
-    others.kinds.resize(others.kinds.size() - std::erase(others.members, lead));
-    if (const std::unique_ptr<Corrector> corrector = target_.likelihood.corrector(others)) {
-      Random random(target_.runtime().seed(), 0);
-      log_sum += corrector->propose(empty, lead, random) - given[lead];
+    Columns model = reference_.members;
+    model.push_back(lead);
+    sort_without_repeats(model);
+    if (const std::optional<double> with_lead = target_.likelihood.log_bayes_factor(model)) {
+      std::erase(model, lead);
+      log_sum += *with_lead - target_.likelihood.log_bayes_factor(model).value_or(0) - given[lead];
     }
     return Array::NullaryExpr(shares.size(), [&](Index j) {
       return precise[j] ? log_sum + std::log(shares[j] / weights_[j]) : given[j];

@@ -84,6 +84,10 @@ class Likelihood {
   [[nodiscard]] virtual std::unique_ptr<Corrector> corrector(const State& /*state*/) const {
     return nullptr;
   }
+  /// Where the scorer is not exact: the true log Bayes factor of a sorted model, or nearly.
+  [[nodiscard]] virtual std::optional<double> log_bayes_factor(const Columns& /*model*/) const {
+    return {};
+  }
   /// Whether a scorer can take a scope, and costs less for it.
   [[nodiscard]] virtual bool takes_scopes() const { return false; }
 
