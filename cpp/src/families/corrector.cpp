@@ -4,15 +4,11 @@
 #include <cmath>
 #include <utility>
 
-#include "core/scalar.hpp"
-
 namespace slabwise::families {
 namespace {
 
 using sampler::empty;
 
-constexpr int most_line_steps = 12;
-constexpr double most_caution = 0.3;
 // Half a swing of the Hamiltonian motion would reach the opposite point, and a quarter an unrelated
 // one.
 constexpr double swing = 1.6;
@@ -38,7 +34,7 @@ Corrector::Corrector(const Model& model, const sampler::State& state)
       ladders_(model.stand_in()),
       background_level_(state.settings[gaussian::level]),
       dispersion_(model.start_dispersion()),
-      members_(state.members) {
+      members_(state.members), leaving_(rows_, slabs_), entering_(rows_, slabs_) {
   std::ranges::sort(members_);
   terms_ = rows_.terms(members_);
   ridges_.setConstant(std::ssize(terms_), fixed_ridge);
@@ -54,41 +50,11 @@ Corrector::Corrector(const Model& model, const sampler::State& state)
 double Corrector::penalty(const Vector& coef) const { return ridges_.dot(coef.cwiseAbs2()) / 2; }
 
 void Corrector::survey(const Term& term, Line& line) {
-  const double prior_slope = line.shifts.dot(ridges_.cwiseProduct(base_.coef));
-  const double prior_curvature = 2 * penalty(line.shifts);
-  double at = 0;
-  double next = 0;
-  double best = 0;
-  double ridge = slabs_.ridges[0];
-  for (int step = 0; step < most_line_steps; ++step) {
-    const auto [value, slope, curvature] =
-        rows_.along(dispersion_, base_.predictor, line.direction, next);
-    const double height = value - (next * (prior_slope + (next * prior_curvature / 2)));
-    if (step == 0) {
-      base_.value = value;
-    } else if (!(height - (ridge * next * next / 2) >= best - (ridge * at * at / 2))) {
-      next = (next + at) / 2;
-      continue;
-    }
-    best = height;
-    at = next;
-    line.information = curvature + prior_curvature;
-    line.score = slope - prior_slope + (curvature * at);
-    ridge = slabs_.update(line.score, line.information, ridge).ridge;
-    next = line.score / (line.information + ridge);
-    if (std::pow(next - at, 2) * (line.information + ridge) < 1) {
-      break;
-    }
-  }
-  line.caution = std::min(term.kurtosis / (line.information + ridge), most_caution);
-}
-
-double Corrector::log_weight(const Line& line, double step, const Point& point) const {
-  const double log_quadratic = (step * (line.score - (step * line.information / 2))) -
-                               slabs_.log_bayes_factor(line.score, line.information);
-  const Vector others = base_.coef + (step * line.shifts);
-  return point.value - penalty(others) - (base_.value - penalty(base_.coef)) -
-         log_add(std::log1p(-line.caution) + log_quadratic, std::log(line.caution));
+  line.survey(base_.predictor, dispersion_,
+              {.slope = line.shifts.dot(ridges_.cwiseProduct(base_.coef)),
+               .curvature = 2 * penalty(line.shifts)},
+              term.kurtosis);
+  base_.value = line.value_at_base();
 }
 
 gaussian::ByLevel Corrector::log_background(const Columns& members, Index newcomer) {
@@ -113,12 +79,13 @@ double Corrector::propose(Index own, Index chosen, Random& random) {
     const double step = current_.coef[place_];
     cholesky_.inverse_column(place_, leaving_.shifts);
     leaving_.shifts = (leaving_.shifts.head(size) / leaving_.shifts[place_]).eval();
-    RowLikelihood::combine(terms_, leaving_.shifts, leaving_.direction);
+    leaving_.direction.assign(base_.predictor.size(), Strip::Zero());
+RowLikelihood::add_terms(terms_, leaving_.shifts, leaving_.direction);
     base_.coef -= step * leaving_.shifts;
     add_multiple(-step, leaving_.direction, base_.predictor);
     leaving_.shifts[place_] = 0;
     survey(*terms_[place_], leaving_);
-    rise -= log_weight(leaving_, step, current_);
+    rise -= leaving_.log_weight(step, current_.value);
   }
   proposed_ = base_;
   if (chosen != empty) {
@@ -133,19 +100,18 @@ double Corrector::propose(Index own, Index chosen, Random& random) {
         const double freed = std::exchange(shifts[place_], 0);
         shifts.head(size) -= freed * leaving_.shifts;
       }
-      shifts[size] = 1;
-      RowLikelihood::combine(terms, shifts, entering_.direction);
+      entering_.direction = chosen_term_->values;
       entering_.shifts = shifts.head(size);
+RowLikelihood::add_terms(terms_, entering_.shifts, entering_.direction);
       survey(*chosen_term_, entering_);
     }
     const Line& line = chosen == own ? leaving_ : entering_;
-    const bool is_cautious = random.uniform() < line.caution;
-    step_ = is_cautious ? slabs_.draw(0, 0, random) : slabs_.draw(line.score, line.information, random);
+    step_ = line.draw(random);
     chosen_ridge_ = slabs_.draw_ridge(step_, random);
     proposed_.coef += step_ * line.shifts;
     add_multiple(step_, line.direction, proposed_.predictor);
     proposed_.value = rows_.value(dispersion_, proposed_.predictor);
-    rise += log_weight(line, step_, proposed_);
+    rise += line.log_weight(step_, proposed_.value);
   }
   proposed_background_ = log_background_;
   if (background_level_ > 0 && chosen != own) {

@@ -1,11 +1,11 @@
 // The true likelihood of a binary outcome or a count, at explicit coefficients.
 //
-// A slot's column enters along a line: its own coefficient rises, and the others give way as its
-// regression on them says. A move exchanges one line and a point on it for another, so it costs a
+// A move exchanges one `Line` and a point on it for another, so it costs a
 // few passes over the rows, and needs no marginal likelihood.
 #pragma once
 
 #include "core/active_cholesky.hpp"
+#include "families/line.hpp"
 #include "families/model.hpp"
 #include "gaussian/ladders.hpp"
 
@@ -16,7 +16,6 @@ class Corrector final : public sampler::Corrector {
   /// The coefficients start at their mode.
   Corrector(const Model& model, const sampler::State& state);
 
-  /// The rise is an unbiased estimate, on its natural scale, given where the lines begin.
   [[nodiscard]] double propose(Index own, Index chosen, Random& random) override;
   void accept() override;
   [[nodiscard]] double end_sweep(const Columns& settings, Index n_draws, Random& random,
@@ -30,22 +29,9 @@ class Corrector final : public sampler::Corrector {
     double value = 0;
   };
 
-  /// For a unit step of a column's coefficient.
-  struct Line {
-    Vector shifts;
-    Strips direction;
-    /// A quadratic that matches the log posterior near its mode, without the column's own prior.
-    double score = 0;
-    double information = 0;
-    /// The share of proposals that come from the prior, in case that match is poor.
-    double caution = 0;
-  };
-
-  /// Sets `line`'s direction, and its quadratic from `base_`, whose value it sets as well.
+  /// From `base_`, whose value it sets as well.
   void survey(const Term& term, Line& line);
   [[nodiscard]] double penalty(const Vector& coef) const;
-  /// The log posterior at `step` on the line over that at its base, and over the proposal's density.
-  [[nodiscard]] double log_weight(const Line& line, double step, const Point& point) const;
   [[nodiscard]] gaussian::ByLevel log_background(const Columns& members, Index newcomer);
 
   void redraw_slabs(Random& random);

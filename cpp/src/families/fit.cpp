@@ -170,7 +170,8 @@ Posterior enumerate_family(const sampler::Target& target, Model& family, Average
   return found;
 }
 
-Posterior sample_family(const sampler::Target& target, Averages& averages) {
+Posterior sample_family(const sampler::Target& target, Model& family, Averages& averages) {
+  family.tilt_near(target.start.state.members);
   Posterior found = sample(target);
   const sampler::Record& record = found.record;
   const double weight = 1 / static_cast<double>(record.other_draws.size());
@@ -256,7 +257,7 @@ FamilyResult fit(const Observations& data, const FamilyKind& kind, std::span<con
   const bool enumerates = may_enumerate && linear.background().rank() == 0;
   Averages averages(stand_in.n_columns(), likelihood.n_fixed(), stand_in.y_scale());
   Posterior found = enumerates ? enumerate_family(target, model, averages)
-                               : sample_family(target, averages);
+                               : sample_family(target, model, averages);
   // A column that no sampled model holds keeps the stand-in's moments.
   for (const Index j : prior.candidates()) {
     if (averages.moments(j, sampler::chance) > 0) {

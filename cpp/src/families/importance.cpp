@@ -11,10 +11,10 @@
 namespace slabwise::families {
 namespace {
 
-constexpr Index rows_by_points = Index{1} << 16;
+constexpr Index rows_by_points = Index{1} << 19;
 // Below it the posterior is near enough to normal for half the points.
 constexpr double mild_doubt = 1;
-constexpr Index most_rounds = 3;
+constexpr Index most_rounds = 4;
 // A round whose points are worth this share of their number needs no better proposal.
 constexpr double good_efficiency = 0.6;
 // The logistic distribution of this scale is close to the standard normal, but its exponential
@@ -66,7 +66,7 @@ const Lattice& lattice_of(Index size, Index count) {
 }  // namespace
 
 Index point_count(const RowLikelihood& likelihood, double doubt) {
-  const Index affordable = std::clamp<Index>(rows_by_points / (2 * likelihood.n_rows()), 32, 512);
+  const Index affordable = std::clamp<Index>(rows_by_points / (2 * likelihood.n_rows()), 32, 1024);
   return 2 * (doubt < mild_doubt ? affordable / 2 : affordable);
 }
 

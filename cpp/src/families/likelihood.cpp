@@ -49,19 +49,6 @@ Vector products_with(const Terms& terms, const ValuesOf& values_of) {
   return sums;
 }
 
-Strip combination(const Terms& terms, const Vector& coef, Index strip) {
-  Strip sum = Strip::Zero();
-  for (Index a = 0; a < coef.size(); ++a) {
-    const auto factor = static_cast<float>(coef[a]);
-    const float* values = terms[a]->values[strip].data();
-#pragma omp simd
-    for (Index i = 0; i < strip_rows; ++i) {
-      sum[i] += factor * values[i];
-    }
-  }
-  return sum;
-}
-
 /// The gradient and information, summed in vector lanes, and every few strips in double precision.
 class Sums {
  public:
@@ -198,15 +185,32 @@ Terms RowLikelihood::terms(const Columns& model) const {
   return terms;
 }
 
-Strip RowLikelihood::predictor(const Terms& terms, const Vector& coef, Index strip) const {
-  return offset_[strip] + combination(terms, coef, strip);
+// A few terms at a time, over strips that stay in the nearest cache.
+void RowLikelihood::add_terms(const Terms& terms, const Vector& coef, Strips& sum) {
+  constexpr Index group = 4;
+  for (Index first = 0; first < std::ssize(sum); first += strips_a_flush) {
+    const Index count = strip_rows * std::min(strips_a_flush, std::ssize(sum) - first);
+    float* out = sum[first].data();
+    for (Index a = 0; a < coef.size(); a += group) {
+      std::array<float, group> factors{};
+      std::array<const float*, group> values{};
+      for (Index m = 0; m < group; ++m) {
+        factors[m] = a + m < coef.size() ? static_cast<float>(coef[a + m]) : 0;
+        values[m] = terms[std::min(a + m, coef.size() - 1)]->values[first].data();
+      }
+#pragma omp simd
+      for (Index i = 0; i < count; ++i) {
+        out[i] += ((factors[0] * values[0][i]) + (factors[1] * values[1][i])) +
+                  ((factors[2] * values[2][i]) + (factors[3] * values[3][i]));
+      }
+    }
+  }
 }
 
-void RowLikelihood::combine(const Terms& terms, const Vector& coef, Strips& sum) {
-  sum.resize(terms.front()->values.size());
-  for (Index strip = 0; strip < std::ssize(sum); ++strip) {
-    sum[strip] = combination(terms, coef, strip);
-  }
+Strips RowLikelihood::predictor(const Terms& terms, const Vector& coef) const {
+  Strips sum = offset_;
+  add_terms(terms, coef, sum);
+  return sum;
 }
 
 Vector RowLikelihood::products(const Terms& terms, const Strips& weights) {
@@ -218,11 +222,10 @@ Vector RowLikelihood::products(const Terms& terms, const Strips& weights) {
 
 double RowLikelihood::predict(const Terms& terms, Index rung, const Vector& coef, Strips& fitted,
                               Vector& gradient) const {
-  fitted.resize(offset_.size());
+  fitted = predictor(terms, coef);
   double sum = 0;
   Derivatives rows;
   gradient = products_with(terms, [&](Index strip) {
-    fitted[strip] = predictor(terms, coef, strip);
     sum += family_->evaluate(rung, strip, fitted[strip], &rows);
     return rows.slope;
   });
@@ -250,20 +253,13 @@ std::array<double, 3> RowLikelihood::along(Index rung, const Strips& base, const
   return sums;
 }
 
-double RowLikelihood::value(const Terms& terms, Index rung, const Vector& coef) const {
-  double sum = 0;
-  for (Index strip = 0; strip < std::ssize(offset_); ++strip) {
-    sum += family_->evaluate(rung, strip, predictor(terms, coef, strip), nullptr);
-  }
-  return sum;
-}
-
 Expansion RowLikelihood::expand(const Terms& terms, Index rung, const Vector& coef) const {
   Sums sums(terms);
+  const Strips fitted = predictor(terms, coef);
   double value = 0;
   Derivatives rows;
   for (Index strip = 0; strip < std::ssize(offset_); ++strip) {
-    value += family_->evaluate(rung, strip, predictor(terms, coef, strip), &rows);
+    value += family_->evaluate(rung, strip, fitted[strip], &rows);
     sums.add(strip, rows.slope, rows.curvature);
   }
   return sums.expansion(value);
@@ -271,9 +267,10 @@ Expansion RowLikelihood::expand(const Terms& terms, Index rung, const Vector& co
 
 WorkingRows RowLikelihood::working_rows(const Terms& terms, Index rung, const Vector& coef) const {
   WorkingRows rows;
+  const Strips all = predictor(terms, coef);
   Derivatives derivatives;
   for (Index strip = 0; strip < std::ssize(offset_); ++strip) {
-    const Strip fitted = predictor(terms, coef, strip);
+    const Strip& fitted = all[strip];
     static_cast<void>(family_->evaluate(rung, strip, fitted, &derivatives));
     rows.predictor.emplace_back(fitted - offset_[strip]);
     rows.slope.push_back(derivatives.slope);

@@ -51,8 +51,8 @@ class RowLikelihood {
   [[nodiscard]] std::shared_ptr<const Term> term(Index column) const;
   [[nodiscard]] Terms terms(const Columns& model) const;
 
-  /// Sets `sum` to a combination of the terms.
-  static void combine(const Terms& terms, const Vector& coef, Strips& sum);
+  /// Adds a combination of the terms to `sum`.
+  static void add_terms(const Terms& terms, const Vector& coef, Strips& sum);
   /// Of each of `terms` with the last, under the rows' `weights`.
   [[nodiscard]] static Vector products(const Terms& terms, const Strips& weights);
   /// Sets the linear predictor and the gradient, and returns the log likelihood.
@@ -62,7 +62,9 @@ class RowLikelihood {
   [[nodiscard]] std::array<double, 3> along(Index rung, const Strips& base, const Strips& direction,
                                             double step) const;
 
-  [[nodiscard]] double value(const Terms& terms, Index rung, const Vector& coef) const;
+  [[nodiscard]] double value(const Terms& terms, Index rung, const Vector& coef) const {
+ return value(rung, predictor(terms, coef));
+}
   [[nodiscard]] Expansion expand(const Terms& terms, Index rung, const Vector& coef) const;
   [[nodiscard]] WorkingRows working_rows(const Terms& terms, Index rung, const Vector& coef) const;
   /// Of the quadratic that matches the likelihood at `rows`: at zero coefficients, and without a
@@ -71,7 +73,7 @@ class RowLikelihood {
 
  private:
   [[nodiscard]] std::shared_ptr<const Term> to_term(const Vector& weighted) const;
-  [[nodiscard]] Strip predictor(const Terms& terms, const Vector& coef, Index strip) const;
+  [[nodiscard]] Strips predictor(const Terms& terms, const Vector& coef) const;
 
   const Rows& rows_;
   Vector root_weights_;

@@ -1,17 +1,30 @@
 #include "families/model.hpp"
 
+#include <algorithm>
+#include <cmath>
 #include <limits>
 
+#include "core/promising.hpp"
 #include "core/scalar.hpp"
 #include "families/corrector.hpp"
+#include "families/stand_in.hpp"
 
 namespace slabwise::families {
 namespace {
 
 // Models this far below the start hold too little of the posterior to need it.
-constexpr double refined_range = 12;
+constexpr double refined_range = 6;
 // A dispersion this far below the best adds nothing.
 constexpr double dispersion_range = 8;
+// A slot's likeliest columns are weighed until several in a row need next to no tilt. With few rows
+// it takes more, as each costs little and the stand-in errs column by column.
+constexpr Index most_tilted = 100;
+constexpr double least_tilted_chance = 1e-4;
+constexpr Index least_sound_run = 6;
+constexpr Index sound_rows = 30'000;
+constexpr double negligible_log_tilt = 0.4;
+// A tilt also acts in models far from the start, where a larger one could do more harm than good.
+constexpr double largest_log_tilt = 4;
 
 }  // namespace
 
@@ -20,11 +33,49 @@ Model::Model(const gaussian::Regression& stand_in, const sampler::SizePrior& pri
     : stand_in_(stand_in),
       prior_(prior),
       marginals_(marginals),
+      tilts_(Vector::Ones(prior.weights().size())),
       start_dispersion_(rung),
       least_refined_(std::numeric_limits<double>::infinity()),
       log_empty_at_start_(marginals.laplace({}, rung)->log_marginal) {
   log_other_dispersions_ = for_dispersions(start) - marginals.laplace(start, rung)->log_marginal;
   log_empty_ = for_dispersions({});
+}
+
+void Model::tilt_near(const Columns& start) {
+  const Index p = tilts_.size();
+  // A column that could take several slots is tilted for the one where it is likeliest.
+  Vector log_chances = Vector::Constant(p, -std::numeric_limits<double>::infinity());
+  const auto linear = stand_in_.scorer(sampler::state_of(start, Columns(gaussian::n_settings)),
+                                       prior_.weights(), {});
+  const auto conditional = linear->conditional();
+  const Index sound_run = std::max(least_sound_run, sound_rows / stand_in_.design().n_rows());
+  const auto log_posterior = [&](const Columns& model) {
+    return marginals_.laplace(model, start_dispersion_)->log_marginal + prior_.log_prior(model);
+  };
+  Columns slots = start;
+  slots.push_back(sampler::empty);
+  for (const Index& slot : slots) {
+    const Columns rest = exchanged(start, slot);
+    conditional->compute({&slot, 1}, prior_.addition_odds(std::ssize(rest)), 1);
+    const Eigen::ArrayXf& weights = conditional->weights();
+    const double least = least_tilted_chance * conditional->total_weight();
+    const auto matters = [&](Index j) {
+      return conditional->probability_alone(j) > least_tilted_chance &&
+             weights[j] > least;
+    };
+    Index run = 0;
+    for (const Index j : most_promising(p, most_tilted, [&](Index i) { return weights[i]; }, matters)) {
+      const double truth = log_posterior(exchanged(rest, j));
+      const double error = truth - log_posterior(rest) - conditional->log_odds(j);
+      if (truth > log_chances[j]) {
+        log_chances[j] = truth;
+        tilts_[j] = std::exp(std::clamp(error, -largest_log_tilt, largest_log_tilt));
+      }
+      if (run = std::abs(error) < negligible_log_tilt ? run + 1 : 0; run == sound_run) {
+        break;
+      }
+    }
+  }
 }
 
 void Model::refine_near(const Columns& start) {

@@ -21,7 +21,7 @@ class Model final : public sampler::Likelihood {
   [[nodiscard]] std::unique_ptr<sampler::Scorer> scorer(const sampler::State& state,
                                                         const Vector& weights,
                                                         const Columns& scope) const override {
-    return stand_in_.scorer(state, weights, scope);
+    return stand_in_.scorer(state, weights.cwiseProduct(tilts_), scope);
   }
   [[nodiscard]] std::unique_ptr<sampler::Corrector> corrector(
       const sampler::State& state) const override;
@@ -37,6 +37,8 @@ class Model final : public sampler::Likelihood {
   [[nodiscard]] const Marginals& marginals() const { return marginals_; }
   [[nodiscard]] Index start_dispersion() const { return start_dispersion_; }
 
+  /// Gives each column a factor that takes the stand-in's odds to the true ones near `start`.
+  void tilt_near(const Columns& start);
   /// From now on, the marginal likelihoods of models about as probable as `start` are made precise.
   void refine_near(const Columns& start);
 
@@ -52,6 +54,7 @@ class Model final : public sampler::Likelihood {
   const gaussian::Regression& stand_in_;
   const sampler::SizePrior& prior_;
   const Marginals& marginals_;
+  Vector tilts_;
   Index start_dispersion_;
   double least_refined_;
   double log_empty_at_start_;

@@ -64,6 +64,7 @@ class Corrector {
   virtual ~Corrector() = default;
 
   /// The rise of the log Bayes factor if `chosen` takes the place of `own`. Either may be `empty`.
+  /// A corrector that moves parameters of its own adds the log of their Metropolis-Hastings ratio.
   [[nodiscard]] virtual double propose(Index own, Index chosen, Random& random) = 0;
   virtual void accept() = 0;
   /// Follows the scorer's own, which left `settings`. Returns the true log Bayes factor.
