@@ -106,14 +106,6 @@ void ActiveCholesky::solve_upper(double* v, Index end) const {
   }
 }
 
-double ActiveCholesky::log_determinant() const {
-  double sum = 0;
-  for (Index i = 0; i < size_; ++i) {
-    sum -= 2 * std::log(reciprocals_[i]);
-  }
-  return sum;
-}
-
 void ActiveCholesky::solve(Vector& v) const {
   solve_lower(v);
   solve_upper(v);

@@ -22,8 +22,8 @@ class ActiveCholesky {
 
   [[nodiscard]] Index size() const { return size_; }
   [[nodiscard]] double ridge() const { return ridge_; }
-  /// Of G + ridge I.
-  [[nodiscard]] double log_determinant() const;
+  /// An entry of L's.
+  [[nodiscard]] double diagonal(Index position) const { return upper_(position, position); }
 
   /// v = L^-1 v.
   void solve_lower(Vector& v) const { solve_lower(v.data(), 0); }

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numbers>
 #include <utility>
 
 namespace slabwise::families {
@@ -9,10 +10,11 @@ namespace {
 
 using sampler::empty;
 
-// Half a swing of the Hamiltonian motion would reach the opposite point, and a quarter an unrelated
-// one.
-constexpr double swing = 1.6;
-constexpr double wanted_acceptance = 0.75;
+// One over the number of events behind a column, and the standard deviations that it is cut to.
+constexpr double least_clipped_doubt = 0.1;
+constexpr float clip = 2.5;
+constexpr Index most_leaps = 4;
+constexpr double wanted_acceptance = 0.7;
 constexpr Index moves_in_warm_up = 4;
 
 Columns all_but(Index size, Index place) {
@@ -34,7 +36,9 @@ Corrector::Corrector(const Model& model, const sampler::State& state)
       ladders_(model.stand_in()),
       background_level_(state.settings[gaussian::level]),
       dispersion_(model.start_dispersion()),
-      members_(state.members), leaving_(rows_, slabs_), entering_(rows_, slabs_) {
+      members_(state.members),
+      leaving_(rows_, slabs_),
+      entering_(rows_, slabs_) {
   std::ranges::sort(members_);
   terms_ = rows_.terms(members_);
   ridges_.setConstant(std::ssize(terms_), fixed_ridge);
@@ -48,6 +52,27 @@ Corrector::Corrector(const Model& model, const sampler::State& state)
 }
 
 double Corrector::penalty(const Vector& coef) const { return ridges_.dot(coef.cwiseAbs2()) / 2; }
+
+// Where few events lie behind a column, its outlying rows saturate as its coefficient grows. The
+// others then have only the rest of it to give way to.
+void Corrector::aim(const Term& term, const Eigen::Ref<const Vector>& products, double own_product,
+                    Line& line) const {
+  const Index size = std::ssize(terms_);
+  line.shifts = -products.head(size);
+  if (term.kurtosis > least_clipped_doubt * own_product) {
+    Strips& clipped = line.direction = model_.marginals().working_rows().curvature;
+    for (Index strip = 0; strip < std::ssize(clipped); ++strip) {
+      clipped[strip] *= term.values[strip].min(clip).max(-clip);
+    }
+    line.shifts = -RowLikelihood::products(terms_, clipped);
+  }
+  cholesky_.solve(line.shifts);
+  if (place_ < size) {
+    line.shifts -= line.shifts[place_] * giving_way_;
+  }
+  line.direction = term.values;
+  RowLikelihood::add_terms(terms_, line.shifts, line.direction);
+}
 
 void Corrector::survey(const Term& term, Line& line) {
   line.survey(base_.predictor, dispersion_,
@@ -77,32 +102,22 @@ double Corrector::propose(Index own, Index chosen, Random& random) {
   double rise = 0;
   if (own != empty) {
     const double step = current_.coef[place_];
-    cholesky_.inverse_column(place_, leaving_.shifts);
-    leaving_.shifts = (leaving_.shifts.head(size) / leaving_.shifts[place_]).eval();
-    leaving_.direction.assign(base_.predictor.size(), Strip::Zero());
-RowLikelihood::add_terms(terms_, leaving_.shifts, leaving_.direction);
+    cholesky_.inverse_column(place_, giving_way_);
+    giving_way_ = (giving_way_.head(size) / giving_way_[place_]).eval();
+    aim(*terms_[place_], information_.col(place_), information_(place_, place_), leaving_);
     base_.coef -= step * leaving_.shifts;
+    base_.coef[place_] = 0;
     add_multiple(-step, leaving_.direction, base_.predictor);
-    leaving_.shifts[place_] = 0;
     survey(*terms_[place_], leaving_);
     rise -= leaving_.log_weight(step, current_.value);
   }
   proposed_ = base_;
   if (chosen != empty) {
     chosen_term_ = chosen == own ? terms_[place_] : rows_.term(chosen);
-    Terms terms = terms_;
-    terms.push_back(chosen_term_);
-    products_ = RowLikelihood::products(terms, model_.marginals().working_rows().curvature);
+    products_ = RowLikelihood::information(terms_, *chosen_term_,
+                                           model_.marginals().working_rows().curvature);
     if (chosen != own) {
-      Vector shifts = -products_;
-      cholesky_.solve(shifts);
-      if (own != empty) {
-        const double freed = std::exchange(shifts[place_], 0);
-        shifts.head(size) -= freed * leaving_.shifts;
-      }
-      entering_.direction = chosen_term_->values;
-      entering_.shifts = shifts.head(size);
-RowLikelihood::add_terms(terms_, entering_.shifts, entering_.direction);
+      aim(*chosen_term_, products_, products_[size], entering_);
       survey(*chosen_term_, entering_);
     }
     const Line& line = chosen == own ? leaving_ : entering_;
@@ -160,35 +175,43 @@ void Corrector::redraw_slabs(Random& random) {
   cholesky_.reset(information_ + Matrix(ridges_.asDiagonal()), fixed_ridge);
 }
 
-// Hamiltonian Monte Carlo, in units in which the anchor's posterior is the standard normal.
+// Hamiltonian Monte Carlo, in units in which the anchor's posterior is the standard normal. For
+// that these leaps are exact turns, and a quarter turn reaches an unrelated point.
 void Corrector::move_together(bool adapting, Random& random) {
   const Index size = ridges_.size();
-  const double longest = std::pow(static_cast<double>(size), -0.25);
-  const double step = longest * step_size_ * (1 - (random.uniform() / 3));
+  const double angle = std::numbers::pi / 2 * step_size_ * (1 - (random.uniform() / 5));
+  const double kick = std::tan(angle / 2);
   Point& point = proposed_;
   point.coef = current_.coef;
-  Vector force;
+  point.value = current_.value;
+  Vector force = force_;
   const auto find_force = [&] {
     point.value = rows_.predict(terms_, dispersion_, point.coef, point.predictor, force);
     force -= ridges_.cwiseProduct(point.coef);
     cholesky_.solve_lower(force);
   };
+  if (force_.size() == 0) {
+    find_force();
+    force_ = force;
+  }
   Vector momentum(size);
   std::ranges::generate(momentum, [&] { return random.normal(); });
-  const auto energy = [&] { return penalty(point.coef) - point.value + (momentum.squaredNorm() / 2); };
-  find_force();
+  const auto energy = [&] {
+    return penalty(point.coef) - point.value + (momentum.squaredNorm() / 2);
+  };
   const double before = energy();
-  for (Index left = std::lround(swing / longest); left > 0; --left) {
-    momentum += (step / 2) * force;
-    Vector change = step * momentum;
+  for (Index left = std::min<Index>(std::lround(1 / step_size_), most_leaps); left > 0; --left) {
+    momentum += kick * force;
+    Vector change = std::sin(angle) * momentum;
     cholesky_.solve_upper(change);
     point.coef += change;
     find_force();
-    momentum += (step / 2) * force;
+    momentum += kick * force;
   }
   const bool accepted = before - energy() > -random.exponential();
   if (accepted) {
     std::swap(current_, point);
+    force_ = force;
   }
   if (adapting) {
     step_size_ = std::min(step_size_ * std::exp(((accepted ? 1 : 0) - wanted_acceptance) / 4), 1.0);
@@ -207,6 +230,7 @@ void Corrector::redraw_dispersion(Random& random) {
       current_.value + marginals.log_weight(dispersion_) - random.exponential()) {
     dispersion_ = next;
     current_.value = value;
+    force_.resize(0);
   }
 }
 
@@ -225,6 +249,7 @@ double Corrector::end_sweep(const Columns& settings, Index n_draws, Random& rand
     }
   }
   redraw_slabs(random);
+  force_.resize(0);
   for (Index d = 0; d < (n_draws > 0 ? n_draws : moves_in_warm_up); ++d) {
     move_together(n_draws == 0, random);
     redraw_dispersion(random);

@@ -29,6 +29,9 @@ class Corrector final : public sampler::Corrector {
     double value = 0;
   };
 
+  /// Sets the line's shifts and direction, given the term's information with the others and itself.
+  void aim(const Term& term, const Eigen::Ref<const Vector>& products, double own_product,
+           Line& line) const;
   /// From `base_`, whose value it sets as well.
   void survey(const Term& term, Line& line);
   [[nodiscard]] double penalty(const Vector& coef) const;
@@ -55,9 +58,13 @@ class Corrector final : public sampler::Corrector {
   Point current_;
   gaussian::ByLevel log_background_;
   double step_size_ = 1;
+  /// At `current_`, or empty.
+  Vector force_;
 
   /// The last proposal. `place_` is that of the slot's own term, or past the last.
   Index place_ = 0;
+  /// How the others give way to the own term, whose entry is 1.
+  Vector giving_way_;
   Index chosen_ = sampler::empty;
   std::shared_ptr<const Term> chosen_term_;
   /// The chosen term's information with each term, and then with itself.

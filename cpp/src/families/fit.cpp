@@ -109,8 +109,8 @@ std::unique_ptr<Anchored> settle_anchor(const Setting& fit, bool follows_chain) 
   for (int round = 0; round < most_anchors; ++round) {
     fit.base.runtime.report("finding a start", round);
     rung = marginals.best_dispersion(anchor, rung);
-    if (anchored && std::abs(std::log(marginals.information_at(anchor, rung) / marginals.information())) <
-                        settled_information) {
+    if (anchored && std::abs(std::log(marginals.information_at(anchor, rung) /
+                                      marginals.information())) < settled_information) {
       break;
     }
     marginals.anchor(anchor, rung);
@@ -180,7 +180,8 @@ Posterior sample_family(const sampler::Target& target, Model& family, Averages& 
   }
   for (Index i = 0; i < std::ssize(record.draws.coef); ++i) {
     const double coef = record.draws.coef[i];
-    averages.moments.row(record.draws.indices[i]) += weight * Eigen::RowVector3d(1, coef, coef * coef);
+    averages.moments.row(record.draws.indices[i]) +=
+        weight * Eigen::RowVector3d(1, coef, coef * coef);
   }
   return found;
 }

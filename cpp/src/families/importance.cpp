@@ -70,8 +70,8 @@ Index point_count(const RowLikelihood& likelihood, double doubt) {
   return 2 * (doubt < mild_doubt ? affordable / 2 : affordable);
 }
 
-ModelFit refine(const ModelFit& laplace, const Columns& model, Index rung, const RowLikelihood& likelihood,
-           const Slabs& slabs, Runtime& runtime) {
+ModelFit refine(const ModelFit& laplace, const Columns& model, Index rung,
+                const RowLikelihood& likelihood, const Slabs& slabs, Runtime& runtime) {
   const Index size = 1 + std::ssize(model);
   const Index count = point_count(likelihood, laplace.doubt);
   const Terms terms = likelihood.terms(model);

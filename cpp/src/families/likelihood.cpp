@@ -213,16 +213,26 @@ Strips RowLikelihood::predictor(const Terms& terms, const Vector& coef) const {
   return sum;
 }
 
-Vector RowLikelihood::products(const Terms& terms, const Strips& weights) {
-  const Term& other = *terms.back();
-  Vector sums = products_with(terms, [&](Index strip) { return other.values[strip] * weights[strip]; });
-  sums[sums.size() - 1] *= rounding_margin;
+Vector RowLikelihood::products(const Terms& terms, const Strips& values) {
+  return products_with(terms, [&](Index strip) { return values[strip]; });
+}
+
+Vector RowLikelihood::information(const Terms& terms, const Term& other, const Strips& weights) {
+  double own = 0;
+  Vector sums(terms.size() + 1);
+  sums.head(std::ssize(terms)) = products_with(terms, [&](Index strip) {
+    const Strip weighted = other.values[strip] * weights[strip];
+    own += (weighted * other.values[strip]).sum();
+    return weighted;
+  });
+  sums[std::ssize(terms)] = own * rounding_margin;
   return sums;
 }
 
 double RowLikelihood::predict(const Terms& terms, Index rung, const Vector& coef, Strips& fitted,
                               Vector& gradient) const {
-  fitted = predictor(terms, coef);
+  fitted = offset_;
+  add_terms(terms, coef, fitted);
   double sum = 0;
   Derivatives rows;
   gradient = products_with(terms, [&](Index strip) {
@@ -246,7 +256,8 @@ std::array<double, 3> RowLikelihood::along(Index rung, const Strips& base, const
   Derivatives rows;
   for (Index strip = 0; strip < std::ssize(base); ++strip) {
     const Strip& line = direction[strip];
-    sums[0] += family_->evaluate(rung, strip, base[strip] + (static_cast<float>(step) * line), &rows);
+    sums[0] +=
+        family_->evaluate(rung, strip, base[strip] + (static_cast<float>(step) * line), &rows);
     sums[1] += (line * rows.slope).sum();
     sums[2] += (line.square() * rows.curvature).sum();
   }

@@ -53,18 +53,22 @@ class RowLikelihood {
 
   /// Adds a combination of the terms to `sum`.
   static void add_terms(const Terms& terms, const Vector& coef, Strips& sum);
-  /// Of each of `terms` with the last, under the rows' `weights`.
-  [[nodiscard]] static Vector products(const Terms& terms, const Strips& weights);
+  /// Of `other` with each of `terms` and then with itself, under the rows' `weights`.
+  [[nodiscard]] static Vector information(const Terms& terms, const Term& other,
+                                          const Strips& weights);
+  /// Of each of `terms` with `values`.
+  [[nodiscard]] static Vector products(const Terms& terms, const Strips& values);
   /// Sets the linear predictor and the gradient, and returns the log likelihood.
-  double predict(const Terms& terms, Index rung, const Vector& coef, Strips& fitted, Vector& gradient) const;
+  double predict(const Terms& terms, Index rung, const Vector& coef, Strips& fitted,
+                 Vector& gradient) const;
   [[nodiscard]] double value(Index rung, const Strips& fitted) const;
   /// The log likelihood, its slope and minus its second derivative, at `step` along a line.
   [[nodiscard]] std::array<double, 3> along(Index rung, const Strips& base, const Strips& direction,
                                             double step) const;
 
   [[nodiscard]] double value(const Terms& terms, Index rung, const Vector& coef) const {
- return value(rung, predictor(terms, coef));
-}
+    return value(rung, predictor(terms, coef));
+  }
   [[nodiscard]] Expansion expand(const Terms& terms, Index rung, const Vector& coef) const;
   [[nodiscard]] WorkingRows working_rows(const Terms& terms, Index rung, const Vector& coef) const;
   /// Of the quadratic that matches the likelihood at `rows`: at zero coefficients, and without a

@@ -54,11 +54,12 @@ void Line::survey(const Strips& base, Index rung, Penalty penalty, double kurtos
     for (double width = side; kurtosis * sd * sd > least_tailed_doubt; width *= 1.5) {
       cell = {.start = cell.end, .end = cell.end + width};
       const double middle = cell.start + (width / 2);
-      const double height = rows_.along(rung, base, direction, middle)[0] - value_at_base_ -
-                            penalty.at(middle);
+      const double height =
+          rows_.along(rung, base, direction, middle)[0] - value_at_base_ - penalty.at(middle);
       const double in_all = height + slabs_.log_density(middle) - log_mass;
       const double in_quadratic = (middle * (score_ - (middle * information_ / 2))) +
-                                  slabs_.log_density(middle) - slabs_.log_bayes_factor(score_, information_);
+                                  slabs_.log_density(middle) -
+                                  slabs_.log_bayes_factor(score_, information_);
       const double scale = std::abs(width) / std::sqrt(2 * std::numbers::pi);
       const double mass = scale * std::exp(std::min(in_all, 50.0));
       cells_.push_back(cell);
@@ -81,8 +82,8 @@ double Line::draw(Random& random) const {
 
 double Line::log_weight(double step, double value) const {
   // Over the prior's.
-  double log_density = (step * (score_ - (step * information_ / 2))) -
-                       slabs_.log_bayes_factor(score_, information_);
+  double log_density =
+      (step * (score_ - (step * information_ / 2))) - slabs_.log_bayes_factor(score_, information_);
   for (Index c = 0; c < std::ssize(cells_); ++c) {
     if (const auto [start, end] = cells_[c]; (step - start) * (end - step) > 0 && masses_[c] > 0) {
       const double density = masses_[c] * std::sqrt(2 * std::numbers::pi) / std::abs(end - start);

@@ -106,7 +106,8 @@ FitPointer Marginals::refined(const Columns& model, Index rung) const {
   const Index bytes =
       point_count(likelihood_, mode->doubt) * (std::ssize(model) + 3) * Index{sizeof(float)};
   return refined_.get({rung, model}, bytes, [&] {
-    return std::make_shared<const ModelFit>(refine(*mode, model, rung, likelihood_, slabs_, runtime_));
+    return std::make_shared<const ModelFit>(
+        refine(*mode, model, rung, likelihood_, slabs_, runtime_));
   });
 }
 

@@ -60,11 +60,11 @@ void Model::tilt_near(const Columns& start) {
     const Eigen::ArrayXf& weights = conditional->weights();
     const double least = least_tilted_chance * conditional->total_weight();
     const auto matters = [&](Index j) {
-      return conditional->probability_alone(j) > least_tilted_chance &&
-             weights[j] > least;
+      return conditional->probability_alone(j) > least_tilted_chance && weights[j] > least;
     };
     Index run = 0;
-    for (const Index j : most_promising(p, most_tilted, [&](Index i) { return weights[i]; }, matters)) {
+    for (const Index j :
+         most_promising(p, most_tilted, [&](Index i) { return weights[i]; }, matters)) {
       const double truth = log_posterior(exchanged(rest, j));
       const double error = truth - log_posterior(rest) - conditional->log_odds(j);
       if (truth > log_chances[j]) {

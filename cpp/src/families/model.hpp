@@ -48,7 +48,8 @@ class Model final : public sampler::Likelihood {
   /// log Bayes factor over all of them.
   double for_dispersions(const Columns& model, const Visitor& visit = {}) const;
   /// `coef` has the fixed terms first.
-  void add_draw(const Columns& model, const Vector& coef, Index rung, sampler::Record& record) const;
+  void add_draw(const Columns& model, const Vector& coef, Index rung,
+                sampler::Record& record) const;
 
  private:
   const gaussian::Regression& stand_in_;

@@ -65,7 +65,8 @@ WorkingDesign::WorkingDesign(const Observations& data, const Design& base,
   design = Design::create(working, runtime);
 }
 
-StandIn::StandIn(const WorkingDesign& working, const Design& base, const Columns& anchor, Index rung, const Marginals& marginals, Runtime& runtime)
+StandIn::StandIn(const WorkingDesign& working, const Design& base, const Columns& anchor,
+                 Index rung, const Marginals& marginals, Runtime& runtime)
     : Design(base), working_(*working.design) {
   const double noise_sd = 1 / std::sqrt(working.information);
   gram_store_ = {std::shared_ptr<GramStore>(), &working_.gram_store()};

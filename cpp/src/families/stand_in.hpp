@@ -26,7 +26,8 @@ struct WorkingDesign {
 /// Bayes factors are this model's.
 class StandIn final : public Design {
  public:
-  StandIn(const WorkingDesign& working, const Design& base, const Columns& anchor, Index rung, const Marginals& marginals, Runtime& runtime);
+  StandIn(const WorkingDesign& working, const Design& base, const Columns& anchor, Index rung,
+          const Marginals& marginals, Runtime& runtime);
 
   /// Of slabs on the log scale, for coefficients on this design's.
   [[nodiscard]] Eigen::Array4d ridges(const Slabs& slabs) const {

@@ -245,7 +245,9 @@ Index ColumnOdds::draw(Index own, Random& random) {
 
 bool ColumnOdds::fill(Index own, Index column, Random& random) {
   Index slab = 0;
-  if (column != empty && scorer_.regression().draws_slabs()) {
+  if (column != empty && column == own && !scorer_.refreshes()) {
+    slab = scorer_.slab_of(own);
+  } else if (column != empty && scorer_.regression().draws_slabs()) {
     const double unexplained = 1.0 / variance_[column];
     slab = random.pick(scorer_.slab_probabilities(unexplained, coef_[column] * unexplained, rss_));
   }

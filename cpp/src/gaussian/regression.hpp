@@ -93,11 +93,11 @@ void add_draws(const Columns& columns, const ActiveCholesky& cholesky, const Vec
 
 /// The log Bayes factor of columns that join a model, given that they take a slab of this `ridge`.
 /// `left` is the part of their squared norms that the model does not explain.
-template <class Values>
-[[nodiscard]] Values log_factor(const Values& left, const Values& score, double ridge, double rss,
-                                double degrees_of_freedom) {
-  const Values inverse = (left + ridge).inverse();
-  const Values kept = (1 - (score.square() * inverse / rss)).max(least_rss_share);
+[[nodiscard]] inline Eigen::ArrayXd log_factor(const Eigen::ArrayXd& left,
+                                               const Eigen::ArrayXd& score, double ridge,
+                                               double rss, double degrees_of_freedom) {
+  const Eigen::ArrayXd inverse = (left + ridge).inverse();
+  const Eigen::ArrayXd kept = (1 - (score.square() * inverse / rss)).max(least_rss_share);
   return ((ridge * inverse).log() - (degrees_of_freedom * kept.log())) / 2;
 }
 

@@ -85,16 +85,13 @@ bool Scorer::replace(Index own, Index chosen, Index slab, Conditional& condition
 }
 
 BySlab Scorer::slab_probabilities(double unexplained, double score, double rss) const {
-  const double left = std::max(unexplained - ridges_[0], 0.0);
-  BySlab values(ridges_.size());
-  for (Index slab = 0; slab < values.size(); ++slab) {
-    using One = Eigen::Array<double, 1, 1>;
-    values[slab] =
-        std::log(regression_.slabs().weights[slab]) +
-        log_factor(One(left), One(score), ridges_[slab], rss, regression_.degrees_of_freedom())[0];
+  const BySlab inverses = (ridges_ + std::max(unexplained - ridges_[0], 0.0)).inverse();
+  const BySlab kept = (1 - ((score * score / rss) * inverses)).max(least_rss_share);
+  BySlab values = regression_.slabs().weights * (ridges_ * inverses).sqrt();
+  for (Index slab = 1; slab < values.size(); ++slab) {
+    values[slab] *= std::pow(kept[0] / kept[slab], regression_.degrees_of_freedom() / 2);
   }
-  sampler::normalise(values);
-  return values;
+  return values / values.sum();
 }
 
 Vector Scorer::log_bayes_factors(Index own) {
@@ -120,19 +117,18 @@ Vector Scorer::log_bayes_factors(Index own) {
 
 // The members' slabs are close to independent given the model, so each is taken given the others.
 double Scorer::log_bayes_factor_over_slabs() const {
-  double sum = -(model_.cholesky().log_determinant() +
-                 (regression_.degrees_of_freedom() *
-                  std::log(model_.rss() / regression_.totals()[settings_[level]]))) /
-               2;
+  double sum = -regression_.degrees_of_freedom() / 2 *
+               std::log(model_.rss() / regression_.totals()[settings_[level]]);
   for (Index i = 0; i < model_.size(); ++i) {
     const Index slab = slabs_[i];
-    sum += std::log(ridges_[slab]) / 2;
+    double factor = std::sqrt(ridges_[slab]) / model_.cholesky().diagonal(i);
     if (regression_.draws_slabs()) {
       const double score = model_.coef(i) * model_.pivot(i);
       const BySlab given_others = slab_probabilities(model_.pivot(i) - model_.extras()[i], score,
                                                      model_.rss() + (score * model_.coef(i)));
-      sum += std::log(regression_.slabs().weights[slab] / std::max(given_others[slab], 1e-200));
+      factor *= regression_.slabs().weights[slab] / std::max(given_others[slab], 1e-200);
     }
+    sum += std::log(factor);
   }
   return sum;
 }
@@ -156,7 +152,7 @@ Scorer::Ending Scorer::end_sweep(Index n_draws, Random& random, sampler::Record&
   double log_over_settings = 0;
   ByLevel probabilities;
   if (std::ranges::count(slabs_, 0) == 0) {
-    settings_[width] = random.pick(regression_.slabs().width_weights);
+    settings_[width] = refreshes() ? random.pick(regression_.slabs().width_weights) : before[width];
   } else if (regression_.slabs().n_widths > 1) {
     log_over_settings += redraw(width, random, probabilities);
   }
@@ -169,6 +165,7 @@ Scorer::Ending Scorer::end_sweep(Index n_draws, Random& random, sampler::Record&
     record.sums.head<n_levels>() += probabilities.matrix();
   }
 
+  ++sweeps_;
   const Vector coef = Vector::NullaryExpr(model_.size(), [&](Index i) { return model_.coef(i); });
   background.add_mean(settings_[level], model_.members(), coef,
                       record.sums.tail(background.rank()));

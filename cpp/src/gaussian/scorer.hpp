@@ -44,6 +44,11 @@ class Scorer final : public sampler::Scorer {
   /// Of a column that joins a model, whose `unexplained` and `rss` are those of `RidgeModel`.
   [[nodiscard]] BySlab slab_probabilities(double unexplained, double score, double rss) const;
 
+  /// Slabs and their width hardly move the PIPs, but a new one costs as much as a new member. So
+  /// after the first sweeps, those that stay are redrawn in one sweep of several.
+  [[nodiscard]] bool refreshes() const { return sweeps_ < 4 || sweeps_ % 4 == 0; }
+  [[nodiscard]] Index slab_of(Index member) const { return slabs_[model_.position_of(member)]; }
+
   [[nodiscard]] const Regression& regression() const { return regression_; }
   [[nodiscard]] RidgeModel& model() { return model_; }
   [[nodiscard]] Forecast& forecast() { return forecast_; }
@@ -71,6 +76,7 @@ class Scorer final : public sampler::Scorer {
   Columns settings_;
   BySlab ridges_;
   Index changes_since_reset_ = 0;
+  Index sweeps_ = 0;
   Ladders ladders_;
   Forecast forecast_;
 };

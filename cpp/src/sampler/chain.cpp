@@ -11,6 +11,9 @@ namespace {
 
 // Coefficients are far cheaper to draw than models.
 constexpr Index draws_a_sweep = 4;
+// An empty slot reaches every unit, but what it expects of their effects changes little. So that is
+// summed in one sweep of so many.
+constexpr Index sweeps_for_moments = 4;
 // Beyond this, memory matters more than the one reset that waking a chain costs.
 constexpr Index most_idle_units = 50'000;
 // A longer run would spare little of the subset's cost, and would meet the same units again.
@@ -76,7 +79,8 @@ void Chain::run(Index sweeps) {
 void Chain::sweep(Tally& tally) {
   if (!warming_up_) {
     // The empty slots enter the PIPs with their expected number, not the one that is drawn.
-    vacant().accumulate(spare_, tally);
+    const bool with_moments = std::ssize(history_.models) % sweeps_for_moments == 0;
+    vacant().accumulate(spare_, with_moments ? sweeps_for_moments * spare_ : 0, tally);
     if (!corrector_) {
       vacant().accumulate_by_unit(tally);
     }
@@ -108,7 +112,7 @@ void Chain::update(std::span<const Index> slots, Tally& tally) {
   if (own != empty) {
     conditional.compute(slots, target_.prior.addition_odds(std::ssize(view.members) - 1), spare_);
     if (!warming_up_) {
-      conditional.accumulate(1, tally);
+      conditional.accumulate(1, 1, tally);
       // A proposal's probability given the others would be biased, but being held is not.
       tally.by_unit[own] += corrector_ ? 1 : conditional.probability_alone(own);
       tally.times_held[own] += 1;

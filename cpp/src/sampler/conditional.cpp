@@ -28,7 +28,7 @@ Index Conditional::draw(Index /*own*/, Random& random) {
   return first + random.pick(weights_.segment<block>(first));
 }
 
-void Conditional::accumulate(double times, Tally& tally) {
+void Conditional::accumulate(double times, double moment_times, Tally& tally) {
   if (filled_probability_ == 0) {
     return;
   }
@@ -37,7 +37,9 @@ void Conditional::accumulate(double times, Tally& tally) {
     tally.by_slot.segment<block>(first).array() +=
         scale * weights_.segment<block>(first).cast<double>();
   }
-  add_moments(scale, times, tally.moments);
+  if (moment_times > 0) {
+    add_moments(scale * moment_times / times, moment_times, tally.moments);
+  }
 }
 
 void Conditional::accumulate_by_unit(Tally& tally) const {

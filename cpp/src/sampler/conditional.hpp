@@ -55,8 +55,8 @@ class Conditional {
   /// anything.
   virtual bool fill(Index own, Index unit, Random& random) = 0;
 
-  /// Adds the units' probabilities and moments, `times` over.
-  void accumulate(double times, Tally& tally);
+  /// Adds the units' probabilities `times` over, and their moments `moment_times` over.
+  void accumulate(double times, double moment_times, Tally& tally);
   /// Adds each unit's probability against an empty slot alone.
   void accumulate_by_unit(Tally& tally) const;
   [[nodiscard]] double probability_alone(Index unit) const;

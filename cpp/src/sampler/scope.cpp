@@ -43,7 +43,8 @@ Tally sum_conditionals(const Target& target, const State& state, double spare) {
     const bool is_empty = rest.size() == 1;
     const Index others = std::ssize(state.members) - (is_empty ? 0 : 1);
     conditional->compute(rest, target.prior.addition_odds(others), spare);
-    conditional->accumulate(is_empty ? spare : 1, sums);
+    const double times = is_empty ? spare : 1;
+    conditional->accumulate(times, times, sums);
   }
   sums.by_slot = sums.by_slot.cwiseMin(1.0);
   return sums;

@@ -28,13 +28,16 @@ void keep_near_draws(const Target& target, const Duplicates& duplicates, const D
   }
   duplicates.average(drawn, /*with_signs=*/true);
   Columns units = target.prior.candidates();
-  std::erase_if(units, [&](Index j) { return drawn[j] == 0; });
-  const Vector gaps = coef(units) - drawn(units);
   const Design& design = target.correlations.design();
+  const double noise_sd = typical_noise_sd(draws);
+  // Alone, such a gap would give a distance of a tenth.
+  const double least_gap = noise_sd / (10 * std::sqrt(design.n()));
+  std::erase_if(units, [&](Index j) { return std::abs(coef[j] - drawn[j]) < least_gap; });
+  const Vector gaps = coef(units) - drawn(units);
   const double squares = design.has_rows()
                              ? design.rows("").times(units, gaps).squaredNorm()
                              : gaps.dot(design.block(units, target.runtime()).lazyProduct(gaps));
-  const double distance = std::sqrt(std::abs(squares)) / typical_noise_sd(draws);
+  const double distance = std::sqrt(std::abs(squares)) / noise_sd;
   if (distance > 1) {
     coef = drawn + ((coef - drawn) / distance);
   }
