@@ -48,7 +48,8 @@ void ActiveCholesky::add(const Eigen::Ref<const Vector>& cross, double diagonal)
     unexplained -= column[i] * column[i];
   }
   require_consistent(unexplained, diagonal);
-  column[size_] = std::sqrt(std::max(unexplained, 0.0) + ridge_);
+  column[size_] =
+      std::sqrt(std::max(std::max(unexplained, 0.0) + ridge_, least_pivot_share * diagonal));
   reciprocals_[size_] = 1 / column[size_];
   ++size_;
 }

@@ -5,6 +5,10 @@
 
 namespace slabwise {
 
+/// Of a column's squared norm. What other columns leave of it is never taken to be less, however
+/// small the ridge, as rounding would then decide.
+constexpr double least_pivot_share = 1e-9;
+
 /// The Cholesky factor L L' of G + ridge I for a set of columns that grows and shrinks. Each change
 /// costs O(k^2). Vectors passed in may be longer than the set; the rest is ignored.
 class ActiveCholesky {
@@ -61,7 +65,8 @@ class InconsistentProducts : public InvalidInput {
   using InvalidInput::InvalidInput;
 };
 
-/// Of their scale: how negative rounding can make sums of squares, and the least that is told from 0.
+/// Of their scale: how negative rounding can make sums of squares, and the least that is told from
+/// 0.
 constexpr double rounding_allowance = 1e-6;
 constexpr double least_rss_share = 1e-14;
 

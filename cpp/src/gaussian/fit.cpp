@@ -110,7 +110,7 @@ Result fit_source(const Source& source, const Options& given) {
     start.state.members = prior.allowed(*source.start, largest_start);
   } else if (!enumerates) {
     start.state.members = search_for_start(gram, prior);
-    add_pairs(gram, prior, start);
+    add_cancelling_effects(gram, prior, start);
   }
   Columns members = start.inseparable;
   members.insert(members.end(), start.state.members.begin(), start.state.members.end());

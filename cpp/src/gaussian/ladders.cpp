@@ -62,7 +62,7 @@ ByLevel Ladders::over(Setting varied, const State& state, const Matrix& products
                               : ByLevel::Constant(ridges[state.kinds[i]]);
     const ByLevel left = eliminate(i);
     least = least.min(left / design.n());
-    const ByLevel pivot = left.max(0.0) + ridge;
+    const ByLevel pivot = (left.max(0.0) + ridge).max(least_pivot_share * design.n());
     entries_[row_start(i) + i] = pivot.inverse();
     product *= pivot / ridge;
     if ((i + 1) % factors_a_log == 0) {

@@ -13,6 +13,7 @@
 #include "core/dense.hpp"
 #include "core/picked.hpp"
 #include "core/promising.hpp"
+#include "gaussian/regression.hpp"
 #include "models/ridge_model.hpp"
 #include "sampler/scope.hpp"
 
@@ -36,6 +37,7 @@ constexpr Index affordable_pairs = 10'000;
 constexpr double least_rival_odds = 0.02;
 constexpr double decisive_odds = 100;
 constexpr Index most_placed = 32;
+constexpr double least_spare_rows = 2;
 
 struct Pair {
   Index first = 0;
@@ -209,15 +211,47 @@ std::vector<Pair> pairs_by_groups(const PairFinder& finder, Index n_rows, Runtim
   return pairs;
 }
 
+/// Any number of effects can cancel. With few columns and rows to spare, least squares shows them.
+Columns significant_together(GramCache& gram, const Columns& candidates) {
+  const Design& design = gram.design();
+  const Index p = std::ssize(candidates);
+  const double spare_rows = design.n() - 1 - static_cast<double>(p);
+  if (p * p > affordable_pairs || spare_rows < least_spare_rows) {
+    return {};
+  }
+  const RidgeFit fit(design, candidates, gram.block(candidates),
+                     Vector::Constant(p, flat_ridge * design.n()));
+  Columns found;
+  Vector scratch;
+  for (Index i = 0; i < p; ++i) {
+    const double gain = std::pow(fit.coef[i], 2) * fit.cholesky.pivot(i, scratch);
+    if (spare_rows * std::log1p(gain / fit.rss) > std::pow(least_partner_z, 2)) {
+      found.push_back(candidates[i]);
+    }
+  }
+  return found;
+}
+
 }  // namespace
 
-void add_pairs(GramCache& gram, const sampler::SizePrior& prior, sampler::Start& start) {
+void add_cancelling_effects(GramCache& gram, const sampler::SizePrior& prior,
+                            sampler::Start& start) {
   const Design& design = gram.design();
   const Index p = std::ssize(prior.candidates());
   if (std::ssize(start.state.members) + 2 > prior.max_size()) {
     return;
   }
-  const PairFinder finder(gram, prior, start.state.members);
+  Columns& members = start.state.members;
+  try {
+    const Columns together = significant_together(gram, prior.candidates());
+    if (!std::ranges::all_of(together,
+                             [&](Index j) { return std::ranges::count(members, j) > 0; })) {
+      start.inseparable = together;
+    }
+  } catch (const InconsistentProducts&) {
+    // Rounded cross-products can rule out the model of all columns, and still serve small ones.
+  }
+  const PairFinder finder(gram, prior, members);
   Columns placed;
   for (const auto& [first, second, log_odds] :
        sampler::is_wide(design, p)

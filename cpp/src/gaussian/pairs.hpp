@@ -4,8 +4,9 @@
 
 namespace slabwise::gaussian {
 
-/// Two correlated effects can cancel, so that neither column shows alone. Adds such pairs to a
+/// Correlated effects can cancel, so that none of their columns shows alone. Adds such columns to a
 /// start that has its members.
-void add_pairs(GramCache& gram, const sampler::SizePrior& prior, sampler::Start& start);
+void add_cancelling_effects(GramCache& gram, const sampler::SizePrior& prior,
+                            sampler::Start& start);
 
 }  // namespace slabwise::gaussian

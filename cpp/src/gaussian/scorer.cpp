@@ -11,6 +11,9 @@ namespace {
 
 // The model is computed afresh at least this often, so that rounding cannot build up.
 constexpr Index most_changes = 200;
+// Of a squared norm. The updates beside a member that the others leave less of lose too many
+// digits.
+constexpr double least_updated_pivot = 1e-7;
 
 }  // namespace
 
@@ -72,8 +75,14 @@ bool Scorer::replace(Index own, Index chosen, Index slab, Conditional& condition
     return false;
   }
   if (own != sampler::empty) {
-    model_.remove(position);
     slabs_.erase(slabs_.begin() + position);
+    if (model_.pivot(position) > least_updated_pivot * regression_.design().n()) {
+      model_.remove(position);
+    } else {
+      Columns others = model_.members();
+      std::erase(others, own);
+      reset(others);
+    }
   }
   if (chosen != sampler::empty) {
     model_.add(chosen, forecast_.fetch(chosen, conditional, regression_.gram(), model_.gram()),

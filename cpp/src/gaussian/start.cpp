@@ -1,7 +1,6 @@
 #include "gaussian/start.hpp"
 
 #include <algorithm>
-#include <limits>
 
 #include "ascent/start.hpp"
 
@@ -44,14 +43,12 @@ Slabs slabs_for(posterior::Slab slab, GramCache& gram, const Columns& members, c
   if (slab == posterior::Slab::each) {
     return Slabs::with_width(fitting_width(peak / noise_variance(gram, members), n, slab));
   }
-  if (design.has_rows()) {
-    return Slabs::heavy_tailed(std::numeric_limits<double>::infinity());
-  }
-  // Cross-products may be rounded, and under too wide a slab that could pass for effects that
-  // cancel. So the tail ends where it covers the effects that are in plain sight.
+  // Rungs far beyond the effects in sight would hold no probability. They would cost time, though,
+  // and the rounding of a caller's cross-products could pass there for effects that cancel.
   const RidgeFit fit = fit_with(gram, members, negligible_ridge * n);
   const double largest = std::max(peak, n * std::pow(fit.coef.lpNorm<Eigen::Infinity>(), 2));
-  return Slabs::heavy_tailed(fitting_width(largest * design.yty() / fit.rss, n, slab));
+  const double needed = fitting_width(largest * design.yty() / fit.rss, n, slab);
+  return Slabs::heavy_tailed(needed * needed / Slabs::least_width);
 }
 
 }  // namespace slabwise::gaussian

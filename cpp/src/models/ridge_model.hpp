@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <span>
 #include <vector>
@@ -71,6 +72,9 @@ class RidgeModel {
     Vector inverse;
   };
 
+  [[nodiscard]] double least_unexplained() const {
+    return std::max(ridge(), least_pivot_share * gram_->design().n());
+  }
   void set_members(Columns members, std::vector<double> extras);
   void reserve_members();
   void extend_cholesky();

@@ -55,6 +55,12 @@ void Chain::restart_history(bool warming_up) {
   history_ = History(target_);
 }
 
+void Chain::join(const Chain& other) {
+  state_ = other.state_;
+  view_.reset();
+  corrector_.reset();
+}
+
 void Chain::run(Index sweeps) {
   if (!corrector_) {
     corrector_ = target_.likelihood.corrector(state_);

@@ -42,6 +42,8 @@ class Chain {
   /// A warm-up has no use for draws, or for the sums of the conditionals.
   void restart_history(bool warming_up);
   void run(Index sweeps);
+  /// Goes on from where another chain is.
+  void join(const Chain& other);
   /// Between runs, one chain at a time. True if the chain has found something that the others
   /// could not see, so that their agreement proves nothing yet.
   bool confer();

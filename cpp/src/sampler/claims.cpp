@@ -54,10 +54,11 @@ class Claimer {
         found_claim(lead);
       }
     }
-    for (Index c = 0; c < std::ssize(claims_); ++c) {
-      if (claims_[c].weight > 0.5) {
-        fill_gaps(c);
-      }
+    Columns order(claims_.size());
+    std::iota(order.begin(), order.end(), 0);
+    std::ranges::stable_sort(order, std::greater(), [&](Index c) { return claims_[c].weight; });
+    for (const Index c : order) {
+      fill_gaps(c);
     }
     for (Index i = 0; i < std::ssize(units_); ++i) {
       for (const Visit& visit : visits_[i]) {
@@ -78,6 +79,12 @@ class Claimer {
   struct Visit {
     Index model = 0;
     Index owner = nobody;
+  };
+
+  struct Relative {
+    Index unit = 0;
+    /// Its squared correlation with the lead.
+    double overlap = 0;
   };
 
   /// The most probable first.
@@ -111,30 +118,42 @@ class Claimer {
                                            std::sqrt(found_.effect_variance(j) + 1e-300));
     Eigen::ArrayXd sizes = correlations_.of(j);
     sizes[lead] = 2;
-    Columns& relatives = relatives_.emplace_back(units_.size());
-    std::iota(relatives.begin(), relatives.end(), 0);
-    std::erase_if(relatives, [&](Index i) { return sizes[i] < least; });
-    std::ranges::stable_sort(relatives, std::greater(), [&](Index i) { return sizes[i]; });
+    std::vector<Relative>& relatives = relatives_.emplace_back();
+    for (Index i = 0; i < sizes.size(); ++i) {
+      if (sizes[i] >= least) {
+        relatives.push_back({.unit = i, .overlap = sizes[i] * sizes[i]});
+      }
+    }
+    std::ranges::stable_sort(relatives, std::greater(), &Relative::overlap);
 
     const Index c = std::ssize(claims_);
     claims_.push_back({.lead = j, .least_correlation = least});
     const std::vector<bool>& met = met_.emplace_back(found_.models.size());
     const auto is_free = [](const Visit& visit) { return visit.owner == nobody; };
     const auto clashes = [&](const Visit& visit) { return is_free(visit) && met[visit.model]; };
-    for (const Index i : relatives) {
-      const double if_separate = std::max(claims_[c].weight, sizes[i] * sizes[i]);
+    for (const auto& [i, overlap] : relatives) {
+      const double if_separate = std::max(claims_[c].weight, overlap);
       if (weight_of(i, clashes) <= weight_of(i, is_free) * if_separate / 2) {
         take(c, i, is_free);
       }
     }
   }
 
-  /// Where a probable effect has no member, it has first call on its relatives.
+  /// A unit can stand for two effects at once. Where a claim has no member, it takes one from a
+  /// lighter claim, if that unit is twice as likely there as beside the claim. A near copy of the
+  /// lead needs less.
   void fill_gaps(Index c) {
-    for (const Index i : relatives_[c]) {
-      take(c, i, [&](const Visit& visit) {
-        return visit.owner == nobody || claims_[visit.owner].weight <= 0.5;
-      });
+    const double& weight = claims_[c].weight;
+    const auto is_available = [&](const Visit& visit) {
+      return visit.owner == nobody || claims_[visit.owner].weight < weight;
+    };
+    const auto in_gap = [&](const Visit& visit) { return !met_[c][visit.model]; };
+    const auto beside = [&](const Visit& visit) { return !in_gap(visit) && visit.owner != c; };
+    for (const auto& [i, overlap] : relatives_[c]) {
+      const double factor = 2 * (1 - (overlap * overlap));
+      if (weight_of(i, in_gap) * weight > factor * weight_of(i, beside) * (1 - weight)) {
+        take(c, i, is_available);
+      }
     }
   }
 
@@ -145,6 +164,7 @@ class Claimer {
         const double weight = found_.models[visit.model].weight;
         if (visit.owner != nobody) {
           claims_[visit.owner].weight -= weight;
+          met_[visit.owner][visit.model] = false;
         }
         visit.owner = c;
         met_[c][visit.model] = true;
@@ -159,7 +179,7 @@ class Claimer {
   std::vector<std::vector<Visit>> visits_;
   std::vector<Claim> claims_;
   /// For each claim: the units that could stand in, the closest first, and the models it has met.
-  std::vector<Columns> relatives_;
+  std::vector<std::vector<Relative>> relatives_;
   std::vector<std::vector<bool>> met_;
 };
 

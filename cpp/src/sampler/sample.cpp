@@ -1,5 +1,6 @@
 // Starts the chains, warms them up, and runs them until the PIPs are precise.
 #include <algorithm>
+#include <cmath>
 #include <limits>
 #include <utility>
 
@@ -14,6 +15,8 @@ namespace {
 constexpr Index warmup_round = 10;
 constexpr Index most_warmup_rounds = 20;
 constexpr double most_warmup_work = 2000;
+// In the log posterior.
+constexpr double hopeless_gap = 10;
 constexpr double good_r_hat = 1.05;
 
 /// `size` units drawn without replacement, in proportion to their squared z-scores.
@@ -75,6 +78,23 @@ bool chains_overlap(const Chains& chains) {
   return lowest_high + 1 >= highest_low;
 }
 
+/// A chain that is stuck joins the best one, if its place could not matter even were every model of
+/// its size as good as its own.
+void gather_stragglers(const Target& target, Chains& chains) {
+  const auto lowest = [](const Chain& chain) {
+    return std::ranges::min(chain.history().log_posteriors);
+  };
+  const Chain& leader = *std::ranges::max_element(chains, {}, lowest);
+  const double log_units = std::log(static_cast<double>(target.prior.candidates().size()));
+  for (Chain& chain : chains) {
+    const History& history = chain.history();
+    const double log_models = log_units * static_cast<double>(history.models.back().size());
+    if (std::ranges::max(history.log_posteriors) + log_models + hopeless_gap < lowest(leader)) {
+      chain.join(leader);
+    }
+  }
+}
+
 /// Returns the sweeps that it took.
 Index warm_up(const Target& target, Chains& chains) {
   Index rounds = 0;
@@ -85,6 +105,7 @@ Index warm_up(const Target& target, Chains& chains) {
       chain.restart_history(/*warming_up=*/true);
     }
     settled = !advance(target, chains, warmup_round) && chains_overlap(chains);
+    gather_stragglers(target, chains);
     work += work_done(chains);
     ++rounds;
   }

@@ -234,35 +234,68 @@ double purity(const Target& target, const Duplicates& duplicates, Columns units)
   return Correlations(target.correlations, std::move(units)).least();
 }
 
+/// As `cover`, but it passes over the units that would make the set impure.
+CredibleSet pure_cover(const Target& target, const Duplicates& duplicates, Array masses) {
+  const double coverage = target.options.coverage;
+  Columns units =
+      cover(masses, masses.sum() - ((masses.sum() - coverage) / 20), duplicates).indices;
+  const Columns order = units;
+  std::ranges::sort(units);
+  Correlations correlations(target.correlations, units);
+  Array purities = Array::Ones(std::ssize(units));
+  double reached = 0;
+  Array kept = Array::Zero(masses.size());
+  for (const Index i : places_in(units, order)) {
+    if (purities[i] >= target.options.min_purity) {
+      purities = reached < coverage ? purities.min(correlations.of(units[i])).eval() : purities;
+      reached += kept[units[i]] = masses[units[i]];
+    }
+  }
+  return cover(kept, coverage, duplicates);
+}
+
 /// A signal is a credible set if it reaches the coverage with pure units that no earlier set has.
 void add_sets(const Target& target, const Duplicates& duplicates, posterior::Result& result) {
   const Options& options = target.options;
   std::vector<std::pair<CredibleSet, Signal*>> sets;
+  std::vector<const Signal*> others;
   Array is_free = Array::Ones(target.n_units());
+  const auto with_purity = [&](CredibleSet set, const Signal& signal) {
+    set.probability = std::min(set.probability, 1.0);
+    set.purity =
+        set.indices == signal.indices ? signal.purity : purity(target, duplicates, set.indices);
+    return set;
+  };
   for (Signal& signal : result.signals) {
     const Array shares = array_of(signal.shares);
-    CredibleSet own = cover(shares, options.coverage, duplicates);
-    signal.indices = own.indices;
-    signal.purity = own.purity = purity(target, duplicates, own.indices);
-    own.probability = std::min(own.probability, 1.0) * signal.presence;
-
+    signal.indices = cover(shares, options.coverage, duplicates).indices;
+    signal.purity = purity(target, duplicates, signal.indices);
     const Array masses = signal.presence * shares * is_free;
-    if (masses.sum() < options.coverage) {
-      if (own.probability >= least_dropped && own.probability < options.coverage) {
-        result.dropped_sets.push_back(
-            {.set = std::move(own), .reason = join("its probability is below ", options.coverage)});
-      }
-      continue;
+    CredibleSet set;
+    if (masses.sum() >= options.coverage) {
+      set = with_purity(cover(masses, options.coverage, duplicates), signal);
     }
-    CredibleSet set = cover(masses, options.coverage, duplicates);
-    set.probability = std::clamp(set.probability, options.coverage, 1.0);
-    set.purity = set.indices == own.indices ? own.purity : purity(target, duplicates, set.indices);
     if (set.purity < options.min_purity) {
-      result.dropped_sets.push_back(
-          {.set = std::move(set), .reason = join("its purity is below ", options.min_purity)});
-    } else {
+      set = with_purity(pure_cover(target, duplicates, masses), signal);
+    }
+    if (set.probability >= options.coverage && set.purity >= options.min_purity) {
       is_free(set.indices).setZero();
       sets.emplace_back(std::move(set), &signal);
+    } else {
+      others.push_back(&signal);
+    }
+  }
+
+  for (const Signal* signal : others) {
+    const Array masses = signal->presence * array_of(signal->shares) * is_free;
+    const bool is_certain = masses.sum() >= options.coverage;
+    CredibleSet set = cover(masses, options.coverage * (is_certain ? 1 : masses.sum()), duplicates);
+    if (set.probability >= least_dropped) {
+      is_free(set.indices).setZero();
+      result.dropped_sets.push_back(
+          {.set = with_purity(std::move(set), *signal),
+           .reason = is_certain ? join("its purity is below ", options.min_purity)
+                                : join("its probability is below ", options.coverage)});
     }
   }
   std::ranges::stable_sort(sets, std::greater(), [](const auto& entry) {

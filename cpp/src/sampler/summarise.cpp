@@ -98,7 +98,12 @@ void add_models(const Target& target, Posterior& found, Result& result) {
   }
   const auto top = models.begin() + std::min(most_top_models, std::ssize(models));
   std::ranges::partial_sort(models, top, std::greater(), &WeightedModel::log_posterior);
-  const double log_total = log_add(0, found.log_mass);
+  // The mass is an estimate, and so are the models' parts of it.
+  double log_listed = ruled_out;
+  for (auto model = models.begin(); model != top; ++model) {
+    log_listed = log_add(log_listed, model->log_posterior);
+  }
+  const double log_total = std::max(log_add(0, found.log_mass), log_listed);
   for (auto model = models.begin(); model != top; ++model) {
     result.top_models.push_back(
         {.indices = model->units, .probability = std::exp(model->log_posterior - log_total)});
