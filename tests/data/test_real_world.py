@@ -34,9 +34,8 @@ def region():
 def fit(z, ld, n=N, **settings):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
-        return (
-            SpikeSlab(random_state=0, **settings).fit_stats(SummaryStats.from_z(z, ld, n)).result_
-        )
+        model = SpikeSlab(**{"random_state": 0} | settings)
+        return model.fit_stats(SummaryStats.from_z(z, ld, n)).result_
 
 
 def z_scores(region, effects, seed=0):
@@ -93,6 +92,28 @@ def test_the_sampler_agrees_with_enumeration_of_that_likelihood(seed, background
         assert explained == pytest.approx(exact["variance_explained"], rel=0.08)
     else:
         assert result.background is None
+
+
+@pytest.mark.parametrize("band", [64, 90])
+def test_the_seed_does_not_decide_whether_banded_ld_is_repaired(band):
+    rng = np.random.default_rng(0)
+    X = linked_genotypes(rng, 150, 300, 0.05)
+    X = (X - X.mean(axis=0)) / X.std(axis=0) / np.sqrt(150)
+    z = (X[:, [100, 130, 200]] @ [5, -4, 4] + rng.normal(size=150)) @ X
+    ld = X.T @ X * (np.abs(np.subtract.outer(range(300), range(300))) <= band)
+    fits = [fit(z, ld, 50_000, random_state=seed) for seed in range(12)]
+    assert {result.repairs for result in fits} == {SummaryStats.from_z(z, ld, 50_000).repairs}
+    assert "negative eigenvalues" in fits[0].repairs[0]
+
+
+def test_a_locus_with_40_signals_settles(rng):
+    X = linked_genotypes(rng, 3000, 500, 0.03)
+    X = (X - X.mean(axis=0)) / X.std(axis=0) / np.sqrt(3000)
+    causal = np.arange(40) * 12
+    z = (X[:, causal] @ rng.choice([-12, 12], 40) + rng.normal(size=3000)) @ X
+    result = fit(z / np.sqrt(1 - z**2 / 5e6), X.T @ X, 5_000_000)
+    assert result.verdict == "sound"
+    assert (result.set_numbers[causal] > 0).sum() >= 36
 
 
 def test_known_cohorts_give_their_overlap(rng):

@@ -16,7 +16,7 @@ import slabwise
 from slabwise import Genotypes, SpikeSlabClassifier, SpikeSlabCountRegressor
 from slabwise.estimators.registry import FAMILIES
 from tests.helpers import imputed
-from tests.reference import families, simulations
+from tests.reference import families, simulations, summary
 from tests.reference.marginal import linked_genotypes
 
 both = pytest.mark.parametrize("family", FAMILIES)
@@ -139,15 +139,20 @@ def test_singletons_in_cases_neither_pass_for_effects_nor_hide_one(rng):
     assert 20 < y.sum() < 45
     assert result.verdict == "sound"
     assert [40 in found.indices for found in result.credible_sets] == [True]
-    assert result.pip[60:].max() < 0.5
+    # Half of the prior makes a singleton's carrier a case for certain, and half rules that out.
+    others = fit("binomial", X, y).predict_proba(X[carriers[:3]])[:, 1]
+    odds = (1 + result.pip.sum()) / (2 * 660) * 0.5 / others
+    assert_allclose(result.pip[60:63], odds / (1 + odds), atol=0.15)
+    assert result.pip[63:].max() < 0.01
 
 
 def test_a_covariate_that_separates_the_classes_does_no_harm(rng):
     X = rng.normal(size=(600, 40))
     y, batch = outcome("binomial", rng, X[:, 3]), np.arange(600) < 100
     y[batch] = 0
-    with_batch = fit("binomial", X, y, covariates=batch)
-    without = fit("binomial", X[~batch], y[~batch])
+    long = {"tolerance": 0.001}
+    with_batch = fit("binomial", X, y, long, covariates=batch)
+    without = fit("binomial", X[~batch], y[~batch], long)
     assert with_batch.selected == ("x3",)
     assert with_batch.coef[3] == pytest.approx(without.coef[3], abs=0.02)
 
@@ -196,6 +201,39 @@ def test_a_polygenic_locus_gets_a_background(rng):
     assert result.background.probability > 0.9
     assert without.background is None
     assert result.pip.sum() < without.pip.sum() / 2
+
+
+def test_a_background_agrees_with_enumeration_where_the_likelihood_is_nearly_normal(rng):
+    n, ld = 20_000, 0.8 ** np.abs(np.subtract.outer(range(5), range(5)))
+    X = rng.normal(size=(n, 5)) @ np.linalg.cholesky(ld).T
+    y = outcome("binomial", rng, X @ [0.01, 0.035, 0.01, 0, 0.01])
+    long = {"background": "on", "tolerance": 0.005, "max_sweeps": 20_000}
+    result = fit("binomial", X, y, long)
+    z = np.sqrt(n) * np.corrcoef(X.T, y)[-1, :-1]
+    exact = summary.enumerate_states(np.corrcoef(X.T), z, n)
+    assert 0.2 < exact["background"] < 0.9
+    assert_allclose(result.pip, exact["pip"], atol=0.04)
+    assert result.background.probability == pytest.approx(exact["background"], abs=0.06)
+
+
+def test_an_overwhelming_background_does_not_favour_false_effects(rng):
+    X = np.repeat(rng.normal(size=(8000, 10)), 8, axis=1) + rng.normal(size=(8000, 80))
+    predictor = X @ rng.normal(0, 0.1, 80)
+    y = outcome("binomial", rng, predictor)
+    result = fit("binomial", X, y, {"background": "on"})
+    # The background's odds are beyond what an exponential can hold.
+    assert np.sum(y * predictor - np.logaddexp(0, predictor) + np.log(2)) > 800
+    assert result.background.probability > 0.999
+    assert result.pip.sum() < 8
+
+
+@both
+def test_25_effects_are_found(family, rng):
+    X = rng.normal(size=(1000, 200))
+    result = fit(family, X, outcome(family, rng, X[:, :25] @ rng.choice([-0.8, 0.8], 25)))
+    assert result.verdict == "sound"
+    assert result.support[:25].all()
+    assert result.support[25:].sum() <= 2
 
 
 @both

@@ -62,7 +62,7 @@ def padded(values, size):
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_enumeration_is_exact(name):
     arguments, settings = scenario(name)
-    result = SpikeSlab(**settings).fit(*arguments).result_
+    result = SpikeSlab(slab="shared", **settings).fit(*arguments).result_
     exact = reference.enumerate_models(*arguments, **settings)
     assert result.diagnostics.n_chains == 0
     assert_allclose(result.pip, exact.pip, atol=1e-9)
@@ -91,7 +91,7 @@ def assert_within_error(result, exact):
 def long_run(**settings):
     # The tolerance is out of reach, so that every run has the same, great length.
     length = {"tolerance": 1e-9, "max_sweeps": 20_000}
-    return SpikeSlab(algorithm="sample", random_state=0, **length | settings)
+    return SpikeSlab(algorithm="sample", slab="shared", random_state=0, **length | settings)
 
 
 @reaching_the_size_limit
@@ -109,7 +109,7 @@ def test_the_sampler_agrees_with_enumeration(name):
 def test_the_sampler_agrees_with_enumeration_when_it_forecasts_and_skips_columns(rng):
     # Only past 200 columns are improbable ones drawn ahead; two at a time can still be enumerated.
     X, y, _ = simulations.sparse_normal(rng, 40, 250, (0.8,))
-    result = long_run(max_size=2, slab="shared").fit(X, y).result_
+    result = long_run(max_size=2).fit(X, y).result_
     exact = reference.enumerate_models(X, y, max_size=2)
     assert exact.pip[exact.pip < 0.02].sum() > 0.2
     assert_within_error(result, exact)
@@ -121,7 +121,8 @@ def test_the_sampler_agrees_with_enumeration_when_it_forecasts_and_skips_columns
 def test_the_reported_error_is_honest(rng):
     X, y = doubtful(rng)
     exact = reference.enumerate_models(X, y)
-    runs = [SpikeSlab(algorithm="sample", random_state=s).fit(X, y).result_ for s in range(200)]
+    model = SpikeSlab(algorithm="sample", slab="shared")
+    runs = [model.set_params(random_state=s).fit(X, y).result_ for s in range(200)]
     errors = np.array([run.pip - exact.pip for run in runs])
     actual = np.sqrt(np.mean(errors**2, axis=0))
     reported = np.sqrt(np.mean([run.pip_error**2 for run in runs], axis=0))
@@ -133,7 +134,7 @@ def test_the_reported_error_is_honest(rng):
 def test_the_first_ten_diabetes_columns():
     X, y = diabetes()
     published = [0.0753, 0.9767, 1.0, 0.9999, 0.4944, 0.2920, 0.7516, 0.3118, 1.0, 0.1385]
-    assert_allclose(SpikeSlab().fit(X.iloc[:, :10], y).pip_, published, atol=1e-4)
+    assert_allclose(SpikeSlab(slab="shared").fit(X.iloc[:, :10], y).pip_, published, atol=1e-4)
 
 
 def test_a_set_is_no_more_probable_than_its_pips_allow():
@@ -145,7 +146,7 @@ def test_a_set_is_no_more_probable_than_its_pips_allow():
         result = SpikeSlab(random_state=0).fit(X, y).result_
         for found in result.credible_sets:
             total = result.pip[found.indices].sum()
-            assert found.probability <= max(total, 0.95) + 1e-12
+            assert found.probability <= total + 1e-12
             doubtful += total < 0.99
     assert doubtful >= 5
 
@@ -156,9 +157,10 @@ def test_calibration_on_data_from_the_prior(rng):
     X = rng.multivariate_normal(np.zeros(40), 0.9**lag, 60)
     X = (X - X.mean(0)) / X.std(0)
     pips, truths, set_hits, coef_hits, prediction_hits = [], [], [], [], []
+    model = SpikeSlab(background="off", n_threads=1, max_sweeps=20_000)
     for seed in range(1000):
         y, beta = reference.draw_from_prior(rng, X)
-        result = SpikeSlab(random_state=seed, n_threads=1, max_sweeps=20_000).fit(X, y).result_
+        result = model.set_params(random_state=seed).fit(X, y).result_
         pips.append(result.pip)
         truths.append(beta != 0)
         set_hits += [(beta[s.indices].any(), s.probability) for s in result.credible_sets]

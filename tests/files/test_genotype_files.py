@@ -113,7 +113,7 @@ def test_dosages(rng):
         assert found._store.codes.nbytes == 2 * dosages.size
     assert_allclose(read_vcf("d.vcf").to_numpy(NAN), dosages, atol=1e-4)
     imputed = np.where(np.isnan(dosages), np.nanmean(dosages, axis=0), dosages)
-    y, model = 3 * imputed[:, 10] + rng.normal(size=41), SpikeSlab()
+    y, model = 3 * imputed[:, 10] + rng.normal(size=41), SpikeSlab(slab="shared")
     assert_same_fit(fitted(model, read_pgen("d"), y), fitted(model, imputed, y), 1e-3)
 
 
@@ -187,9 +187,10 @@ def test_a_scan_of_dosages_is_the_same_from_each_format(rng):
     plink.run("plink2", "--vcf", "t.vcf", "dosage=DS", *export, "--out", "t")
     y = 2 * dosages[2] + rng.normal(size=80)
     pd.DataFrame({"IID": samples, "y": y}).to_csv("y.csv", index=False)
-    expected = SpikeSlab().fit(dosages.T, y)
+    expected = SpikeSlab(slab="shared").fit(dosages.T, y)
+    exact = ["--set", "slab=shared"]
     for option, path in {"vcf": "t.vcf", "pfile": "t", "bgen": "t.bgen"}.items():
-        main(["scan", f"--{option}", path, "--pheno", "y.csv", "--out", option])
+        main(["scan", f"--{option}", path, "--pheno", "y.csv", "--out", option, *exact])
         found = load(option).select(min_score=0)
         assert_allclose(found["coef"], expected.coef_, atol=1e-3)
 

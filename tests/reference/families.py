@@ -103,6 +103,8 @@ def posterior(family, X, y, slab_sd, covariates=None, weights=None, offset=0, n_
     coef = np.hstack(coefs)
     mass = np.concatenate([each * share for each, share in zip(probabilities, shares, strict=True)])
     return SimpleNamespace(
+        masks=np.array([np.isin(range(p), model) for model in models]),
+        probabilities=probabilities,
         pip=(coef != 0) @ mass,
         coef=coef @ mass,
         coef_sd=np.sqrt(coef**2 @ mass - (coef @ mass) ** 2),

@@ -76,6 +76,8 @@ def enumerate_joint(zs, lds, carriers, shares, max_size, weights=None, backgroun
     sizes = np.arange(1, max_size + 1)
     prior_odds = logsumexp(betaln(1 + sizes, 2 * p - sizes) - betaln(1, 2 * p), b=comb(p, sizes))
     return {
+        "masks": held,
+        "probabilities": chances,
         "pip": chances @ held,
         "study_pip": acts * present,
         "first": first,

@@ -1,10 +1,15 @@
 """The exact spike and slab posterior in plain NumPy, by weighing every model."""
 
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 from scipy.special import betaln, logsumexp
+
+# Variances on the scale of z-scores. The last slab has one of the widths.
+NARROW_SLABS, SLAB_WEIGHTS = (15, 60, 400), (0.35, 0.35, 0.2, 0.1)
+WIDTHS = (4e3, 2e4, 2e5, 3e6, 5e7, 1e9, 3e10, 2e12, 1e14)
+WIDTH_WEIGHTS = np.r_[0.9, 0.1 / 2.0 ** np.arange(1, 9)] / (1 - 0.1 / 256)
 
 
 @dataclass
@@ -85,9 +90,37 @@ def enumerate_models(
     return Exact(masks, probabilities, coef * unit, coef_sd * unit, log_bayes_factor)
 
 
+def enumerate_slabs(X, y, log_size_prior=None):
+    """The default prior: every choice of a slab or none for each column, at every width."""
+    X, y, n = adjusted(X, y)
+    p, x_scale, y_scale = X.shape[1], np.sqrt(np.sum(X**2, 0) / n), np.sqrt(y @ y / n)
+    X, y = X / x_scale, y / y_scale
+    choices = np.array(list(product(range(5), repeat=p)))
+    masks, size = choices > 0, (choices > 0).sum(axis=1)
+    log_prior = log_size_prior(size) if log_size_prior else betaln(1 + size, 2 * p - size)
+    log_prior = log_prior + np.log([1, *SLAB_WEIGHTS])[choices].sum(axis=1)
+    log_prior = log_prior + np.log(WIDTH_WEIGHTS)[:, None]
+    # Arrays run over the widths, then the choices, then the columns.
+    root = np.sqrt([np.array([0, *NARROW_SLABS, width])[choices] / n for width in WIDTHS])
+    H = np.eye(p) + root[..., None] * (X.T @ X) * root[..., None, :]
+    inverse = np.linalg.inv(H)
+    whitened = (inverse @ (root * (X.T @ y))[..., None])[..., 0]
+    mean = root * whitened
+    rss = ((y - mean @ X.T) ** 2).sum(axis=2) + (whitened**2).sum(axis=2)
+    joint = log_prior - (np.linalg.slogdet(H)[1] + (n - 1) * np.log(rss / n)) / 2
+    chances = np.exp(joint - logsumexp(joint))
+    coef = np.einsum("ws,wsj->j", chances, mean)
+    variance = root**2 * np.einsum("wsii->wsi", inverse) * rss[..., None] / (n - 3)
+    coef_sd = np.sqrt(np.einsum("ws,wsj->j", chances, variance + (mean - coef) ** 2))
+    log_bayes_factor = logsumexp(joint[:, 1:]) - logsumexp(log_prior[:, 1:])
+    unit = y_scale / x_scale
+    return Exact(masks, chances.sum(axis=0), coef * unit, coef_sd * unit, log_bayes_factor)
+
+
 def draw_from_prior(rng, X):
     """A response and its coefficients from the default prior, for standardised X and sigma = 1."""
     n, p = X.shape
     included = rng.random(p) < rng.beta(1, p)
-    beta = included * rng.normal(0, np.sqrt(rng.choice(slab_grid(n))), p)
+    slabs = [*NARROW_SLABS, rng.choice(WIDTHS, p=WIDTH_WEIGHTS)]
+    beta = included * rng.normal(0, np.sqrt(rng.choice(slabs, p, p=SLAB_WEIGHTS) / n))
     return X @ beta + rng.normal(size=n), beta

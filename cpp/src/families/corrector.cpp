@@ -15,7 +15,7 @@ constexpr double least_clipped_doubt = 0.1;
 constexpr float clip = 2.5;
 constexpr Index most_leaps = 4;
 constexpr double wanted_acceptance = 0.7;
-constexpr Index moves_in_warm_up = 4;
+constexpr Index moves_in_warm_up = 2;
 
 Columns all_but(Index size, Index place) {
   Columns kept;

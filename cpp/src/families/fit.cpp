@@ -116,7 +116,9 @@ std::unique_ptr<Anchored> settle_anchor(const Setting& fit, bool follows_chain) 
     marginals.anchor(anchor, rung);
     anchored.reset();
     anchored = std::make_unique<Anchored>(fit, anchor, rung);
-    if (!follows_chain) {
+    // Rows of about equal weight stay so, unless it is a dispersion that evens them out.
+    if (!follows_chain ||
+        (!anchored->working.reweighted && marginals.likelihood().family().n_dispersions() == 1)) {
       break;
     }
     const sampler::Target& target = anchored->target;

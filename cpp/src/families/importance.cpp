@@ -11,9 +11,13 @@
 namespace slabwise::families {
 namespace {
 
-constexpr Index rows_by_points = Index{1} << 19;
+constexpr Index rows_by_points = Index{1} << 16;
 // Below it the posterior is near enough to normal for half the points.
 constexpr double mild_doubt = 1;
+// Beyond it the wide slabs give the posterior long tails, which few points would miss.
+constexpr Index rows_by_points_in_doubt = Index{1} << 20;
+constexpr Index most_points = 2048;
+constexpr double widening_in_doubt = 1.25;
 constexpr Index most_rounds = 4;
 // A round whose points are worth this share of their number needs no better proposal.
 constexpr double good_efficiency = 0.6;
@@ -66,8 +70,10 @@ const Lattice& lattice_of(Index size, Index count) {
 }  // namespace
 
 Index point_count(const RowLikelihood& likelihood, double doubt) {
-  const Index affordable = std::clamp<Index>(rows_by_points / (2 * likelihood.n_rows()), 32, 1024);
-  return 2 * (doubt < mild_doubt ? affordable / 2 : affordable);
+  const Index affordable = std::clamp<Index>(rows_by_points / (2 * likelihood.n_rows()), 32, 512);
+  return doubt < mild_doubt ? affordable
+                            : 2 * std::clamp(rows_by_points_in_doubt / (2 * likelihood.n_rows()),
+                                             affordable, most_points / 2);
 }
 
 ModelFit refine(const ModelFit& laplace, const Columns& model, Index rung,
@@ -117,6 +123,7 @@ ModelFit refine(const ModelFit& laplace, const Columns& model, Index rung,
     // The next proposal has the moments of this sample, as far as it is large enough to tell.
     const double trust = worth / (worth + (2 * static_cast<double>(size)));
     const Matrix stretch =
+        (laplace.doubt < mild_doubt ? 1 : widening_in_doubt) *
         cholesky_factor((trust * covariance) + ((1 - trust) * identity)).value_or(identity);
     points = product(stretch, lattice.points).colwise() + centre;
     log_stretch = stretch.diagonal().array().log().sum();

@@ -12,8 +12,9 @@
 namespace slabwise::families {
 namespace {
 
-// Models this far below the start hold too little of the posterior to need it.
-constexpr double refined_range = 6;
+// A model this far below the start holds under 0.1% of the posterior, and an error of a tenth in
+// that does not matter.
+constexpr double refined_range = 7;
 // A dispersion this far below the best adds nothing.
 constexpr double dispersion_range = 8;
 // A slot's likeliest columns are weighed until several in a row need next to no tilt. With few rows
@@ -37,11 +38,13 @@ Model::Model(const gaussian::Regression& stand_in, const sampler::SizePrior& pri
       start_dispersion_(rung),
       least_refined_(std::numeric_limits<double>::infinity()),
       log_empty_at_start_(marginals.laplace({}, rung)->log_marginal) {
-  log_other_dispersions_ = for_dispersions(start) - marginals.laplace(start, rung)->log_marginal;
+  log_beyond_laplace_ = for_dispersions(start) - marginals.laplace(start, rung)->log_marginal;
   log_empty_ = for_dispersions({});
 }
 
 void Model::tilt_near(const Columns& start) {
+  log_beyond_laplace_ += marginals_.refined(start, start_dispersion_)->log_marginal -
+                         marginals_.laplace(start, start_dispersion_)->log_marginal;
   const Index p = tilts_.size();
   // A column that could take several slots is tilted for the one where it is likeliest.
   Vector log_chances = Vector::Constant(p, -std::numeric_limits<double>::infinity());

@@ -25,10 +25,10 @@ class Model final : public sampler::Likelihood {
   }
   [[nodiscard]] std::unique_ptr<sampler::Corrector> corrector(
       const sampler::State& state) const override;
-  /// By Laplace's approximation, and as if the dispersion were about that of the start.
+  /// By Laplace's approximation at one dispersion, which is taken to err as it does for the start.
   [[nodiscard]] std::optional<double> log_bayes_factor(const Columns& model) const override {
     return marginals_.laplace(model, start_dispersion_)->log_marginal -
-           (model.empty() ? log_empty_at_start_ : log_empty_ - log_other_dispersions_);
+           (model.empty() ? log_empty_at_start_ : log_empty_ - log_beyond_laplace_);
   }
   [[nodiscard]] const sampler::Slabs& slabs() const override { return stand_in_.slabs(); }
   [[nodiscard]] Index sums_length() const override { return stand_in_.sums_length(); }
@@ -60,7 +60,8 @@ class Model final : public sampler::Likelihood {
   double least_refined_;
   double log_empty_at_start_;
   double log_empty_ = 0;
-  double log_other_dispersions_ = 0;
+  /// For the start: what other dispersions and importance sampling add.
+  double log_beyond_laplace_ = 0;
 };
 
 }  // namespace slabwise::families

@@ -13,8 +13,8 @@ using posterior::Result;
   return report.verdict == summary::Verdict::unreliable ? 8 : sampler::ordinary_model;
 }
 
-/// The test of the LD sees one group at a time, so a fit can be first to meet its faults. It then
-/// starts again with more noise.
+/// A last resort, for a fault of the LD that its checks have missed: the fit starts again with more
+/// noise.
 constexpr int most_retries = 8;
 
 /// Adds findings to `report` for the genome-wide significant variants that are in no credible set,

@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "design/products_design.hpp"
+#include "models/ridge_model.hpp"
 #include "summary/findings.hpp"
 
 namespace slabwise::summary {
@@ -12,6 +13,28 @@ namespace {
 
 // Single precision needs this much on the diagonal of a singular matrix.
 constexpr double least_whitened_floor = 1e-4;
+
+/// The LD is tested a group at a time, which misses faults between groups. Those make some models
+/// fit better than any could, so a greedy search finds them sooner than a sampler, whose luck must
+/// not choose the likelihood.
+bool withstands_search(const Design& design, Runtime& runtime) {
+  constexpr Index steps = 24;
+  constexpr double ridge_share = 1e-4;
+  GramCache gram(design, runtime);
+  RidgeModel model(gram, design.xty());
+  try {
+    model.reset(Columns(), ridge_share * design.n());
+    while (model.size() < std::min(steps, design.n_columns())) {
+      Eigen::ArrayXd gains = model.score().array().square() / model.unexplained().array();
+      gains(model.members()) = -1;
+      const Index best = std::ranges::max_element(gains) - gains.begin();
+      model.add(best, gram.get(best, {}));
+    }
+  } catch (const InconsistentProducts&) {
+    return false;
+  }
+  return true;
+}
 
 }  // namespace
 
@@ -65,7 +88,8 @@ Locus::Locus(std::shared_ptr<const LD> ld, Scores scores, double floor, Runtime&
   variances_ = model.variances().array() + model.sizes().inflation;
 
   const bool plain = floor <= slight_rounding && variances_.maxCoeff() == 1 &&
-                     effects_.strength <= scores_.n() * (1 + 1e-8) && model.uses_all();
+                     effects_.strength <= scores_.n() * (1 + 1e-8) && model.uses_all() &&
+                     withstands_search(*plain_design(), runtime);
   if (!plain) {
     whiten(model, runtime);
   }
