@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.21)
-project(slabwise VERSION 0.3.1 LANGUAGES CXX)
+project(slabwise VERSION 0.4.0 LANGUAGES CXX)
 
 option(SLABWISE_TESTS "Build the core's tests, and turn on compiler warnings" OFF)
 option(SLABWISE_SANITIZE "Compile with AddressSanitizer, UBSan and Eigen's assertions" OFF)

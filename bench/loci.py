@@ -5,6 +5,7 @@ import sys
 import time
 import warnings
 from functools import cache
+from itertools import pairwise
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -80,9 +81,13 @@ def timed_fit(z: np.ndarray, ld: Any, n: np.ndarray) -> tuple[float, Any]:
     return time.process_time() - start, result
 
 
-def measure(condition: str, count: int, n_regions: int = 8) -> dict[str, Any]:
+def _traits(condition: str, count: int, n_regions: int) -> list[Any]:
     rng = np.random.default_rng(list(condition.encode()))
-    traits = [loci.draw(region(201 + i % n_regions), condition, rng) for i in range(count)]
+    return [loci.draw(region(201 + i % n_regions), condition, rng) for i in range(count)]
+
+
+def measure(condition: str, count: int, n_regions: int = 8) -> dict[str, Any]:
+    traits = _traits(condition, count, n_regions)
     seconds, results = zip(*(timed_fit(t.z, t.ld, t.n) for t in traits), strict=True)
     kept = [i for i, result in enumerate(results) if result.verdict != "unreliable"]
     row = {"Condition": f"`{condition}`", "Unreliable": f"{1 - len(kept) / count:.0%}"}
@@ -108,6 +113,31 @@ def conditions(count: Count) -> None:
 
 def pairs(count: Count) -> None:
     print_table(f"{count(200)} traits per row", [measure(name, count(200)) for name in PAIRS])
+
+
+def signals(count: Count) -> None:
+    """What a signal states is its presence times the shares of its columns."""
+    rows = []
+    for condition in ("base", "base+dense", "base+p500"):
+        outcomes = []
+        for trait in _traits(condition, count(600), 4):
+            result = timed_fit(trait.z, trait.ld, trait.n)[1]
+            outcomes += [
+                (s.presence * s.shares[s.indices].sum(), np.isin(trait.causal, s.indices).any())
+                for s in result.signals
+                if not s.set and result.verdict != "unreliable"
+            ]
+        stated, true = np.reshape(outcomes, (-1, 2)).T
+        row = {"Condition": f"`{condition}`"}
+        for low, high in pairwise((0, 0.25, 0.5, 0.75, 1)):
+            inside = (stated > low) & (stated <= high)
+            row[f"{low:g} to {high:g}"] = (
+                f"{stated[inside].mean():.2f}, {true[inside].mean():.2f} ({inside.sum()})"
+                if inside.any()
+                else ""
+            )
+        rows.append(row)
+    print_table(f"Stated and true probability (and signals), {count(600)} traits per row", rows)
 
 
 def speed(count: Count) -> None:
@@ -151,6 +181,7 @@ def memory(count: Count) -> None:
 STUDIES = {
     "loci-conditions": conditions,
     "loci-pairs": pairs,
+    "loci-signals": signals,
     "loci-speed": speed,
     "loci-memory": memory,
 }

@@ -124,6 +124,15 @@ const Test layouts_agree("every method finds the effect, in every layout", [] {
   }
 });
 
+const Test signals_found("the effect is a signal, and the signal a credible set", [] {
+  const Layouts data(131, 40);
+  const posterior::Result result = posterior::fit(data.with(data.packed), {}, {});
+  const posterior::Signal& signal = result.signals.front();
+  expect(signal.presence > 0.99 && signal.shares[1] > 0.99 && signal.log_bayes_factors[1] > 10);
+  expect(signal.credible_set == 0 && result.credible_sets.front().indices == signal.indices);
+  expect(result.prior.n_candidates == 40);
+});
+
 const Test families_fit("a binary outcome and a count find the effect", [] {
   for (Layouts data : {Layouts(70, 2), Layouts(70, 22)}) {
     const std::vector<double> continuous = data.y;

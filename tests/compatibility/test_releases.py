@@ -81,7 +81,7 @@ def test_its_program_finds_the_same(old, part):
     found = old.plain(getattr(old, part)())
     for key, was in old.expected[part].items():
         now = found[key]
-        if key in MAY_GAIN_ROWS:
+        if old.name == "0.3.0" and key in MAY_GAIN_ROWS:
             now = {column: now[column][: len(cells)] for column, cells in was.items()}
         is_moved = old.name == "0.1.0" and key in MOVED
         assert_holds(now, was, key, {"abs": MOVED[key]} if is_moved else FITTED)

@@ -65,6 +65,17 @@ def test_columns_that_depend_on_one_another_may_fit_y_exactly():
         assert_allclose(model.fit(X, y).predict(X), y, atol=1e-4)
 
 
+@pytest.mark.parametrize("noise", [1e-3, 1e-6])
+def test_equivalent_models_stay_in_doubt_however_small_the_noise(rng, noise):
+    X = rng.normal(size=(200, 30))
+    X[:, 0] = X[:, 1] + X[:, 2]
+    # Any two of the three columns fit y equally well, so only the coefficients' sizes decide.
+    y = X[:, 1] + 2 * X[:, 2] + noise * rng.normal(size=200)
+    result = SpikeSlab(random_state=0).fit(X, y).result_
+    assert 0.55 < result.pip[0] < 0.95
+    assert 0.15 < result.pip[1] < 0.65
+
+
 def test_no_pip_jumps_as_columns_of_noise_are_added(rng):
     X = rng.normal(size=(100, 200))
     y = 2 * X[:, 0] + 0.3 * X[:, 1] + rng.normal(size=100)

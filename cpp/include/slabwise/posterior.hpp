@@ -67,7 +67,7 @@ struct Options {
 struct CredibleSet {
   /// The most probable first, so the first is the lead.
   std::vector<std::int64_t> indices;
-  /// That at least one of the columns is in the model.
+  /// That its signal exists and is one of the columns.
   double probability = 0;
   /// The least absolute correlation between two of them.
   double purity = 1;
@@ -85,7 +85,7 @@ enum class Basis : std::uint8_t {
   marginal,
 };
 
-/// One effect. Those that are certain and pure enough are the credible sets.
+/// One effect. Those that are certain and pure enough are the credible sets, which share no column.
 struct Signal {
   /// The probability that it exists.
   double presence = 0;
@@ -95,7 +95,8 @@ struct Signal {
   std::vector<double> log_bayes_factors;
   /// The fewest columns whose shares reach the coverage, with their duplicates. The first leads.
   std::vector<std::int64_t> indices;
-  /// The least absolute correlation between two of them.
+  /// The least absolute correlation between two of them. Among a hundred or more that are no
+  /// credible set, not every pair is tried.
   double purity = 1;
   Basis basis = Basis::joint;
   /// In a fit of several studies, the probability that it acts in each, if it exists.

@@ -29,7 +29,7 @@ Columns all_but(Index size, Index place) {
 
 }  // namespace
 
-Corrector::Corrector(const Model& model, const sampler::State& state)
+Corrector::Corrector(const FamilyLikelihood& model, const sampler::State& state)
     : model_(model),
       rows_(model.marginals().likelihood()),
       slabs_(model.marginals().slabs()),
@@ -244,7 +244,10 @@ double Corrector::end_sweep(const Columns& settings, Index n_draws, Random& rand
   for (const Index j : sorted) {
     const Index a = rows_.n_fixed() + (std::ranges::find(members_, j) - members_.begin());
     const double doubt = terms_[a]->kurtosis / (information_(a, a) + slabs_.ridges.maxCoeff());
-    if (random.uniform() < doubt && propose(j, j, random) > -random.exponential()) {
+    if (random.uniform() >= doubt) {
+      continue;
+    }
+    if (const double rise = propose(j, j, random); rise > -random.exponential()) {
       accept();
     }
   }
@@ -258,7 +261,7 @@ double Corrector::end_sweep(const Columns& settings, Index n_draws, Random& rand
     }
   }
   gaussian::ByLevel logs = model_.stand_in().log_level_weights() + log_background_;
-  return *model_.log_bayes_factor(sorted) + sampler::normalise(logs);
+  return model_.log_bayes_factor(sorted).value_or(0) + sampler::normalise(logs);
 }
 
 }  // namespace slabwise::families

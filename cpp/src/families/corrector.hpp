@@ -14,7 +14,7 @@ namespace slabwise::families {
 class Corrector final : public sampler::Corrector {
  public:
   /// The coefficients start at their mode.
-  Corrector(const Model& model, const sampler::State& state);
+  Corrector(const FamilyLikelihood& model, const sampler::State& state);
 
   [[nodiscard]] double propose(Index own, Index chosen, Random& random) override;
   void accept() override;
@@ -41,9 +41,9 @@ class Corrector final : public sampler::Corrector {
   void move_together(bool adapting, Random& random);
   void redraw_dispersion(Random& random);
 
-  const Model& model_;
+  const FamilyLikelihood& model_;
   const RowLikelihood& rows_;
-  const Slabs& slabs_;
+  const LogScaleSlabs& slabs_;
   gaussian::Ladders ladders_;
   Index background_level_;
   Index dispersion_;

@@ -32,7 +32,7 @@ constexpr Index pilot_sweeps = 8;
 constexpr double settled_information = 0.1;
 
 /// The linear model's slabs, whose scale is that of a z-score, but none wider than makes sense.
-Slabs slabs_for(double information) {
+LogScaleSlabs slabs_for(double information) {
   // For one standard deviation of a column: odds or rate ratios of 12, 3.5, 1.8 and 1.35.
   const Eigen::Array4d widest_slab_sd(2.5, 1.25, 0.6, 0.3);
   const auto linear = sampler::Slabs::with_width(std::numeric_limits<double>::infinity());
@@ -41,7 +41,7 @@ Slabs slabs_for(double information) {
 }
 
 /// What all parts of a fit share.
-struct Setting {
+struct FitParts {
   const Observations& data;
   Workspace& base;
   const Options& options;
@@ -50,7 +50,7 @@ struct Setting {
 };
 
 /// The linear model's start, less the columns that the true likelihood has no use for.
-Columns first_anchor(const Setting& fit, Index rung) {
+Columns first_anchor(const FitParts& fit, Index rung) {
   const WorkingDesign working(fit.data, *fit.base.design, fit.marginals, fit.base.runtime);
   GramCache gram(*working.design, fit.base.runtime);
   Columns model = gaussian::search_for_start(gram, fit.prior);
@@ -66,7 +66,7 @@ Columns first_anchor(const Setting& fit, Index rung) {
   return model;
 }
 
-sampler::Slabs on_scale_of(const StandIn& stand_in, const Slabs& slabs) {
+sampler::Slabs on_scale_of(const StandIn& stand_in, const LogScaleSlabs& slabs) {
   const Eigen::Array4d variances = stand_in.n() / stand_in.ridges(slabs);
   sampler::Slabs scaled = sampler::Slabs::with_width(variances[0]);
   scaled.variances = variances;
@@ -75,7 +75,7 @@ sampler::Slabs on_scale_of(const StandIn& stand_in, const Slabs& slabs) {
 
 /// The stand-in for the model at which the marginal likelihoods are anchored.
 struct Anchored {
-  Anchored(const Setting& fit, const Columns& anchor, Index rung)
+  Anchored(const FitParts& fit, const Columns& anchor, Index rung)
       : working(fit.data, *fit.base.design, fit.marginals, fit.base.runtime),
         stand_in(working, *fit.base.design, anchor, rung, fit.marginals, fit.base.runtime),
         gram(stand_in, fit.base.runtime),
@@ -87,19 +87,19 @@ struct Anchored {
                .design = stand_in,
                .correlations = fit.base.gram,
                .z = sampler::z_scores(stand_in),
-               .start = {.state = sampler::state_of(anchor, Columns(gaussian::n_settings))}} {}
+               .start = sampler::Start(sampler::state_of(anchor, Columns(gaussian::n_settings)))} {}
 
   WorkingDesign working;
   StandIn stand_in;
   GramCache gram;
   gaussian::Regression linear;
-  Model model;
+  FamilyLikelihood model;
   sampler::Target target;
 };
 
 /// Each effect changes the rows' weights, and a typical model may have many more than the best one.
 /// So the anchor follows a short chain, until the information in the rows stays as it is.
-std::unique_ptr<Anchored> settle_anchor(const Setting& fit, bool follows_chain) {
+std::unique_ptr<Anchored> settle_anchor(const FitParts& fit, bool follows_chain) {
   Marginals& marginals = fit.marginals;
   Index rung = marginals.best_dispersion({}, 0);
   marginals.anchor({}, rung);
@@ -151,7 +151,8 @@ struct Averages {
   double unit;
 };
 
-Posterior enumerate_family(const sampler::Target& target, Model& family, Averages& averages) {
+Posterior enumerate_family(const sampler::Target& target, FamilyLikelihood& family,
+                           Averages& averages) {
   family.refine_near(target.start.state.members);
   Posterior found = weigh_all(
       target, [&] { return [&](const Columns& model) { return family.for_dispersions(model); }; });
@@ -161,18 +162,20 @@ Posterior enumerate_family(const sampler::Target& target, Model& family, Average
   sampler::DrawQuota quota(random);
   for (const sampler::WeightedModel& model : found.models) {
     const double log_weight = target.prior.log_prior(model.units) - log_total;
-    family.for_dispersions(model.units, [&](Index rung, const ModelFit& fit, double log_factor) {
-      const double share = std::exp(log_factor + log_weight);
-      averages.add(model.units, fit, share);
-      for (Index due = quota.take(share); due > 0; --due) {
-        family.add_draw(model.units, fit.draw(random), rung, found.record);
-      }
-    });
+    static_cast<void>(family.for_dispersions(
+        model.units, [&](Index rung, const ModelFit& fit, double log_factor) {
+          const double share = std::exp(log_factor + log_weight);
+          averages.add(model.units, fit, share);
+          for (Index due = quota.take(share); due > 0; --due) {
+            family.add_draw(model.units, fit.draw(random), rung, found.record);
+          }
+        }));
   }
   return found;
 }
 
-Posterior sample_family(const sampler::Target& target, Model& family, Averages& averages) {
+Posterior sample_family(const sampler::Target& target, FamilyLikelihood& family,
+                        Averages& averages) {
   family.tilt_near(target.start.state.members);
   Posterior found = sample(target);
   const sampler::Record& record = found.record;

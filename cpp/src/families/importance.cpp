@@ -77,7 +77,7 @@ Index point_count(const RowLikelihood& likelihood, double doubt) {
 }
 
 ModelFit refine(const ModelFit& laplace, const Columns& model, Index rung,
-                const RowLikelihood& likelihood, const Slabs& slabs, Runtime& runtime) {
+                const RowLikelihood& likelihood, const LogScaleSlabs& slabs, Runtime& runtime) {
   const Index size = 1 + std::ssize(model);
   const Index count = point_count(likelihood, laplace.doubt);
   const Terms terms = likelihood.terms(model);

@@ -11,7 +11,7 @@ namespace slabwise::families {
 /// covariates follow those as the approximation has it. The points are always the same, so the
 /// result is a function of the model.
 [[nodiscard]] ModelFit refine(const ModelFit& laplace, const Columns& model, Index rung,
-                              const RowLikelihood& likelihood, const Slabs& slabs,
+                              const RowLikelihood& likelihood, const LogScaleSlabs& slabs,
                               Runtime& runtime);
 
 }  // namespace slabwise::families

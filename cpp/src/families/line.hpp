@@ -21,7 +21,7 @@ class Line {
     [[nodiscard]] double at(double step) const { return step * (slope + (step * curvature / 2)); }
   };
 
-  Line(const RowLikelihood& rows, const Slabs& slabs) : rows_(rows), slabs_(slabs) {}
+  Line(const RowLikelihood& rows, const LogScaleSlabs& slabs) : rows_(rows), slabs_(slabs) {}
 
   /// From the linear predictor `base`, once `direction` is set.
   void survey(const Strips& base, Index rung, Penalty penalty, double kurtosis);
@@ -43,7 +43,7 @@ class Line {
   };
 
   const RowLikelihood& rows_;
-  const Slabs& slabs_;
+  const LogScaleSlabs& slabs_;
   Penalty penalty_;
   double value_at_base_ = 0;
   double score_ = 0;

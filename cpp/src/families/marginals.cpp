@@ -44,7 +44,8 @@ class Quadratic {
     mean += at;
   }
 
-  [[nodiscard]] Slabs::Update update(Index term, double ridge, const Slabs& slabs) const {
+  [[nodiscard]] LogScaleSlabs::Update update(Index term, double ridge,
+                                             const LogScaleSlabs& slabs) const {
     const double precision = 1 / variances[term];
     return slabs.update(mean[term] * precision, std::max(precision - ridge, 0.0), ridge);
   }
@@ -72,7 +73,7 @@ Marginals::Marginals(const RowLikelihood& likelihood, Runtime& runtime)
   working_rows_ = likelihood.working_rows(terms, 0, Vector::Zero(std::ssize(terms)));
 }
 
-void Marginals::set_slabs(const Slabs& slabs) {
+void Marginals::set_slabs(const LogScaleSlabs& slabs) {
   slabs_ = slabs;
   modes_.clear();
   refined_.clear();

@@ -47,8 +47,8 @@ class Marginals {
   Marginals(const RowLikelihood& likelihood, Runtime& runtime);
 
   [[nodiscard]] const RowLikelihood& likelihood() const { return likelihood_; }
-  [[nodiscard]] const Slabs& slabs() const { return slabs_; }
-  void set_slabs(const Slabs& slabs);
+  [[nodiscard]] const LogScaleSlabs& slabs() const { return slabs_; }
+  void set_slabs(const LogScaleSlabs& slabs);
 
   /// Every search for a mode starts one Newton step from this model's.
   void anchor(const Columns& model, Index rung);
@@ -94,7 +94,7 @@ class Marginals {
 
   const RowLikelihood& likelihood_;
   Runtime& runtime_;
-  Slabs slabs_;
+  LogScaleSlabs slabs_;
   WorkingRows working_rows_;
   mutable Memo<Index, Dispersion> dispersions_;
   mutable Memo<Key, ModelFit, KeyHash> modes_;

@@ -29,8 +29,9 @@ constexpr double largest_log_tilt = 4;
 
 }  // namespace
 
-Model::Model(const gaussian::Regression& stand_in, const sampler::SizePrior& prior,
-             const Marginals& marginals, const Columns& start, Index rung)
+FamilyLikelihood::FamilyLikelihood(const gaussian::Regression& stand_in,
+                                   const sampler::SizePrior& prior, const Marginals& marginals,
+                                   const Columns& start, Index rung)
     : stand_in_(stand_in),
       prior_(prior),
       marginals_(marginals),
@@ -42,7 +43,7 @@ Model::Model(const gaussian::Regression& stand_in, const sampler::SizePrior& pri
   log_empty_ = for_dispersions({});
 }
 
-void Model::tilt_near(const Columns& start) {
+void FamilyLikelihood::tilt_near(const Columns& start) {
   log_beyond_laplace_ += marginals_.refined(start, start_dispersion_)->log_marginal -
                          marginals_.laplace(start, start_dispersion_)->log_marginal;
   const Index p = tilts_.size();
@@ -81,17 +82,17 @@ void Model::tilt_near(const Columns& start) {
   }
 }
 
-void Model::refine_near(const Columns& start) {
+void FamilyLikelihood::refine_near(const Columns& start) {
   least_refined_ = marginals_.laplace(start, start_dispersion_)->log_marginal +
                    prior_.log_prior(start) - refined_range;
   log_empty_ += for_dispersions({});
 }
 
-std::unique_ptr<sampler::Corrector> Model::corrector(const sampler::State& state) const {
+std::unique_ptr<sampler::Corrector> FamilyLikelihood::corrector(const sampler::State& state) const {
   return std::make_unique<Corrector>(*this, state);
 }
 
-double Model::for_dispersions(const Columns& model, const Visitor& visit) const {
+double FamilyLikelihood::for_dispersions(const Columns& model, const Visitor& visit) const {
   const Index best = marginals_.best_dispersion(model, start_dispersion_);
   const Index count = marginals_.likelihood().family().n_dispersions();
   double total = -std::numeric_limits<double>::infinity();
@@ -114,8 +115,8 @@ double Model::for_dispersions(const Columns& model, const Visitor& visit) const 
   return total;
 }
 
-void Model::add_draw(const Columns& model, const Vector& coef, Index rung,
-                     sampler::Record& record) const {
+void FamilyLikelihood::add_draw(const Columns& model, const Vector& coef, Index rung,
+                                sampler::Record& record) const {
   const RowLikelihood& rows = marginals_.likelihood();
   sampler::Draws& draws = record.draws;
   draws.indices.insert(draws.indices.end(), model.begin(), model.end());

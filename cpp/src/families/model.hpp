@@ -12,11 +12,11 @@ namespace slabwise::families {
 /// likelihood corrects it.
 ///
 /// A record's other draws hold the fixed terms' coefficients, and then the dispersion.
-class Model final : public sampler::Likelihood {
+class FamilyLikelihood final : public sampler::Likelihood {
  public:
   /// `rung` is the best dispersion for the model `start`.
-  Model(const gaussian::Regression& stand_in, const sampler::SizePrior& prior,
-        const Marginals& marginals, const Columns& start, Index rung);
+  FamilyLikelihood(const gaussian::Regression& stand_in, const sampler::SizePrior& prior,
+                   const Marginals& marginals, const Columns& start, Index rung);
 
   [[nodiscard]] std::unique_ptr<sampler::Scorer> scorer(const sampler::State& state,
                                                         const Vector& weights,
@@ -46,7 +46,7 @@ class Model final : public sampler::Likelihood {
   using Visitor = std::function<void(Index, const ModelFit&, double)>;
   /// Visits each dispersion that holds any of a sorted model's probability, and returns the model's
   /// log Bayes factor over all of them.
-  double for_dispersions(const Columns& model, const Visitor& visit = {}) const;
+  [[nodiscard]] double for_dispersions(const Columns& model, const Visitor& visit = {}) const;
   /// `coef` has the fixed terms first.
   void add_draw(const Columns& model, const Vector& coef, Index rung,
                 sampler::Record& record) const;

@@ -8,7 +8,7 @@
 namespace slabwise::families {
 
 /// The prior of an effect: a mixture of normal distributions with mean 0.
-struct Slabs {
+struct LogScaleSlabs {
   Eigen::Array4d weights = Eigen::Array4d::Constant(0.25);
   /// Their precisions, the widest first.
   Eigen::Array4d ridges = Eigen::Array4d::Ones();

@@ -21,7 +21,8 @@ constexpr Index most_suspects = 200;
 constexpr double tolerated_excess = 4;
 
 /// The score of the same sign as `score` that gives this Bayes factor.
-double score_with(double log_bayes_factor, double score, double information, const Slabs& slabs) {
+double score_with(double log_bayes_factor, double score, double information,
+                  const LogScaleSlabs& slabs) {
   double low = 0;
   double high = std::sqrt(information + slabs.ridges[0]);
   while (slabs.log_bayes_factor(high, information) < log_bayes_factor) {
@@ -87,7 +88,8 @@ void StandIn::set_known_noise(double explained) { yty_ = std::max({yty(), 1e7, 1
 
 void StandIn::calibrate(const Columns& anchor, Index rung, const Marginals& marginals,
                         Runtime& runtime) {
-  const Slabs slabs{.weights = marginals.slabs().weights, .ridges = ridges(marginals.slabs())};
+  const LogScaleSlabs slabs{.weights = marginals.slabs().weights,
+                            .ridges = ridges(marginals.slabs())};
   const double at_anchor = marginals.laplace(anchor, rung)->log_marginal;
   const auto change = [&](Index j) {
     return marginals.laplace(exchanged(anchor, j), rung)->log_marginal - at_anchor;

@@ -30,7 +30,7 @@ class StandIn final : public Design {
           const Marginals& marginals, Runtime& runtime);
 
   /// Of slabs on the log scale, for coefficients on this design's.
-  [[nodiscard]] Eigen::Array4d ridges(const Slabs& slabs) const {
+  [[nodiscard]] Eigen::Array4d ridges(const LogScaleSlabs& slabs) const {
     return slabs.ridges * (y_scale() * y_scale());
   }
 

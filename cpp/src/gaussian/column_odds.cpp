@@ -63,7 +63,8 @@ void ColumnOdds::score_columns(const Vacated& model) {
     }
   };
   if (model.pivot == 0) {
-    fill([model](Index j) { return model.scores[j]; }, [model](Index j) { return model.norms[j]; });
+    fill([model](Index j) { return model.scores[j]; },
+         [model](Index j) { return model.floored(model.norms[j]); });
   } else {
     fill([model](Index j) { return model.score(j); },
          [model](Index j) { return model.unexplained(j); });

@@ -25,7 +25,7 @@ struct Source {
   /// It is `gram` unless the data were reweighted.
   GramCache& correlations;
   /// A model to start from, for a design whose columns differ in norm.
-  std::optional<Columns> start = {};
+  std::optional<Columns> start;
   /// Columns that were screened out beforehand.
   double n_unseen = 0;
   double ordinary_size = sampler::ordinary_model;
@@ -37,7 +37,7 @@ Options settled(Options options, Index p) {
   const bool must_not = options.slab == Slab::each || options.background == Polygenic::on;
   require(!must_not || !must_enumerate,
           R"(algorithm "enumerate" needs a shared slab and no background)");
-  require(!must_not || options.slab != Slab::shared, R"(a background needs slab "each")");
+  require(!must_not || options.slab != Slab::shared, R"(a background needs slab "each" or "auto")");
   require(!must_enumerate || p <= sampler::most_enumerated, R"(algorithm "enumerate" takes up to )",
           sampler::most_enumerated, " candidate columns, but there are ", p);
   if (must_enumerate || p == 0 || options.slab == Slab::shared) {
@@ -170,7 +170,8 @@ namespace slabwise::posterior {
 
 Result fit(const Problem& problem, const Options& options, const Control& control) {
   Workspace workspace(problem, control);
-  return gaussian::fit_source({.gram = workspace.gram, .correlations = workspace.gram}, options);
+  return gaussian::fit_source({.gram = workspace.gram, .correlations = workspace.gram, .start = {}},
+                              options);
 }
 
 Result fit_locus(const summary::Locus& locus, const Options& options, const Control& control) {

@@ -27,8 +27,6 @@ constexpr Index groups_a_pass = 4 * kernels::tile_vectors;
 // Among thousands of columns, a smaller z-score leaves a column improbable.
 constexpr double least_partner_z = 4.5;
 constexpr Index most_pairs = 128;
-// Of a column's squared norm. It leaves the effects free.
-constexpr double flat_ridge = 1e-10;
 // About as many as a run over all columns would visit.
 constexpr Index most_probed = 1000;
 // Where each costs a Gram column of its own, the probed columns make up this many pairs.
@@ -59,7 +57,7 @@ class PairFinder {
         prior_(prior),
         start_(gram, design_.xty()),
         start_columns_(gram.get(start)) {
-    start_.reset(start, flat_ridge * design_.n());
+    start_.reset(start, least_pivot_share * design_.n());
     cholesky_.reset(start_.gram_block(), start_.ridge());
   }
 
@@ -132,7 +130,7 @@ class PairFinder {
         const Eigen::ArrayXd gains = (scores - (scores[a] / norms[a] * cross)).square() / left;
         for (Index b = 0; b < gains.size(); ++b) {
           // What is left of a duplicate is rounding.
-          if (left[b] > 100 * start_.ridge() && gains[b] >= least_gain) {
+          if (left[b] > 10 * start_.ridge() && gains[b] >= least_gain) {
             const double gain = gains[b] + (scores[a] * scores[a] / norms[a]);
             pairs.push_back(
                 {.first = near[a],
@@ -149,7 +147,7 @@ class PairFinder {
 
   /// Roughly, for two columns of weight 1, and a slab that suits their effects.
   [[nodiscard]] double log_odds(double gain, double first_norm, double second_norm) const {
-    const double rss = std::max(start_.rss() - gain, flat_ridge * design_.yty());
+    const double rss = std::max(start_.rss() - gain, least_pivot_share * design_.yty());
     const double slab = gain * design_.yty() / (rss * second_norm);
     return (design_.yty() / 2 * std::log(start_.rss() / rss)) - 1 -
            (std::log((1 + (slab * first_norm)) * (1 + (slab * second_norm))) / 2) +
@@ -220,7 +218,7 @@ Columns significant_together(GramCache& gram, const Columns& candidates) {
     return {};
   }
   const RidgeFit fit(design, candidates, gram.block(candidates),
-                     Vector::Constant(p, flat_ridge * design.n()));
+                     Vector::Constant(p, least_pivot_share * design.n()));
   Columns found;
   Vector scratch;
   for (Index i = 0; i < p; ++i) {
@@ -250,6 +248,7 @@ void add_cancelling_effects(GramCache& gram, const sampler::SizePrior& prior,
     }
   } catch (const InconsistentProducts&) {
     // Rounded cross-products can rule out the model of all columns, and still serve small ones.
+    start.inseparable.clear();
   }
   const PairFinder finder(gram, prior, members);
   Columns placed;

@@ -22,7 +22,8 @@ Vacated::Vacated(RidgeModel& model, std::span<const Index> slots)
       scores(model.score().data()),
       norms(model.unexplained().data()),
       loading(scores),
-      rss(model.rss()) {
+      rss(model.rss()),
+      least(least_pivot_share * model.gram().design().n()) {
   if (slots.front() != sampler::empty) {
     const Index position = model.position_of(slots.front());
     loading = model.loading(slots).data();

@@ -13,9 +13,11 @@ namespace slabwise::gaussian {
 struct Vacated {
   Vacated(RidgeModel& model, std::span<const Index> slots);
 
+  /// As the factorisation will have it.
+  [[nodiscard]] double floored(double norm) const { return norm > least ? norm : least; }
   [[nodiscard]] double score(Index j) const { return scores[j] + (loading[j] * own_score); }
   [[nodiscard]] double unexplained(Index j) const {
-    return norms[j] + (loading[j] * loading[j] * pivot);
+    return floored(norms[j] + (loading[j] * loading[j] * pivot));
   }
   [[nodiscard]] double gain(Index j) const { return score(j) * score(j) / unexplained(j); }
 
@@ -24,6 +26,7 @@ struct Vacated {
   const double* norms;
   const double* loading;
   double rss;
+  double least;
   double pivot = 0;
   double own_score = 0;
 };

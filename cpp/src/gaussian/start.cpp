@@ -9,8 +9,6 @@ namespace {
 
 // Of `Slab::each`, over the noise's variance.
 constexpr double widest_without_tail = 10;
-// Of a column's squared norm.
-constexpr double negligible_ridge = 1e-10;
 
 RidgeFit fit_with(GramCache& gram, const Columns& members, double ridge) {
   return {gram.design(), members, gram.block(members),
@@ -45,7 +43,7 @@ Slabs slabs_for(posterior::Slab slab, GramCache& gram, const Columns& members, c
   }
   // Rungs far beyond the effects in sight would hold no probability. They would cost time, though,
   // and the rounding of a caller's cross-products could pass there for effects that cancel.
-  const RidgeFit fit = fit_with(gram, members, negligible_ridge * n);
+  const RidgeFit fit = fit_with(gram, members, least_pivot_share * n);
   const double largest = std::max(peak, n * std::pow(fit.coef.lpNorm<Eigen::Infinity>(), 2));
   const double needed = fitting_width(largest * design.yty() / fit.rss, n, slab);
   return Slabs::heavy_tailed(needed * needed / Slabs::least_width);

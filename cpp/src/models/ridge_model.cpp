@@ -96,7 +96,7 @@ void RidgeModel::project(Index begin, Index end) {
         unexplained -= outputs.col(v).head(count).square();
       }
     }
-    unexplained = (unexplained + ridge()).max(least_unexplained());
+    unexplained = unexplained.max(0.0) + ridge();
     score_.segment(first, count) =
         xty_->segment(first, count) - outputs.col(k % group).head(count).matrix();
   }
@@ -130,7 +130,7 @@ void RidgeModel::add(Index column, GramCache::Column gram_column, double extra) 
   const double* direction = spare.data();
   double* score = score_.data();
   double* unexplained = unexplained_.data();
-  const double least = least_unexplained();
+  const double least = ridge();
   for (Index first = 0; first < p; first += long_strip) {
     const Index count = std::min(long_strip, p - first);
     kernels::multiply_scattered(gram_pointers_, first, count, {&product, 1});

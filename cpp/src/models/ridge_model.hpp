@@ -1,6 +1,5 @@
 #pragma once
 
-#include <algorithm>
 #include <array>
 #include <span>
 #include <vector>
@@ -72,9 +71,6 @@ class RidgeModel {
     Vector inverse;
   };
 
-  [[nodiscard]] double least_unexplained() const {
-    return std::max(ridge(), least_pivot_share * gram_->design().n());
-  }
   void set_members(Columns members, std::vector<double> extras);
   void reserve_members();
   void extend_cholesky();

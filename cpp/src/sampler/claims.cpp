@@ -127,7 +127,7 @@ class Claimer {
     std::ranges::stable_sort(relatives, std::greater(), &Relative::overlap);
 
     const Index c = std::ssize(claims_);
-    claims_.push_back({.lead = j, .least_correlation = least});
+    claims_.push_back({.lead = j, .least_correlation = least, .weight = 0, .members = {}});
     const std::vector<bool>& met = met_.emplace_back(found_.models.size());
     const auto is_free = [](const Visit& visit) { return visit.owner == nobody; };
     const auto clashes = [&](const Visit& visit) { return is_free(visit) && met[visit.model]; };

@@ -16,7 +16,7 @@ struct Claim {
   /// The weight of the models in which it has a member.
   double weight = 0;
   /// That weight, by the member.
-  std::vector<std::pair<Index, double>> members = {};
+  std::vector<std::pair<Index, double>> members;
 };
 
 /// An effect shows in a unit's z-score by their correlation times its own `z`. A stand-in needs

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <map>
+#include <numeric>
 #include <utility>
 
 #include "core/picked.hpp"
@@ -30,14 +31,22 @@ Eigen::ArrayXd Correlations::of(Index unit) {
   return from_products(*gram().get(places_[places_in(units_, {unit}).front()], {}));
 }
 
-double Correlations::least() {
+double Correlations::least(double enough) {
   constexpr Index batch = 48;
+  Columns order(units_.size());
+  std::iota(order.begin(), order.end(), 0);
+  if (std::ssize(order) > 2 * batch) {
+    const Eigen::ArrayXd sizes = of(units_.front());
+    std::ranges::stable_sort(order, {}, [&](Index i) { return sizes[i]; });
+  }
+  order = picked(places_, order);
   double found = 1;
   // The last unit's correlations are in the others' columns.
-  for (Index first = 0, end = std::ssize(places_) - 1; first < end; first += batch) {
+  const Index end = std::ssize(order) - 1;
+  for (Index first = 0; first < end && (first < 2 * batch || found >= enough); first += batch) {
     all_.runtime().poll();
     for (const GramCache::Column& products :
-         gram().get(std::span(places_).subspan(first, std::min(batch, end - first)))) {
+         gram().get(std::span(order).subspan(first, std::min(batch, end - first)))) {
       found = std::min(found, from_products(*products).minCoeff());
     }
   }

@@ -19,8 +19,9 @@ class Correlations {
 
   /// Of one of them with each.
   [[nodiscard]] Eigen::ArrayXd of(Index unit);
-  /// The least of any pair.
-  [[nodiscard]] double least();
+  /// The least of any pair. It starts from the units least like the first, and where they are many
+  /// it ends once it is below `enough`, and may then miss the very least.
+  [[nodiscard]] double least(double enough);
 
  private:
   [[nodiscard]] GramCache& gram() { return own_ ? *own_ : all_; }

@@ -142,8 +142,9 @@ void pool(const Target& target, const Chains& chains, Posterior& posterior) {
                                 .log_posterior = entry.log_posterior});
     saw_small = saw_small || model.size() <= 1;
   }
-  std::optional<double> singles;
-  if (saw_small && (singles = target.likelihood.log_sum_of_singles(target.prior.weights()))) {
+  std::optional<double> singles =
+      saw_small ? target.likelihood.log_sum_of_singles(target.prior.weights()) : std::nullopt;
+  if (singles) {
     *singles += std::log(target.prior.addition_odds(0));
   }
   estimate_mass(n_chains, visits, singles, posterior);

@@ -63,7 +63,11 @@ class SignalFinder {
     while (is_news_.any()) {
       Index lead = 0;
       is_news_.select(target_.z.array().abs(), 0).maxCoeff(&lead);
-      add({.lead = lead, .least_correlation = least_correlation(target_.z[lead])}, -1);
+      add({.lead = lead,
+           .least_correlation = least_correlation(target_.z[lead]),
+           .weight = 0,
+           .members = {}},
+          -1);
     }
     std::ranges::stable_sort(signals_, std::greater(), &Signal::presence);
     return std::move(signals_);
@@ -228,10 +232,13 @@ CredibleSet cover(const Array& shares, double needed, const Duplicates& duplicat
   return set;
 }
 
-double purity(const Target& target, const Duplicates& duplicates, Columns units) {
+/// It is exact for few units, and for those that may be a credible set.
+double purity(const Target& target, const Duplicates& duplicates, Columns units,
+              double probability) {
   std::ranges::transform(units, units.begin(), [&](Index j) { return duplicates.original(j); });
   sort_without_repeats(units);
-  return Correlations(target.correlations, std::move(units)).least();
+  return Correlations(target.correlations, std::move(units))
+      .least(probability >= target.options.coverage ? target.options.min_purity : 2);
 }
 
 /// As `cover`, but it passes over the units that would make the set impure.
@@ -242,14 +249,18 @@ CredibleSet pure_cover(const Target& target, const Duplicates& duplicates, Array
   const Columns order = units;
   std::ranges::sort(units);
   Correlations correlations(target.correlations, units);
-  Array purities = Array::Ones(std::ssize(units));
+  Array open = masses(units);
   double reached = 0;
   Array kept = Array::Zero(masses.size());
   for (const Index i : places_in(units, order)) {
-    if (purities[i] >= target.options.min_purity) {
-      purities = reached < coverage ? purities.min(correlations.of(units[i])).eval() : purities;
-      reached += kept[units[i]] = masses[units[i]];
+    const double mass = std::exchange(open[i], 0);
+    if (mass > 0 && reached < coverage) {
+      if (reached + mass + open.sum() < coverage) {
+        return {};
+      }
+      open = (correlations.of(units[i]) >= target.options.min_purity).select(open, 0);
     }
+    reached += kept[units[i]] = mass;
   }
   return cover(kept, coverage, duplicates);
 }
@@ -262,14 +273,15 @@ void add_sets(const Target& target, const Duplicates& duplicates, posterior::Res
   Array is_free = Array::Ones(target.n_units());
   const auto with_purity = [&](CredibleSet set, const Signal& signal) {
     set.probability = std::min(set.probability, 1.0);
-    set.purity =
-        set.indices == signal.indices ? signal.purity : purity(target, duplicates, set.indices);
+    set.purity = set.indices == signal.indices
+                     ? signal.purity
+                     : purity(target, duplicates, set.indices, set.probability);
     return set;
   };
   for (Signal& signal : result.signals) {
     const Array shares = array_of(signal.shares);
     signal.indices = cover(shares, options.coverage, duplicates).indices;
-    signal.purity = purity(target, duplicates, signal.indices);
+    signal.purity = purity(target, duplicates, signal.indices, signal.presence);
     const Array masses = signal.presence * shares * is_free;
     CredibleSet set;
     if (masses.sum() >= options.coverage) {

@@ -60,7 +60,8 @@ void add_coefficients(const Target& target, const Duplicates& duplicates, Poster
   if (found.resolution > 0) {
     keep_near_draws(target, duplicates, found.record.draws, coef);
   }
-  if ((result.background = std::move(found.background))) {
+  result.background = std::move(found.background);
+  if (result.background) {
     for (const Index j : target.prior.candidates()) {
       coef[j] += result.background->coef[j] / design.unit(j);
       result.coef_sd[j] = std::hypot(result.coef_sd[j], result.background->coef_sd[j]);

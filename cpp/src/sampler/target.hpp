@@ -105,14 +105,16 @@ class Likelihood {
 
 /// Where chains begin.
 struct Start {
+  explicit Start(State good = {}) : state(std::move(good)) {}
+
   /// A good model. Only the first chain begins with it, but all with its settings.
   State state;
   /// Units that help only together, which a chain is slow to find. Those beyond doubt join the
   /// start of every chain, and the rivals that of every second one.
-  Columns inseparable = {};
-  Columns rivals = {};
+  Columns inseparable;
+  Columns rivals;
   /// Other units that could matter, although no single move from `state` shows it.
-  Columns favoured = {};
+  Columns favoured;
 };
 
 constexpr double ordinary_model = 50;

@@ -22,7 +22,8 @@ _LEAST_IMPLIED = 1e-12
 class Signal(Record):
     """One effect, such as a causal variant: whether it is there, and at which column.
 
-    The credible sets are the signals that are certain and pure enough.
+    The credible sets are the signals that are certain and pure enough. Sets share no column, so of
+    two signals that need the same columns only the more probable is one.
 
     Attributes
     ----------
@@ -35,7 +36,8 @@ class Signal(Record):
     indices, names
         The fewest columns whose shares reach the fit's `coverage`, the most probable first.
     purity : float
-        The minimum absolute correlation between any two of those columns.
+        The minimum absolute correlation between any two of those columns. If they are a hundred or
+        more and no credible set, not every pair is tried.
     basis : {"joint", "marginal"}
         "joint" for a signal of the model of all columns, and "marginal" for one that uses no LD.
     acts : ndarray of shape (studies,), or None

@@ -1,4 +1,4 @@
-#include "studies/kinds.hpp"
+#include "joint/kinds.hpp"
 
 #include <cmath>
 

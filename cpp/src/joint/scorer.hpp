@@ -2,14 +2,14 @@
 
 #include <memory>
 
-#include "studies/model.hpp"
+#include "joint/model.hpp"
 
 namespace slabwise::joint {
 
 /// Follows a chain over several studies.
 class Scorer final : public sampler::Scorer {
  public:
-  Scorer(const Model& model, const sampler::State& state, Vector weights);
+  Scorer(const JointLikelihood& model, const sampler::State& state, Vector weights);
 
   [[nodiscard]] sampler::State state() const override;
   [[nodiscard]] std::unique_ptr<sampler::Conditional> conditional() override;
@@ -19,7 +19,7 @@ class Scorer final : public sampler::Scorer {
   /// Either variant may be `empty`. Returns whether anything changed.
   bool replace(Index own, Index chosen, Index kind, double log_probability_of_kind);
 
-  [[nodiscard]] const Model& model() const { return model_; }
+  [[nodiscard]] const JointLikelihood& model() const { return model_; }
   [[nodiscard]] const Vector& weights() const { return weights_; }
   [[nodiscard]] const Position& position() const { return position_; }
   [[nodiscard]] Index recorded_sweeps() const { return recorded_sweeps_; }
@@ -35,7 +35,7 @@ class Scorer final : public sampler::Scorer {
   /// Returns what turns a log Bayes factor at the old levels into one over all levels.
   double draw_levels(const Effects& effects, Random& random, Vector& sums);
 
-  const Model& model_;
+  const JointLikelihood& model_;
   Vector weights_;
   Position position_;
   Index recorded_sweeps_ = 0;

@@ -9,7 +9,7 @@
 #include <memory>
 #include <vector>
 
-#include "studies/designs.hpp"
+#include "joint/designs.hpp"
 
 namespace slabwise::joint {
 

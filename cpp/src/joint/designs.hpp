@@ -7,8 +7,8 @@
 #include "core/active_cholesky.hpp"
 #include "design/products_design.hpp"
 #include "gaussian/regression.hpp"
+#include "joint/variant_map.hpp"
 #include "models/gram_cache.hpp"
-#include "studies/variant_map.hpp"
 #include "summary/locus.hpp"
 
 namespace slabwise::joint {

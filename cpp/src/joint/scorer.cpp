@@ -1,17 +1,18 @@
-#include "studies/scorer.hpp"
+#include "joint/scorer.hpp"
 
 #include <algorithm>
 #include <cmath>
 #include <utility>
 
-#include "studies/variant_odds.hpp"
+#include "joint/variant_odds.hpp"
 
 namespace slabwise::joint {
 
 using sampler::normalise;
 
-Model::Model(const VariantMap& variants, const Studies& data, const sampler::Slabs& prior,
-             const Columns& start, posterior::Polygenic shared, Runtime& runtime)
+JointLikelihood::JointLikelihood(const VariantMap& variants, const Studies& data,
+                                 const sampler::Slabs& prior, const Columns& start,
+                                 posterior::Polygenic shared, Runtime& runtime)
     : map(variants),
       studies(data),
       effect_slabs(prior),
@@ -22,18 +23,19 @@ Model::Model(const VariantMap& variants, const Studies& data, const sampler::Sla
   }
 }
 
-sampler::State Model::state_of(Columns members) const {
+sampler::State JointLikelihood::state_of(Columns members) const {
   Columns settings(2 + map.n_studies());
   settings[0] = n_correlations / 2;
   return sampler::state_of(std::move(members), std::move(settings));
 }
 
-std::unique_ptr<sampler::Scorer> Model::scorer(const sampler::State& state, const Vector& weights,
-                                               const Columns& /*scope*/) const {
+std::unique_ptr<sampler::Scorer> JointLikelihood::scorer(const sampler::State& state,
+                                                         const Vector& weights,
+                                                         const Columns& /*scope*/) const {
   return std::make_unique<Scorer>(*this, state, weights);
 }
 
-std::optional<double> Model::log_sum_of_singles(const Vector& weights) const {
+std::optional<double> JointLikelihood::log_sum_of_singles(const Vector& weights) const {
   if (background.exists() ||
       std::ranges::any_of(studies, [](const auto& s) { return s->background().rank() > 0; })) {
     return std::nullopt;
@@ -49,7 +51,7 @@ std::optional<double> Model::log_sum_of_singles(const Vector& weights) const {
   return normalise(logs);
 }
 
-Scorer::Scorer(const Model& model, const sampler::State& state, Vector weights)
+Scorer::Scorer(const JointLikelihood& model, const sampler::State& state, Vector weights)
     : model_(model),
       weights_(std::move(weights)),
       position_{.members = {},

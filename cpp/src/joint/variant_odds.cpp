@@ -1,4 +1,4 @@
-#include "studies/variant_odds.hpp"
+#include "joint/variant_odds.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -255,43 +255,40 @@ void VariantOdds::add_moments(double scale, double times, Matrix& moments) {
       chances.push_back(count * chance);
     }
   }
-  const Index pooled = model_.map.n_studies();
   for (Index first = 0; first < std::ssize(counted); first += width) {
     const std::span<const Index> columns = group_at(counted, first);
-    const Lanes totals = weigh_kinds(columns).first;
-    Eigen::Array<double, width, most_studies> shares = decltype(shares)::Zero();
-    shares.topLeftCorner(std::ssize(columns), pooled) = model_.map.shares()(columns, Eigen::all);
-    using Sums = Eigen::Array<double, width, most_studies + 1>;
-    Sums acts = Sums::Zero();
-    Sums means = Sums::Zero();
-    Sums squares = Sums::Zero();
-    for (Index k = 0; k < std::ssize(parts_); ++k) {
-      const Columns& studies = model_.kinds[k].studies;
-      const Solution solution(group_.data(), studies, model_.kinds[k].precisions[correlation_]);
-      const Lanes part = parts_[k] / totals;
-      for (Index i = 0; i <= std::ssize(studies); ++i) {
-        const Index s = i < std::ssize(studies) ? studies[i] : pooled;
-        const auto [mean, square] = solution.moments([&](Index m) -> Lanes {
-          return s == pooled ? Lanes(shares.col(studies[m])) : Lanes::Constant(m == i ? 1 : 0);
-        });
-        acts.col(s) += part;
-        means.col(s) += part * mean;
-        squares.col(s) += part * square;
-      }
-    }
+    const Eigen::ArrayXXd expected = expectations(columns);
     for (Index lane = 0; lane < std::ssize(columns); ++lane) {
-      const double chance = chances[first + lane];
-      auto sums = moments.row(columns[lane]);
-      sums[sampler::chance] += chance;
-      sums[sampler::effect] += chance * means(lane, pooled) / std::sqrt(model_.n);
-      sums[sampler::squared_effect] += chance * squares(lane, pooled) / model_.n;
-      for (Index s = 0; s < pooled; ++s) {
-        sums[Model::column_of(s, Model::acts)] += chance * acts(lane, s);
-        sums[Model::column_of(s, Model::effect)] += chance * means(lane, s);
-        sums[Model::column_of(s, Model::squared_effect)] += chance * squares(lane, s);
-      }
+      moments.row(columns[lane]).array() += chances[first + lane] * expected.row(lane);
     }
   }
+}
+
+Eigen::ArrayXXd VariantOdds::expectations(std::span<const Index> columns) {
+  const Lanes totals = weigh_kinds(columns).first;
+  Eigen::Array<double, width, most_studies> shares = decltype(shares)::Zero();
+  shares.topLeftCorner(std::ssize(columns), model_.map.n_studies()) =
+      model_.map.shares()(columns, Eigen::all);
+  Eigen::ArrayXXd sums = Eigen::ArrayXXd::Zero(width, model_.moments_width());
+  for (Index k = 0; k < std::ssize(parts_); ++k) {
+    const Columns& studies = model_.kinds[k].studies;
+    const Solution solution(group_.data(), studies, model_.kinds[k].precisions[correlation_]);
+    const Lanes part = parts_[k] / totals;
+    // The effects in each study, and then their mean over the studies.
+    for (Index i = 0; i <= std::ssize(studies); ++i) {
+      const bool is_mean = i == std::ssize(studies);
+      const auto [mean, square] = solution.moments([&](Index m) -> Lanes {
+        const double own = m == i ? 1 : 0;
+        return is_mean ? Lanes(shares.col(studies[m]) / std::sqrt(model_.n)) : Lanes::Constant(own);
+      });
+      const Index place =
+          is_mean ? 0 : JointLikelihood::column_of(studies[i], JointLikelihood::acts);
+      sums.col(place + sampler::chance) += part;
+      sums.col(place + sampler::effect) += part * mean;
+      sums.col(place + sampler::squared_effect) += part * square;
+    }
+  }
+  return sums;
 }
 
 }  // namespace slabwise::joint

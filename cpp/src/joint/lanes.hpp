@@ -6,8 +6,8 @@
 #include <span>
 #include <utility>
 
+#include "joint/kinds.hpp"
 #include "slabwise/joint.hpp"
-#include "studies/kinds.hpp"
 
 namespace slabwise::joint {
 

@@ -4,8 +4,8 @@
 #include <vector>
 
 #include "core/random.hpp"
-#include "studies/background.hpp"
-#include "studies/kinds.hpp"
+#include "joint/background.hpp"
+#include "joint/kinds.hpp"
 
 namespace slabwise::joint {
 
@@ -14,15 +14,16 @@ namespace slabwise::joint {
 /// A state's settings are the effects' correlation, and the levels of the shared background and of
 /// each study's own. A record's sums are the probabilities of the correlations, and then of a
 /// background in each study.
-struct Model final : sampler::Likelihood {
+struct JointLikelihood final : sampler::Likelihood {
   /// Further columns of `Tally::moments`, for each study in turn. Effects are on the z scale.
+  /// They are in the order of `sampler::Moment`.
   enum StudyMoment : std::uint8_t { acts, effect, squared_effect, n_moments };
   static Index column_of(Index study, StudyMoment moment) {
     return sampler::n_moments + (study * n_moments) + moment;
   }
 
-  Model(const VariantMap& variants, const Studies& data, const sampler::Slabs& prior,
-        const Columns& start, posterior::Polygenic shared, Runtime& runtime);
+  JointLikelihood(const VariantMap& variants, const Studies& data, const sampler::Slabs& prior,
+                  const Columns& start, posterior::Polygenic shared, Runtime& runtime);
 
   [[nodiscard]] sampler::State state_of(Columns members) const;
 
@@ -84,7 +85,8 @@ class Effects {
   };
 
   /// Without the member whose column is `left_out`. The state must outlive it.
-  Effects(const Model& model, const Position& state, Index correlation, Index left_out = -1);
+  Effects(const JointLikelihood& model, const Position& state, Index correlation,
+          Index left_out = -1);
 
   /// In the order of the studies.
   [[nodiscard]] const std::vector<Entry>& entries() const { return entries_; }
@@ -106,6 +108,6 @@ class Effects {
 };
 
 /// Throws `InconsistentStudy` if no samples could have a study's products for the members.
-void require_consistent_studies(const Model& model, const Position& state);
+void require_consistent_studies(const JointLikelihood& model, const Position& state);
 
 }  // namespace slabwise::joint

@@ -1,9 +1,9 @@
-#include "studies/background.hpp"
+#include "joint/background.hpp"
 
 #include <cmath>
 
 #include "core/dense.hpp"
-#include "studies/lanes.hpp"
+#include "joint/lanes.hpp"
 
 namespace slabwise::joint {
 namespace {

@@ -1,4 +1,4 @@
-#include "studies/variant_map.hpp"
+#include "joint/variant_map.hpp"
 
 #include <algorithm>
 #include <cmath>

@@ -1,4 +1,4 @@
-#include "studies/designs.hpp"
+#include "joint/designs.hpp"
 
 #include <algorithm>
 #include <cmath>

@@ -4,8 +4,8 @@
 #include <utility>
 #include <vector>
 
-#include "studies/lanes.hpp"
-#include "studies/scorer.hpp"
+#include "joint/lanes.hpp"
+#include "joint/scorer.hpp"
 
 namespace slabwise::joint {
 
@@ -22,6 +22,8 @@ class VariantOdds final : public sampler::Conditional {
   double weigh(std::span<const Index> slots) override;
   void add_moments(double scale, double times, Matrix& moments) override;
 
+  /// The rows of `Tally::moments` for up to `width` variants, each with a chance of 1.
+  [[nodiscard]] Eigen::ArrayXXd expectations(std::span<const Index> columns);
   /// Sets `evidence_` and `log_bounds_`.
   void score_variants(const Position& state, const Effects& others);
   /// Takes the other effects off the `evidence` of the variants from `first` on.
@@ -32,7 +34,7 @@ class VariantOdds final : public sampler::Conditional {
   std::pair<Lanes, Lanes> weigh_kinds(std::span<const Index> columns);
 
   Scorer& scorer_;
-  const Model& model_;
+  const JointLikelihood& model_;
   Vector log_prior_;
   Index correlation_ = 0;
   /// Variants by the entries of a `Quadratic`, at `levels_` and with no other effect.

@@ -6,8 +6,8 @@
 #include "core/scalar.hpp"
 #include "gaussian/accounting.hpp"
 #include "gaussian/start.hpp"
+#include "joint/scorer.hpp"
 #include "slabwise/joint.hpp"
-#include "studies/scorer.hpp"
 
 namespace slabwise::joint {
 namespace {
@@ -15,7 +15,7 @@ namespace {
 using posterior::Polygenic;
 
 /// The result as a fit of this study alone would hold it, as far as its accounting reads it.
-posterior::Result seen_by(const Model& model, Index s, const posterior::Result& all,
+posterior::Result seen_by(const JointLikelihood& model, Index s, const posterior::Result& all,
                           const StudyResult& study) {
   const std::vector<Carrier>& carriers = model.map.carriers(s);
   const Design& own = model.studies[s]->own_design();
@@ -52,21 +52,22 @@ posterior::Result seen_by(const Model& model, Index s, const posterior::Result& 
 }
 
 /// Also adds to each of `all`'s signals whether it acts in the study.
-StudyResult study_result(const Model& model, Index s, const sampler::Posterior& means,
+StudyResult study_result(const JointLikelihood& model, Index s, const sampler::Posterior& means,
                          posterior::Result& all) {
   const StudyData& study = *model.studies[s];
   const std::vector<double>& pips = all.selection.scores;
   const auto unit = [&](Index j) {
     return study.noise_sd() * study.scales()[j] * study.design().unit(j);
   };
-  const auto expected = [&](Index j, Model::StudyMoment moment) {
-    return means.expected(j, Model::column_of(s, moment));
+  const auto expected = [&](Index j, JointLikelihood::StudyMoment moment) {
+    return means.expected(j, JointLikelihood::column_of(s, moment));
   };
   StudyResult result;
   for (Index j = 0; j < std::ssize(pips); ++j) {
     const Carrier& carrier = model.map.carriers(s)[j];
-    result.pip.push_back(carrier.exists() ? pips[j] * std::min(expected(j, Model::acts), 1.0) : 0);
-    result.coef.push_back(pips[j] * expected(j, Model::effect) * unit(j));
+    result.pip.push_back(
+        carrier.exists() ? pips[j] * std::min(expected(j, JointLikelihood::acts), 1.0) : 0);
+    result.coef.push_back(pips[j] * expected(j, JointLikelihood::effect) * unit(j));
     result.carriers.push_back(carrier.exists() ? model.map.numbers(s)[carrier.variant] : -1);
   }
   for (posterior::Signal& signal : all.signals) {
@@ -84,13 +85,13 @@ StudyResult study_result(const Model& model, Index s, const sampler::Posterior& 
       total += pips[j];
     }
     const Index lead = set.indices.front();
-    const double mean = expected(lead, Model::effect);
+    const double mean = expected(lead, JointLikelihood::effect);
     result.sets.push_back(
         {.probability = acts / total,
          .effect = unit(lead) * mean,
-         .effect_sd =
-             unit(lead) *
-             std::sqrt(std::max(expected(lead, Model::squared_effect) - (mean * mean), 0.0))});
+         .effect_sd = unit(lead) *
+                      std::sqrt(std::max(
+                          expected(lead, JointLikelihood::squared_effect) - (mean * mean), 0.0))});
   }
   result.background_probability = std::clamp(means.record.sums[n_correlations + s], 0.0, 1.0);
   result.report = study.locus().report();
@@ -120,8 +121,8 @@ Result fit_likelihoods(const VariantMap& map, const Studies& studies,
                                  filtered(*std::ranges::min_element(studies, {}, filtered)));
   const Columns members = prior.allowed((*std::ranges::max_element(studies, {}, strength))->start(),
                                         gaussian::largest_start);
-  const Model model(map, studies, slabs_for(studies, pooled.n(), options.slab), members, shared,
-                    runtime);
+  const JointLikelihood model(map, studies, slabs_for(studies, pooled.n(), options.slab), members,
+                              shared, runtime);
   const sampler::Target target{
       .options = options,
       .prior = prior,
@@ -129,7 +130,7 @@ Result fit_likelihoods(const VariantMap& map, const Studies& studies,
       .design = pooled,
       .correlations = correlations,
       .z = sampler::z_scores(pooled),
-      .start = {.state = model.state_of(members)},
+      .start = sampler::Start(model.state_of(members)),
       .ordinary_size = patience(*std::ranges::min_element(studies, {}, patience))};
   sampler::Posterior means = sample(target);
   // The chains know a model's posterior only roughly, so its share of the sample is the better

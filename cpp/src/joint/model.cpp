@@ -1,26 +1,27 @@
-#include "studies/model.hpp"
+#include "joint/model.hpp"
 
 #include <algorithm>
 #include <cmath>
 
 #include "core/active_cholesky.hpp"
 #include "core/dense.hpp"
-#include "studies/lanes.hpp"
+#include "joint/lanes.hpp"
 
 namespace slabwise::joint {
 namespace {
 
-const Design& level_design(const Model& model, const Position& state, Index study) {
+const Design& level_design(const JointLikelihood& model, const Position& state, Index study) {
   return model.studies[study]->background().gram(state.levels.own[study]).design();
 }
 
-bool acts(const Model& model, const Member& member, Index study) {
+bool acts(const JointLikelihood& model, const Member& member, Index study) {
   return std::ranges::binary_search(model.kinds[member.kind].studies, study);
 }
 
 }  // namespace
 
-Effects::Effects(const Model& model, const Position& state, Index correlation, Index left_out) {
+Effects::Effects(const JointLikelihood& model, const Position& state, Index correlation,
+                 Index left_out) {
   for (Index s = 0; s < std::ssize(model.studies); ++s) {
     firsts_.push_back(std::ssize(entries_));
     for (const Member& member : state.members) {
@@ -86,7 +87,7 @@ Vector Effects::draw(Random& random) const {
   return root_.transpose() * values;
 }
 
-void require_consistent_studies(const Model& model, const Position& state) {
+void require_consistent_studies(const JointLikelihood& model, const Position& state) {
   ActiveCholesky cholesky;
   for (Index s = 0; s < std::ssize(model.studies); ++s) {
     const Design& design = level_design(model, state, s);
