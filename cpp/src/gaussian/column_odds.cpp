@@ -176,19 +176,29 @@ void ColumnOdds::weigh_slabs(const Exponent& exponent) {
     const float* gain = &gain_[first];
     const float* coef = &coef_[first];
     const float* variance = &variance_[first];
-    // The widest slab has no extra ridge.
+    // One division serves the three narrower slabs. The widest has no extra ridge.
 #pragma omp simd
     for (Index j = 0; j < block; ++j) {
-      parts[0][j] = factors[0] * fast::exp2(exponent((top - gain[j]) * scale));
+      const float a = 1 + (extras[1] * variance[j]);
+      const float b = 1 + (extras[2] * variance[j]);
+      const float c = 1 + (extras[3] * variance[j]);
+      const float inverse = 1 / (a * b * c);
+      shrinkages[1][j] = inverse * b * c;
+      shrinkages[2][j] = inverse * a * c;
+      shrinkages[3][j] = inverse * a * b;
+      parts[0][j] = exponent((top - gain[j]) * scale);
     }
     for (int slab = 1; slab < most_slabs; ++slab) {
       const float extra = extras[slab];
 #pragma omp simd
       for (Index j = 0; j < block; ++j) {
-        const float shrinkage = shrinkages[slab][j] = 1 / (1 + (extra * variance[j]));
         parts[slab][j] =
-            exponent((top - gain[j] + (coef[j] * coef[j] * extra * shrinkage)) * scale);
+            exponent((top - gain[j] + (coef[j] * coef[j] * extra * shrinkages[slab][j])) * scale);
       }
+    }
+#pragma omp simd
+    for (Index j = 0; j < block; ++j) {
+      parts[0][j] = factors[0] * fast::exp2(parts[0][j]);
     }
     for (int slab = 1; slab < most_slabs; ++slab) {
       const float factor = factors[slab];
@@ -212,10 +222,10 @@ void ColumnOdds::weigh_slabs(const Exponent& exponent) {
         twice += parts[slab][j] * shrinkages[slab][j] * shrinkages[slab][j];
       }
       weights[j] = prior[j] * std::sqrt(variance[j]) * sum;
-      // A true division gives exactly 1 for a huge effect, whose variance is all but nothing beside
-      // it.
-      mean[j] = once / sum;
-      mean_square[j] = twice / sum;
+      // Exactly 1 for a huge effect, whose variance is all but nothing beside it.
+      const float inverse = 1 / sum;
+      mean[j] = once == sum ? 1 : once * inverse;
+      mean_square[j] = once == sum ? 1 : twice * inverse;
     }
   }
 }

@@ -49,7 +49,7 @@ class Scorer final : public sampler::Scorer {
 
   /// Slabs and their width hardly move the PIPs, but a new one costs as much as a new member. So
   /// after the first sweeps, those that stay are redrawn in one sweep of several.
-  [[nodiscard]] bool refreshes() const { return sweeps_ < 4 || sweeps_ % 4 == 0; }
+  [[nodiscard]] bool refreshes() const { return sweeps_ < 3 || sweeps_ % 6 == 0; }
   [[nodiscard]] Index slab_of(Index member) const { return slabs_[model_.position_of(member)]; }
 
   [[nodiscard]] const Regression& regression() const { return regression_; }
