@@ -33,7 +33,7 @@ def filtered(tmp_path_factory):
         z = np.repeat(means, SIZE) + np.sqrt(1 - R) * rng.normal(size=P)
         kept = np.flatnonzero(np.abs(z) > 1.96)
         table.assign(Z=z, N=N).iloc[kept].to_csv(root / f"{name}.tsv", sep="\t", index=False)
-        model = slabwise.SpikeSlab(tolerance=0.005, random_state=0)
+        model = slabwise.SpikeSlab(tolerance=0.001, max_sweeps=20_000, random_state=0)
         slabwise.finemap(root / f"{name}.tsv", ld, regions=["1"], estimator=model, out=root / name)
         own = matrix[np.ix_(kept, kept)]
         stats = slabwise.SummaryStats.from_z(z[kept], own, N, names=list(table["ID"][kept]))

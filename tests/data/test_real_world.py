@@ -218,7 +218,8 @@ def test_a_background_improves_predictions_from_rows(region, rng):
     X = region.people["study"][:3000].astype(float)
     signal = X @ rng.normal(0, 0.04, 300)
     y = signal + rng.normal(size=3000)
-    models = [SpikeSlab(random_state=0, background=b).fit(X, y) for b in ("auto", "off")]
+    settings = {"random_state": 0, "max_sweeps": 20_000}
+    models = [SpikeSlab(background=b, **settings).fit(X, y) for b in ("auto", "off")]
     errors = [np.var(model.predict(X) - signal) for model in models]
     assert errors[0] < 0.8 * errors[1]
     share = signal.var() / y.var()

@@ -178,6 +178,7 @@ Posterior sample_family(const sampler::Target& target, FamilyLikelihood& family,
                         Averages& averages) {
   family.tilt_near(target.start.state.members);
   Posterior found = sample(target);
+  family.refine_mass(found);
   const sampler::Record& record = found.record;
   const double weight = 1 / static_cast<double>(record.other_draws.size());
   for (const Vector& drawn : record.other_draws) {

@@ -15,6 +15,7 @@ namespace {
 // A model this far below the start holds under 0.1% of the posterior, and an error of a tenth in
 // that does not matter.
 constexpr double refined_range = 7;
+constexpr double refined_models = 4;
 // A dispersion this far below the best adds nothing.
 constexpr double dispersion_range = 8;
 // A slot's likeliest columns are weighed until several in a row need next to no tilt. With few rows
@@ -39,13 +40,11 @@ FamilyLikelihood::FamilyLikelihood(const gaussian::Regression& stand_in,
       start_dispersion_(rung),
       least_refined_(std::numeric_limits<double>::infinity()),
       log_empty_at_start_(marginals.laplace({}, rung)->log_marginal) {
-  log_beyond_laplace_ = for_dispersions(start) - marginals.laplace(start, rung)->log_marginal;
+  log_other_dispersions_ = for_dispersions(start) - marginals.laplace(start, rung)->log_marginal;
   log_empty_ = for_dispersions({});
 }
 
 void FamilyLikelihood::tilt_near(const Columns& start) {
-  log_beyond_laplace_ += marginals_.refined(start, start_dispersion_)->log_marginal -
-                         marginals_.laplace(start, start_dispersion_)->log_marginal;
   const Index p = tilts_.size();
   // A column that could take several slots is tilted for the one where it is likeliest.
   Vector log_chances = Vector::Constant(p, -std::numeric_limits<double>::infinity());
@@ -79,6 +78,26 @@ void FamilyLikelihood::tilt_near(const Columns& start) {
         break;
       }
     }
+  }
+}
+
+void FamilyLikelihood::refine_mass(sampler::Posterior& sampled) const {
+  // Where the chains met the empty model, the mass is small, and often comes from its probability.
+  if (sampled.models.front().units.empty()) {
+    return;
+  }
+  double ratios = 0;
+  double due = 0.5;
+  for (const sampler::WeightedModel& model : sampled.models) {
+    for (due += refined_models * model.weight; due >= 1; due -= 1) {
+      ratios += std::exp(marginals_.laplace(model.units, start_dispersion_)->log_marginal -
+                         marginals_.refined(model.units, start_dispersion_)->log_marginal);
+    }
+  }
+  const double shift = std::log(refined_models / std::clamp(ratios, 1e-100, 1e100));
+  sampled.log_mass += shift;
+  for (sampler::WeightedModel& model : sampled.models) {
+    model.log_posterior += shift;
   }
 }
 

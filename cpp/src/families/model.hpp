@@ -25,10 +25,10 @@ class FamilyLikelihood final : public sampler::Likelihood {
   }
   [[nodiscard]] std::unique_ptr<sampler::Corrector> corrector(
       const sampler::State& state) const override;
-  /// By Laplace's approximation at one dispersion, which is taken to err as it does for the start.
+  /// By Laplace's approximation, and as if the dispersion were about that of the start.
   [[nodiscard]] std::optional<double> log_bayes_factor(const Columns& model) const override {
     return marginals_.laplace(model, start_dispersion_)->log_marginal -
-           (model.empty() ? log_empty_at_start_ : log_empty_ - log_beyond_laplace_);
+           (model.empty() ? log_empty_at_start_ : log_empty_ - log_other_dispersions_);
   }
   [[nodiscard]] const sampler::Slabs& slabs() const override { return stand_in_.slabs(); }
   [[nodiscard]] Index sums_length() const override { return stand_in_.sums_length(); }
@@ -39,6 +39,8 @@ class FamilyLikelihood final : public sampler::Likelihood {
 
   /// Gives each column a factor that takes the stand-in's odds to the true ones near `start`.
   void tilt_near(const Columns& start);
+  /// Corrects the sampled models' masses by what importance sampling makes of a few of them.
+  void refine_mass(sampler::Posterior& sampled) const;
   /// From now on, the marginal likelihoods of models about as probable as `start` are made precise.
   void refine_near(const Columns& start);
 
@@ -60,8 +62,7 @@ class FamilyLikelihood final : public sampler::Likelihood {
   double least_refined_;
   double log_empty_at_start_;
   double log_empty_ = 0;
-  /// For the start: what other dispersions and importance sampling add.
-  double log_beyond_laplace_ = 0;
+  double log_other_dispersions_ = 0;
 };
 
 }  // namespace slabwise::families
