@@ -89,9 +89,11 @@ void FamilyLikelihood::refine_mass(sampler::Posterior& sampled) const {
   double ratios = 0;
   double due = 0.5;
   for (const sampler::WeightedModel& model : sampled.models) {
-    for (due += refined_models * model.weight; due >= 1; due -= 1) {
-      ratios += std::exp(marginals_.laplace(model.units, start_dispersion_)->log_marginal -
-                         marginals_.refined(model.units, start_dispersion_)->log_marginal);
+    due += refined_models * model.weight;
+    if (const double times = std::floor(due); times > 0) {
+      due -= times;
+      ratios += times * std::exp(marginals_.laplace(model.units, start_dispersion_)->log_marginal -
+                                 marginals_.refined(model.units, start_dispersion_)->log_marginal);
     }
   }
   const double shift = std::log(refined_models / std::clamp(ratios, 1e-100, 1e100));
