@@ -159,7 +159,7 @@ Posterior enumerate_family(const sampler::Target& target, FamilyLikelihood& fami
   const double log_total = log_add(0, found.log_mass);
 
   Random random(target.runtime().seed(), 0);
-  sampler::DrawQuota quota(random);
+  sampler::DrawQuota quota(sampler::most_draws, random.uniform());
   for (const sampler::WeightedModel& model : found.models) {
     const double log_weight = target.prior.log_prior(model.units) - log_total;
     static_cast<void>(family.for_dispersions(

@@ -8,6 +8,7 @@
 #include "core/scalar.hpp"
 #include "families/corrector.hpp"
 #include "families/stand_in.hpp"
+#include "sampler/enumerate.hpp"
 
 namespace slabwise::families {
 namespace {
@@ -15,7 +16,7 @@ namespace {
 // A model this far below the start holds under 0.1% of the posterior, and an error of a tenth in
 // that does not matter.
 constexpr double refined_range = 7;
-constexpr double refined_models = 4;
+constexpr Index refined_models = 4;
 // A dispersion this far below the best adds nothing.
 constexpr double dispersion_range = 8;
 // A slot's likeliest columns are weighed until several in a row need next to no tilt. With few rows
@@ -87,11 +88,9 @@ void FamilyLikelihood::refine_mass(sampler::Posterior& sampled) const {
     return;
   }
   double ratios = 0;
-  double due = 0.5;
+  sampler::DrawQuota quota(refined_models, 0.5);
   for (const sampler::WeightedModel& model : sampled.models) {
-    due += refined_models * model.weight;
-    if (const double times = std::floor(due); times > 0) {
-      due -= times;
+    if (const auto times = static_cast<double>(quota.take(model.weight)); times > 0) {
       ratios += times * std::exp(marginals_.laplace(model.units, start_dispersion_)->log_marginal -
                                  marginals_.refined(model.units, start_dispersion_)->log_marginal);
     }

@@ -69,7 +69,7 @@ sampler::Posterior enumerate(const sampler::Target& target, const Regression& re
   });
 
   Random random(target.runtime().seed(), 0);
-  sampler::DrawQuota quota(random);
+  sampler::DrawQuota quota(sampler::most_draws, random.uniform());
   Ladders ladders(regression);
   ByLevel widths = ByLevel::Zero();
   Vector scratch;
@@ -85,8 +85,7 @@ sampler::Posterior enumerate(const sampler::Target& target, const Regression& re
       if (shares[w] < sampler::negligible) {
         continue;
       }
-      const RidgeFit fit(regression.design(), model, own_products,
-                         Vector::Constant(std::ssize(model), regression.ridges(w)[0]));
+      const RidgeFit fit(regression.design(), model, own_products, regression.ridges(w)[0]);
       for (Index i = 0; i < std::ssize(model); ++i) {
         const double variance = fit.rss / ((degrees - 2) * fit.cholesky.pivot(i, scratch));
         found.moments.row(model[i]) +=

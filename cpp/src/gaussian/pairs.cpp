@@ -217,8 +217,7 @@ Columns significant_together(GramCache& gram, const Columns& candidates) {
   if (p * p > affordable_pairs || spare_rows < least_spare_rows) {
     return {};
   }
-  const RidgeFit fit(design, candidates, gram.block(candidates),
-                     Vector::Constant(p, least_pivot_share * design.n()));
+  const RidgeFit fit(design, candidates, gram.block(candidates), least_pivot_share * design.n());
   Columns found;
   Vector scratch;
   for (Index i = 0; i < p; ++i) {

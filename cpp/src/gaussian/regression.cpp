@@ -56,7 +56,7 @@ State Regression::begin_at(const Columns& members, const Columns& candidates, Po
   // Under the widest slab the members would take more from a background than they do in a chain.
   State typical = state;
   const BySlab by_slab = ridges(state.settings[width]);
-  const RidgeFit fit(design(), members, products, Vector::Constant(products.rows(), by_slab[0]));
+  const RidgeFit fit(design(), members, products, by_slab[0]);
   for (Index i = 0; i < fit.coef.size(); ++i) {
     const double size = std::pow(fit.coef[i], 2) * design().yty() / fit.rss;
     (slabs_.weights.log() + ((by_slab.log() - (size * by_slab)) / 2)).maxCoeff(&typical.kinds[i]);
@@ -136,12 +136,9 @@ std::optional<double> Regression::log_sum_of_singles(const Vector& weights) cons
 }
 
 RidgeFit::RidgeFit(const Design& design, const Columns& columns, const Matrix& products,
-                   const Vector& ridges)
+                   double ridge)
     : coef(design.xty()(columns)) {
-  cholesky.reset(columns.empty() ? 1 : ridges.minCoeff());
-  for (Index i = 0; i < coef.size(); ++i) {
-    cholesky.add(products.col(i), products(i, i) + (ridges[i] - cholesky.ridge()));
-  }
+  cholesky.reset(products, ridge);
   cholesky.solve_lower(coef);
   rss = checked_rss(design.yty() - coef.squaredNorm(), design.yty());
   cholesky.solve_upper(coef);

@@ -76,9 +76,8 @@ class Regression final : public sampler::Likelihood {
 
 /// A ridge regression of a few columns, solved afresh.
 struct RidgeFit {
-  /// `products` is their Gram block, and `ridges` has one for each.
-  RidgeFit(const Design& design, const Columns& columns, const Matrix& products,
-           const Vector& ridges);
+  /// `products` is their Gram block.
+  RidgeFit(const Design& design, const Columns& columns, const Matrix& products, double ridge);
 
   ActiveCholesky cholesky;
   Vector coef;

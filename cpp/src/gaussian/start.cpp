@@ -11,8 +11,7 @@ namespace {
 constexpr double widest_without_tail = 10;
 
 RidgeFit fit_with(GramCache& gram, const Columns& members, double ridge) {
-  return {gram.design(), members, gram.block(members),
-          Vector::Constant(std::ssize(members), ridge)};
+  return {gram.design(), members, gram.block(members), ridge};
 }
 
 }  // namespace

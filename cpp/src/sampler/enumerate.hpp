@@ -4,7 +4,6 @@
 #include <cmath>
 #include <functional>
 
-#include "core/random.hpp"
 #include "sampler/posterior.hpp"
 
 namespace slabwise::sampler {
@@ -23,16 +22,18 @@ using Weigher = std::function<double(const Columns&)>;
 /// Systematic sampling: each part of the posterior gets its share of the draws, to within one.
 class DrawQuota {
  public:
-  explicit DrawQuota(Random& random) : due_(random.uniform()) {}
+  /// `offset` lies between 0 and 1.
+  DrawQuota(Index n_draws, double offset) : n_draws_(static_cast<double>(n_draws)), due_(offset) {}
 
   [[nodiscard]] Index take(double share) {
-    due_ += share * most_draws;
+    due_ += share * n_draws_;
     const double whole = std::floor(due_);
     due_ -= whole;
     return static_cast<Index>(whole);
   }
 
  private:
+  double n_draws_;
   double due_;
 };
 

@@ -208,7 +208,7 @@ class SignalFinder {
   std::vector<Signal> signals_;
 };
 
-/// The fewest free units whose shares reach `needed`, with their duplicates. Its probability is the
+/// The fewest units whose shares reach `needed`, with their duplicates. Its probability is the
 /// sum of their shares.
 CredibleSet cover(const Array& shares, double needed, const Duplicates& duplicates) {
   // Together the others have too little to be needed, but for a sum within rounding of all.
