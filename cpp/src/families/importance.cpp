@@ -71,9 +71,12 @@ const Lattice& lattice_of(Index size, Index count) {
 
 Index point_count(const RowLikelihood& likelihood, double doubt) {
   const Index affordable = std::clamp<Index>(rows_by_points / (2 * likelihood.n_rows()), 32, 512);
-  return doubt < mild_doubt ? affordable
-                            : 2 * std::clamp(rows_by_points_in_doubt / (2 * likelihood.n_rows()),
-                                             affordable, most_points / 2);
+  // The lattice has its points in pairs, so the count must be even.
+  const Index pairs = doubt < mild_doubt
+                          ? affordable / 2
+                          : std::clamp(rows_by_points_in_doubt / (2 * likelihood.n_rows()),
+                                       affordable, most_points / 2);
+  return 2 * pairs;
 }
 
 ModelFit refine(const ModelFit& laplace, const Columns& model, Index rung,
